@@ -1,0 +1,1 @@
+"""Proofs that a hybrid limit cycle attracts a whole region, and how fast."""

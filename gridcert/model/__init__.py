@@ -1,0 +1,1 @@
+"""What the user describes: expressions, the system, its config, and its simulation."""

@@ -1,0 +1,49 @@
+"""Values of constant expressions, from Arb."""
+
+import math
+from typing import Any
+
+from flint import arb, ctx, fmpq
+
+from gridcert.model.expression import ARITHMETIC, Expr, walk
+
+_BITS = 192
+
+
+def _ball(current: Expr, args: list[Any]) -> Any:
+    if current.op == "number":
+        return arb(fmpq(current.data.numerator, current.data.denominator))
+    if current.op == "pi":
+        return arb.pi()
+    # Arb would turn some undefined arguments into finite values, such as sin(1/0) into [-1, 1].
+    if not all(arg.is_finite() for arg in args):
+        return arb.nan()
+    if current.op == "power":
+        return args[0] ** current.data
+    if current.op in ARITHMETIC:
+        return ARITHMETIC[current.op](*args)
+    return getattr(args[0], current.op)()
+
+
+def ball_to_floats(ball: Any) -> tuple[float, float]:
+    """A double and a radius around it that hold the ball. The radius is NaN if it is undefined."""
+    if not ball.is_finite():
+        return math.nan, math.nan
+    middle = float(ball)
+    return middle, 2 * float(ball.rad()) + abs(middle) * 2.0**-52 + 2.0**-1000
+
+
+def enclose_constant(constant: Expr) -> tuple[float, float]:
+    """A double near the constant, and a bound on its error."""
+    balls: dict[Expr, Any] = {}
+    with ctx.workprec(_BITS):
+        for current in walk([constant]):
+            balls[current] = _ball(current, [balls[arg] for arg in current.args])
+    return ball_to_floats(balls[constant])
+
+
+def to_float(constant: Expr) -> float:
+    """The constant as a double: NaN if undefined, infinite if too large."""
+    if constant.op == "number" and constant.data.numerator.bit_length() < 1000:
+        return float(constant.data)
+    return enclose_constant(constant)[0]

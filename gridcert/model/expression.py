@@ -1,0 +1,178 @@
+"""Exact scalar expressions, as a graph in which equal subexpressions are one object.
+
+A model is written once as expressions, and then run on floats (`numeric`), traced by JAX
+(`derivative`) or enclosed (`proof`).
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+from weakref import WeakValueDictionary
+
+FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan")
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+}
+PARTIAL_OPERATIONS = frozenset({"div", "tan", "log", "sqrt"})
+_LARGEST_FOLDED_BITS = 4096  # beyond this, exact rationals cost more than their enclosures
+
+
+class Expr:
+    """One node. Make nodes with `number`, `variable`, `build`, `power` or the operators.
+
+    `op` is "number" (`data` is a Fraction), "pi", "variable" (`data` is its name), "power"
+    (`data` is an integer above 1), a key of ARITHMETIC, one of FUNCTIONS, or an operation with
+    several results, of which "item" picks one.
+
+    The operators take `0 * x` to be 0 even where x is undefined, which keeps derivatives small.
+    What the user wrote must go through `build`, which never hides a pole.
+    """
+
+    __slots__ = ("__weakref__", "args", "constant", "data", "op", "total")
+    op: str
+    args: tuple[Expr, ...]
+    data: Any
+    constant: bool  # holds no variable
+    total: bool  # defined and smooth for all values of its variables
+
+    def __add__(self, other: Operand) -> Expr:
+        return build("add", self, as_expr(other))
+
+    def __sub__(self, other: Operand) -> Expr:
+        return build("sub", self, as_expr(other))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return as_expr(other) - self
+
+    def __mul__(self, other: Operand) -> Expr:
+        other = as_expr(other)
+        return ZERO if self is ZERO or other is ZERO else build("mul", self, other)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return ZERO if self is ZERO else build("div", self, as_expr(other))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return as_expr(other) / self
+
+    def __neg__(self) -> Expr:
+        return build("neg", self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"Expr({self.op}, {self.data})" if self.data is not None else f"Expr({self.op})"
+
+
+Operand = Expr | int | float | Fraction
+_nodes: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()
+
+
+def node(op: str, args: Sequence[Expr] = (), data: Hashable = None) -> Expr:
+    """The one node with this operation, arguments and data, not simplified."""
+    args = tuple(args)
+    key = (op, tuple(map(id, args)), data)  # a live node keeps its arguments' ids from reuse
+    found = _nodes.get(key)
+    if found is None:
+        found = Expr()
+        found.op, found.args, found.data = op, args, data
+        found.constant = op != "variable" and all(arg.constant for arg in args)
+        found.total = op not in PARTIAL_OPERATIONS and all(arg.total for arg in args)
+        _nodes[key] = found
+    return found
+
+
+def number(value: int | float | Fraction) -> Expr:
+    """An exact rational. A float stands for its exact binary value."""
+    return node("number", data=Fraction(value))
+
+
+def variable(name: str | int) -> Expr:
+    """A state or an uncertain parameter (a string), or a coordinate of a chart (an integer)."""
+    return node("variable", data=name)
+
+
+def as_expr(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+ZERO, ONE, PI = number(0), number(1), node("pi")
+
+
+def _bits(value: Fraction) -> int:
+    return value.numerator.bit_length() + value.denominator.bit_length()
+
+
+def build(op: str, *args: Expr) -> Expr:
+    """An arithmetic operation or a function, simplified without changing where it is defined."""
+    if op in ARITHMETIC and all(arg.op == "number" for arg in args):
+        values = [arg.data for arg in args]
+        if sum(map(_bits, values)) <= _LARGEST_FOLDED_BITS and (op != "div" or values[1]):
+            return number(ARITHMETIC[op](*values))
+    first, last = args[0], args[-1]
+    if op == "neg" and first.op == "neg":
+        return first.args[0]
+    if (op in ("add", "sub") and last is ZERO) or (op in ("mul", "div") and last is ONE):
+        return first
+    if (op == "add" and first is ZERO) or (op == "mul" and first is ONE):
+        return last
+    if op == "sub" and first is ZERO:
+        return build("neg", last)
+    if op == "mul" and ZERO in args and first.total and last.total:
+        return ZERO
+    return node(op, args)
+
+
+def power(base: Expr, exponent: Expr | int) -> Expr:
+    """`base ^ exponent`. Unless the exponent is a whole number, the base must be positive."""
+    exponent = as_expr(exponent)
+    if exponent.op != "number" or exponent.data.denominator != 1:
+        if exponent is number(Fraction(1, 2)):
+            return build("sqrt", base)
+        return build("exp", build("mul", exponent, build("log", base)))
+    whole = int(exponent.data)
+    if whole < 0:
+        return build("div", ONE, power(base, -whole))
+    if whole == 0:
+        return build("add", ONE, build("mul", ZERO, base))
+    if base.op == "number" and _bits(base.data) * whole <= _LARGEST_FOLDED_BITS:
+        return number(base.data**whole)
+    return base if whole == 1 else node("power", (base,), whole)
+
+
+def walk(roots: Iterable[Expr], into_constants: bool = True) -> list[Expr]:
+    """Every node under the roots, once, each after its arguments."""
+    order: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, expanded = stack.pop()
+        if current in order:
+            continue
+        if expanded or (current.constant and not into_constants):
+            order[current] = None
+        else:
+            stack.append((current, True))
+            stack.extend((arg, False) for arg in reversed(current.args))
+    return list(order)
+
+
+def substitute(roots: Sequence[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:
+    """The roots with some nodes, usually variables, replaced."""
+    new = dict(values)
+    for old in walk(roots, into_constants=False):
+        if old in new:
+            continue
+        if old.constant or not old.args:
+            new[old] = old
+        elif old.op in ARITHMETIC or old.op in FUNCTIONS:
+            new[old] = build(old.op, *(new[arg] for arg in old.args))
+        else:
+            new[old] = node(old.op, [new[arg] for arg in old.args], old.data)
+    return [new[root] for root in roots]

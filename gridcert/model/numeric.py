@@ -1,0 +1,60 @@
+"""Expressions evaluated in plain floating point. Nothing here is rigorous."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.model.constants import to_float
+from gridcert.model.expression import ARITHMETIC, FUNCTIONS, Expr
+from gridcert.model.program import flatten
+
+_ON_SCALARS = ARITHMETIC | {"power": operator.pow} | {f: getattr(math, f) for f in FUNCTIONS}
+_ON_ARRAYS = (
+    ARITHMETIC
+    | {name: getattr(np, name) for name in FUNCTIONS}
+    | {
+        "power": operator.pow,
+        "item": operator.getitem,
+        "spline": lambda *args: args[-1].at(np.stack(np.broadcast_arrays(*args[:-1]), axis=1)),
+        "preimage": lambda *args: args[-1].solve(np.stack(np.broadcast_arrays(*args[:-1]), 1)).T,
+    }
+)
+_POINTS_AT_ONCE = 8192
+
+
+class Function:
+    """An array of expressions, of any shape, as a function of the given variables.
+
+    Where an expression is undefined, its value is NaN or infinite.
+    """
+
+    def __init__(self, outputs: Any, inputs: Sequence[Expr]) -> None:
+        table = np.array(outputs, dtype=object)
+        self.shape = table.shape
+        self._program, constants = flatten(list(table.flat), inputs)
+        self._constants = [to_float(constant) for constant in constants]
+
+    def __call__(self, points: Array) -> Array:
+        """(N, inputs) -> (N, *shape)."""
+        result = np.empty((math.prod(self.shape), len(points)))
+        constants = np.array(self._constants)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(points), _POINTS_AT_ONCE):
+                part = slice(start, start + _POINTS_AT_ONCE)
+                columns = np.ascontiguousarray(points[part].T, dtype=float)
+                values = self._program.run(_ON_ARRAYS, [*columns, *constants])
+                for row, value in zip(result, values, strict=True):
+                    row[part] = value
+        return result.T.reshape(len(points), *self.shape)
+
+    def at(self, point: Array) -> Array:
+        """(inputs,) -> shape. Much quicker than a batch of one."""
+        try:
+            values = self._program.run(_ON_SCALARS, [*point.tolist(), *self._constants])
+        except (ArithmeticError, ValueError):
+            return self(point[None])[0]
+        return np.array(values, dtype=float).reshape(self.shape)

@@ -1,0 +1,1 @@
+"""The trusted part. It imports nothing from `search`, CVXPY or Matplotlib."""
