@@ -1,0 +1,29 @@
+"""Limits on input, well above real use. They keep a refusal quick and its memory small."""
+
+from gridcert.errors import InputError
+
+MAX_CONFIG_BYTES = 1_000_000
+MAX_TABLE_NESTING = 20  # arrays, tables and dotted keys inside each other
+MAX_EXPRESSION_NESTING = 200
+MAX_TERMS = 100_000  # numbers, names and operations, in all expressions together
+MAX_EXPANDED_TERMS = 10**9  # the same in one expression, with its definitions written out
+MAX_DIGITS = 2000  # of one number, written without an exponent; any double fits
+MAX_EXPONENT = 1000
+MAX_BEZIER_POINTS = 32
+MAX_NAME_LENGTH = 200
+MAX_NAMES = 20_000  # parameters, and again definitions
+MAX_STATES = 16  # in one mode
+MAX_MODES = 32
+MAX_JUMPS = 128
+MAX_INEQUALITIES = 64  # in one `when` or `where`
+MAX_RANGES = 8
+MAX_DEGREE = 40
+MAX_SAMPLES = 1_000_000
+MAX_SWEEP_KEYS = 16
+MAX_SWEEP_POINTS = 100_000
+MAX_TRACED_VALUES = 300_000  # array entries computed while one Python function is translated
+
+
+def require_at_most(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"too many {things}: the limit is {limit:,}. Use fewer.")

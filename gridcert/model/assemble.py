@@ -1,0 +1,200 @@
+"""A normalised config, checked as a whole and put together as a HybridSystem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.model.constants import to_float
+from gridcert.model.expression import Expr, variable
+from gridcert.model.mistakes import Key, KeyedError, suggestion
+from gridcert.model.modes import ModeTable, jump_end, mode_tables
+from gridcert.model.numeric import Function
+from gridcert.model.scope import Scope
+from gridcert.model.system import HybridSystem, Inequality, Phase, Transition
+
+_UNNAMED = "Unnamed system"
+
+
+def _one_a_state(texts: Sequence[str], key: Key, states: Sequence[str]) -> None:
+    if len(texts) != len(states):
+        raise KeyedError(
+            key,
+            f"has {len(texts)} entries for {len(states)} states. Give one for each of "
+            f"{', '.join(states)}, with a point for decimals.",
+        )
+
+
+def _only_states(table: Mapping[str, Any], key: Key, states: Sequence[str]) -> None:
+    for name in table:
+        if name not in states:
+            raise KeyedError((*key, name), f"not a state here. {suggestion(name, states)}")
+
+
+class _Assembler:
+    def __init__(self, config: Mapping[str, Any], scope: Scope) -> None:
+        self.config, self.scope = config, scope
+        self.modes = mode_tables(config)
+        self.shared_region = config.get("region", {})
+        self.find = self._agreed_find()
+        self.range_variables = [variable(each.name) for each in scope.ranges]
+        ends = [(to_float(each.low), to_float(each.high)) for each in scope.ranges]
+        self.range_corners = np.array(list(product(*ends)))
+
+    def system(self) -> HybridSystem:
+        states = list(dict.fromkeys(state for mode in self.modes for state in mode.states))
+        _only_states(self.shared_region.get("bounds", {}), ("region", "bounds"), states)
+        phases = [self._phase(mode) for mode in self.modes]
+        if "start" in self.shared_region and all(phase.start is None for phase in phases):
+            self._place_shared_start(phases)
+        if self.find == "tube":
+            self._check_tube(phases)
+        jumps = [
+            self._transition(jump, ("jumps", index))
+            for index, jump in enumerate(self.config.get("jumps", ()))
+        ]
+        name = self.config.get("name", _UNNAMED)
+        return HybridSystem(name, tuple(phases), tuple(jumps), self.scope.ranges, self.find)
+
+    def _region_entry(self, mode: ModeTable, name: str) -> tuple[Any, Key]:
+        """The mode's own entry, or else that of [region], or else None; and its key."""
+        if name in mode.table.get("region", {}):
+            return mode.table["region"][name], (*mode.key, "region", name)
+        return self.shared_region.get(name), ("region", name)
+
+    def _agreed_find(self) -> Any:
+        entries = [self._region_entry(mode, "find") for mode in self.modes]
+        if len({find for find, _ in entries}) > 1:
+            key = max((key for _, key in entries), key=len)
+            raise KeyedError(key, "the modes disagree. Give find once, under [region].")
+        return entries[0][0]
+
+    def _vector(
+        self, texts: Sequence[str], key: Key, outputs: Sequence[str], inputs: Sequence[str]
+    ) -> tuple[Expr, ...]:
+        _one_a_state(texts, key, outputs)
+        return tuple(self.scope.expression(text, (*key, i), inputs) for i, text in enumerate(texts))
+
+    def _inequalities(
+        self, texts: Sequence[str] | None, key: Key, states: Sequence[str]
+    ) -> tuple[Inequality, ...]:
+        return tuple(
+            each
+            for index, text in enumerate(texts or ())
+            for each in self.scope.inequalities(text, (*key, index), states)
+        )
+
+    def _phase(self, mode: ModeTable) -> Phase:
+        flow = self._vector(mode.table["flow"], (*mode.key, "flow"), mode.states, mode.states)
+        bounds = None if self.find == "tube" else self._bounds(mode)
+        where = self._inequalities(*self._region_entry(mode, "where"), mode.states)
+        start = mode.table.get("region", {}).get("start")
+        if start is not None:
+            start = self._start(start, (*mode.key, "region", "start"), mode.states)
+        return Phase(mode.name, mode.states, flow, bounds, where, start)
+
+    def _bounds(self, mode: ModeTable) -> tuple[tuple[Expr, Expr], ...]:
+        own, own_key = self._region_entry(mode, "bounds")
+        if own_key[0] == "modes":
+            _only_states(own, own_key, mode.states)
+        bounds, keys = [], []
+        for state in mode.states:
+            shared = self.shared_region.get("bounds", {})
+            table, key = (own, own_key) if state in (own or ()) else (shared, ("region", "bounds"))
+            if state not in table:
+                raise KeyedError(
+                    own_key,
+                    f"{state!r} has no bounds in mode {mode.name!r}. Add {state} = [low, high], "
+                    'or give a start and find = "tube" in place of all bounds.',
+                )
+            keys.append((*key, state))
+            low, high = (self.scope.expression(table[state][i], (*key, state, i)) for i in (0, 1))
+            bounds.append((low, high))
+        for corner in self._at_range_corners(bounds):
+            for key, (lowest, highest) in zip(keys, corner, strict=True):
+                if not -np.inf < lowest < highest < np.inf:
+                    raise KeyedError(
+                        key, f"needs finite low < high, not [{lowest:g}, {highest:g}]. Correct it."
+                    )
+        return tuple(bounds)
+
+    def _at_range_corners(self, outputs: Any) -> Array:
+        return Function(outputs, self.range_variables)(self.range_corners)
+
+    def _start(self, start: Any, key: Key, states: Sequence[str]) -> tuple[Expr, ...]:
+        if isinstance(start, list):
+            return self._vector(start, key, states, ())
+        _only_states(start, key, states)
+        if missing := [state for state in states if state not in start]:
+            raise KeyedError(key, f"{missing[0]!r} has no value. Give one for each state.")
+        return tuple(self.scope.expression(start[state], (*key, state)) for state in states)
+
+    def _place_shared_start(self, phases: list[Phase]) -> None:
+        """Give it to the first mode that has its states and, if any does, holds it."""
+        start = self.shared_region["start"]
+        fitting = [
+            index
+            for index, phase in enumerate(phases)
+            if len(start) == len(phase.states)
+            and (isinstance(start, list) or set(start) == set(phase.states))
+        ]
+        started = {
+            index: replace(
+                phases[index], start=self._start(start, ("region", "start"), phases[index].states)
+            )
+            for index in fitting or [0]
+        }
+        holding = (index for index, phase in started.items() if self._holds_start(phase))
+        chosen = next(holding, min(started))
+        phases[chosen] = started[chosen]
+
+    def _holds_start(self, phase: Phase) -> bool:
+        if phase.bounds is None:
+            return True
+        middle = self.range_corners.mean(axis=0)
+        point = Function(phase.start, self.range_variables).at(middle)
+        low, high = Function(phase.bounds, self.range_variables).at(middle).T
+        slacks = Function(
+            [each.slack for each in phase.where], [*phase.variables, *self.range_variables]
+        ).at(np.concatenate([point, middle]))
+        return bool(np.all((low <= point) & (point <= high)) and np.all(slacks >= 0))
+
+    def _check_tube(self, phases: Sequence[Phase]) -> None:
+        for mode, name in product(self.modes, ("bounds", "where")):
+            value, key = self._region_entry(mode, name)
+            if value:
+                raise KeyedError(
+                    key, f'a tube finds its own extent. Remove {name}, or use find = "largest".'
+                )
+        if self.scope.ranges:
+            raise KeyedError(
+                ("parameters", self.scope.ranges[0].name),
+                "a tube follows one cycle, so it takes no range. Sweep the parameter, or use find "
+                '= "largest" with bounds.',
+            )
+        if all(phase.start is None for phase in phases):
+            raise KeyedError(
+                ("region", "start"), "missing. A tube needs a state that settles on the cycle."
+            )
+
+    def _transition(self, jump: Mapping[str, Any], key: Key) -> Transition:
+        source, target = (jump_end(jump, key, end, self.modes) for end in ("from", "to"))
+        before, after = self.modes[source].states, self.modes[target].states
+        if "guard" not in jump:
+            raise KeyedError((*key, "guard"), "missing. Give what rises through zero at the jump.")
+        guard = self.scope.expression(jump["guard"], (*key, "guard"), before)
+        when = self._inequalities(jump.get("when"), (*key, "when"), before)
+        if "reset" not in jump and (new := [state for state in after if state not in before]):
+            raise KeyedError(
+                (*key, "reset"),
+                f"missing, but {new[0]!r} has no value before the jump. Give each new state.",
+            )
+        reset = self._vector(jump.get("reset", after), (*key, "reset"), after, before)
+        return Transition(source, target, guard, when, reset)
+
+
+def assemble(config: Mapping[str, Any], scope: Scope) -> HybridSystem:
+    return _Assembler(config, scope).system()

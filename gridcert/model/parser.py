@@ -1,0 +1,175 @@
+"""The syntax of expressions. Text becomes a list of terms in postfix order; nothing is run.
+
+The parser keeps its own stack, so no input can exhaust Python's.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from gridcert import limits
+from gridcert.errors import InputError
+from gridcert.model.expression import FUNCTIONS
+from gridcert.model.literals import (
+    UNSIGNED_NUMBER,
+    comma_number,
+    comma_remedy,
+    read_decimal,
+    refuse_decimal_commas,
+)
+from gridcert.model.mistakes import quoted
+
+NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")  # with accents, for a dotted theta
+_TOKEN = re.compile(
+    rf"(?P<number>{UNSIGNED_NUMBER})|(?P<call>{NAME.pattern}) ?\(|(?P<name>{NAME.pattern})"
+    r"|(?P<sign>\*\*|\S)"
+)
+_COMPARISON = re.compile(r"[<>=!≠]+")
+_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "power", "**": "power"}
+_BINDING = {"add": 1, "sub": 1, "mul": 2, "div": 2, "neg": 3, "power": 4}
+_CALLS = (*FUNCTIONS, "bezier")
+
+
+class Term(NamedTuple):
+    op: str  # "number", "name", or an operation
+    data: Any  # the Fraction, the name, or the count of operands
+    position: int
+
+
+@dataclass
+class _Waiting:
+    """An operator that lacks its last operand, or a bracket that is still open."""
+
+    op: str
+    position: int
+    commas: list[int] = field(default_factory=list)
+
+
+def mistake_at(text: str, position: int, problem: str) -> InputError:
+    start = max(position - 50, 0)
+    shown = quoted(("..." if start else "") + text[start:])
+    return InputError(f"column {position + 1} of {shown}: {problem}")
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.terms: list[Term] = []
+        self.waiting: list[_Waiting] = []
+        self.position = 0
+
+    def run(self, start: int, end: int) -> list[Term]:
+        has_operand = False
+        for match in _TOKEN.finditer(self.text, start, end):
+            self.position, kind = match.start(), str(match.lastgroup)
+            step = self._after_operand if has_operand else self._before_operand
+            has_operand = step(kind, match[kind])
+            if len(self.waiting) > limits.MAX_EXPRESSION_NESTING:
+                raise InputError(
+                    f"nested deeper than the limit of {limits.MAX_EXPRESSION_NESTING}. "
+                    "Move inner parts to [definitions]."
+                )
+            limits.require_at_most(len(self.terms), limits.MAX_TERMS, "terms")
+        if not has_operand:
+            self.position = end
+            raise InputError("a number or a name is missing here. Complete the expression.")
+        self._release(0)
+        if self.waiting:
+            self.position = self.waiting[-1].position
+            raise InputError("this bracket is never closed. Add ')'.")
+        return self.terms
+
+    def _before_operand(self, kind: str, token: str) -> bool:
+        if kind in ("number", "name"):
+            data = Fraction(read_decimal(token)) if kind == "number" else token
+            self.terms.append(Term(kind, data, self.position))
+            return True
+        if kind == "call" and token not in _CALLS:
+            raise InputError(
+                f"{quoted(token)} is not a function. For a product, put '*' before the bracket. "
+                f"The functions are {', '.join(_CALLS)}."
+            )
+        if kind == "call" or token in ("(", "-"):
+            self.waiting.append(_Waiting("neg" if token == "-" else token, self.position))
+        elif token != "+":
+            raise InputError(f"expected a number, a name or '(', not {token!r}.")
+        return False
+
+    def _after_operand(self, kind: str, token: str) -> bool:
+        if kind != "sign" or token == "(":
+            raise InputError(
+                f"an operator is missing before {quoted(token)}. For a product, write '*'."
+            )
+        if token in _BINARY:
+            op = _BINARY[token]
+            if op != "power":  # which binds tightest, and from the right
+                self._release(_BINDING[op])
+            self.waiting.append(_Waiting(op, self.position))
+            return False
+        self._release(0)
+        if token == ")":
+            self._close_bracket()
+            return True
+        if token == "," and self.waiting and self.waiting[-1].op == "bezier":
+            self.waiting[-1].commas.append(self.position)
+            return False
+        if token == "," and (found := comma_number(self.text, self.position)):
+            raise InputError(comma_remedy(found))
+        if token == ",":
+            raise InputError("unexpected ','. Only bezier takes several arguments.")
+        raise InputError(f"unexpected {token!r}. The operators are + - * / and ^.")
+
+    def _release(self, binding: int) -> None:
+        """Emit the waiting operators that bind at least this tightly, back to the last bracket."""
+        while self.waiting and _BINDING.get(self.waiting[-1].op, -1) >= binding:
+            last = self.waiting.pop()
+            self.terms.append(Term(last.op, 1 if last.op == "neg" else 2, last.position))
+
+    def _close_bracket(self) -> None:
+        if not self.waiting:
+            raise InputError("this bracket was never opened. Remove it, or add '('.")
+        bracket = self.waiting.pop()
+        if bracket.op == "bezier":
+            self.position = bracket.position
+            if not bracket.commas:
+                raise InputError("bezier needs control points. Write bezier(t, c0, c1, ...).")
+            limits.require_at_most(len(bracket.commas), limits.MAX_BEZIER_POINTS, "control points")
+            refuse_decimal_commas(self.text, bracket.commas)
+        if bracket.op != "(":
+            self.terms.append(Term(bracket.op, len(bracket.commas) + 1, bracket.position))
+
+
+def parse(text: str, span: tuple[int, int] | None = None) -> list[Term]:
+    """The terms of an expression, or of the part of the text that `span` marks."""
+    parser = _Parser(text)
+    try:
+        return parser.run(*(span or (0, len(text))))
+    except InputError as error:
+        raise mistake_at(text, parser.position, str(error)) from None
+
+
+class Comparison(NamedTuple):
+    """One link of a chain such as `a < x < b`, as spans of its text."""
+
+    left: tuple[int, int]
+    right: tuple[int, int]
+    left_is_larger: bool
+
+
+def comparisons(text: str) -> Iterator[Comparison]:
+    signs = list(_COMPARISON.finditer(text))
+    if not signs:
+        raise InputError(f"{quoted(text)} is not an inequality. Compare with <, <=, > or >=.")
+    limits.require_at_most(len(signs), limits.MAX_INEQUALITIES, "inequalities")
+    for sign in signs:
+        if sign[0] not in ("<", "<=", ">", ">="):
+            raise mistake_at(text, sign.start(), "compare with <, <=, > or >=.")
+        if sign[0][0] != signs[0][0][0]:
+            raise mistake_at(text, sign.start(), "the chain turns round. Write two inequalities.")
+    starts = [0, *(sign.end() for sign in signs)]
+    ends = [*(sign.start() for sign in signs), len(text)]
+    for left, right in pairwise(zip(starts, ends, strict=True)):
+        yield Comparison(left, right, signs[0][0][0] == ">")

@@ -1,0 +1,212 @@
+"""The meaning of expressions: a config's names, and the Expr that a text stands for."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+from flint import arb, ctx
+
+from gridcert import limits
+from gridcert.errors import InputError
+from gridcert.model.constants import _BITS, _ball
+from gridcert.model.expression import ONE, PI, Expr, build, number, power, variable
+from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
+from gridcert.model.parser import Term, comparisons, mistake_at, parse
+from gridcert.model.system import Inequality, Range
+
+_BUILT_IN = {"pi": PI, "π": PI}  # a user's own name takes their place
+_OVERFLOW = arb(2) ** 1024
+
+
+class _Meaning(NamedTuple):
+    expr: Expr
+    variables: frozenset[str] = frozenset()  # as written, even those that cancel
+    expanded_terms: int = 1
+
+
+def _bezier(t: Expr, *points: Expr) -> Expr:
+    """The sum over k of C(n, k) c_k t^k (1 - t)^(n - k)."""
+    degree, rest = len(points) - 1, build("sub", ONE, t)
+    terms = []
+    for k, point in enumerate(points):
+        weight = build("mul", number(math.comb(degree, k)), point)
+        terms.append(build("mul", weight, build("mul", power(t, k), power(rest, degree - k))))
+    return reduce(lambda total, term: build("add", total, term), terms)
+
+
+def _apply(op: str, args: Sequence[Expr]) -> Expr:
+    if op == "bezier":
+        return _bezier(*args)
+    if op != "power":
+        return build(op, *args)
+    if args[1].op == "number" and abs(args[1].data) > limits.MAX_EXPONENT:
+        raise InputError(f"the exponent is beyond the limit of {limits.MAX_EXPONENT}. Lower it.")
+    return power(*args)
+
+
+class Scope:
+    """States, parameters and definitions. The last two may use each other in any order."""
+
+    def __init__(
+        self,
+        states: Collection[str] = (),
+        parameters: Mapping[str, Any] | None = None,
+        definitions: Mapping[str, str] | None = None,
+    ) -> None:
+        self._states = frozenset(states)
+        self._meanings = {name: _Meaning(variable(name), frozenset([name])) for name in states}
+        self._balls: dict[Expr, Any] = {}  # every node checked so far; None unless constant
+        self._term_count = 0
+        parameters = parameters or {}
+        spans = {name: ends for name, ends in parameters.items() if isinstance(ends, dict)}
+        with at_key(("parameters",)):
+            limits.require_at_most(len(spans), limits.MAX_RANGES, "ranges")
+        self._meanings |= {name: _Meaning(variable(name), frozenset([name])) for name in spans}
+        self._define(self._formulas(parameters, definitions or {}))
+        self.ranges = tuple(self._range(name, ends) for name, ends in spans.items())
+
+    def expression(self, text: str, key: Key, states: Collection[str] = ()) -> Expr:
+        """An expression of parameters and of these states."""
+        with at_key(key):
+            return self._restrict(self._evaluate(text, self._parse(text)), states)
+
+    def constant(self, text: str, key: Key) -> Expr:
+        with at_key(key):
+            meaning = self._evaluate(text, self._parse(text))
+        if meaning.variables:
+            name = min(meaning.variables)
+            raise KeyedError(key, f"must be a constant, but depends on {name!r}. Use a number.")
+        return meaning.expr
+
+    def inequalities(self, text: str, key: Key, states: Collection[str]) -> list[Inequality]:
+        """One for each link of the chain."""
+        found = []
+        with at_key(key):
+            for link in comparisons(text):
+                left, right = (
+                    self._restrict(self._evaluate(text, self._parse(text, span)), states)
+                    for span in (link.left, link.right)
+                )
+                slack = build("sub", *((left, right) if link.left_is_larger else (right, left)))
+                self._check_constants(slack)
+                found.append(Inequality(slack, text[link.left[0] : link.right[1]].strip()))
+        return found
+
+    def _formulas(
+        self, parameters: Mapping[str, Any], definitions: Mapping[str, str]
+    ) -> dict[str, tuple[Key, str]]:
+        formulas: dict[str, tuple[Key, str]] = {}
+        for table, entries in (("parameters", parameters), ("definitions", definitions)):
+            for name, text in entries.items():
+                if name in self._states or (table == "definitions" and name in parameters):
+                    other = "state" if name in self._states else "parameter"
+                    raise KeyedError(
+                        (table, name), f"defined twice: {name!r} is also a {other}. Rename one."
+                    )
+                if isinstance(text, str):
+                    formulas[name] = ((table, name), text)
+        return formulas
+
+    def _define(self, formulas: Mapping[str, tuple[Key, str]]) -> None:
+        terms = {}
+        for name, (key, text) in formulas.items():
+            with at_key(key):
+                terms[name] = self._parse(text)
+        needs = {
+            name: [term.data for term in each if term.op == "name" and term.data in formulas]
+            for name, each in terms.items()
+        }
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            raise KeyedError(
+                formulas[circle[0]][0],
+                f"defined in a circle: {quoted(' -> '.join(circle), 200)}. "
+                "Write one of these without the others.",
+            ) from None
+        for name in order:
+            key, text = formulas[name]
+            with at_key(key):
+                self._meanings[name] = self._evaluate(text, terms[name])
+                if key[0] == "parameters":
+                    self._restrict(self._meanings[name], ())
+
+    def _range(self, name: str, ends: Mapping[str, str]) -> Range:
+        key = ("parameters", name)
+        if len(ends) < 2:
+            raise KeyedError(key, "a range needs both ends. Write { min = ..., max = ... }.")
+        low, high = (self.constant(ends[end], (*key, end)) for end in ("min", "max"))
+        if not self._balls[low] < self._balls[high]:
+            raise KeyedError(key, "min must be below max. For one value, give a plain number.")
+        return Range(name, low, high)
+
+    def _parse(self, text: str, span: tuple[int, int] | None = None) -> list[Term]:
+        terms = parse(text, span)
+        self._term_count += len(terms)
+        limits.require_at_most(self._term_count, limits.MAX_TERMS, "terms in all expressions")
+        return terms
+
+    def _evaluate(self, text: str, terms: Sequence[Term]) -> _Meaning:
+        stack: list[Expr] = []
+        variables: set[str] = set()
+        expanded_terms = len(terms)
+        for op, data, position in terms:
+            try:
+                if op == "number":
+                    stack.append(number(data))
+                elif op == "name":
+                    meaning = self._look_up(data)
+                    stack.append(meaning.expr)
+                    variables |= meaning.variables
+                    expanded_terms += meaning.expanded_terms - 1
+                else:
+                    stack[-data:] = [_apply(op, stack[-data:])]
+                self._check_constants(stack[-1])
+            except InputError as error:
+                raise mistake_at(text, position, str(error)) from None
+        limits.require_at_most(
+            expanded_terms, limits.MAX_EXPANDED_TERMS, "terms once definitions are written out"
+        )
+        return _Meaning(stack[0], frozenset(variables), expanded_terms)
+
+    def _look_up(self, name: str) -> _Meaning:
+        if name in self._meanings:
+            return self._meanings[name]
+        if name in _BUILT_IN:
+            return _Meaning(_BUILT_IN[name])
+        if name.lower() in ("inf", "infinity", "nan"):
+            raise InputError(f"{name} is not a finite number. Give a finite one.")
+        raise InputError(
+            f"unknown name {quoted(name)}. {suggestion(name, [*self._meanings, 'pi'])} "
+            "A new name goes in [parameters] or [definitions]."
+        )
+
+    def _restrict(self, meaning: _Meaning, states: Collection[str]) -> Expr:
+        if foreign := (meaning.variables & self._states).difference(states):
+            remedy = f"Use only {', '.join(states)}." if states else "Use numbers and parameters."
+            raise InputError(
+                f"depends on the state {min(foreign)!r}, which is not available here. {remedy}"
+            )
+        return meaning.expr
+
+    def _check_constants(self, root: Expr) -> None:
+        """Refuse any new part of the expression that is undefined whatever the states are."""
+        if root in self._balls:
+            return
+        for arg in root.args:  # shallow: only the few nodes of one operation are new
+            self._check_constants(arg)
+        balls = [self._balls[arg] for arg in root.args]
+        if root.op == "div" and root.args[1].constant and balls[1].contains(0):
+            raise InputError("division by zero. Check the numbers and parameters in the divisor.")
+        ball = None
+        if root.constant:
+            with ctx.workprec(_BITS):
+                ball = _ball(root, balls)
+            if not ball.is_finite():
+                raise InputError(f"{root.op} is undefined at this value. Check its argument.")
+            if not abs(ball) < _OVERFLOW:
+                raise InputError("this value is beyond 1.8e308. Rescale it.")
+        self._balls[root] = ball

@@ -1,0 +1,187 @@
+"""TOML files as people save and type them.
+
+`tomllib` does the parsing. A scan ahead of it mends what has only one meaning, refuses what has
+two or is too large, and notes the line of each key for messages.
+"""
+
+import os
+import re
+import tomllib
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from gridcert import limits
+from gridcert.errors import InputError
+from gridcert.model.literals import NUMBER, comma_number, comma_remedy, refuse_decimal_commas
+from gridcert.model.mistakes import Key, dotted, quoted
+from gridcert.model.text import STRAIGHT_QUOTES, decode, plain, read_bytes
+
+_TOKEN = re.compile(
+    r"(?P<comment>#[^\n]*)"
+    r'|(?P<string>"""(?:[^\\]|\\.?)*?(?:"{3,5}|\Z)'
+    r"|'''.*?(?:'{3,5}|\Z)"
+    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'[^'\n]*'?)"
+    r"|(?P<sign>[][{}=,\n])"
+    r"|(?P<space>[^\S\n]+)"
+    r"""|(?P<word>[^][{}=,\s"'#]+)""",
+    re.DOTALL,
+)
+_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_MOST_TOKENS = 2 * limits.MAX_TERMS
+
+
+@dataclass
+class _Open:
+    """An array or an inline table that the scan is inside."""
+
+    bracket: str
+    key: Key
+    commas: list[int] = field(default_factory=list)
+
+
+class _Scan:
+    def __init__(self, text: str, guessed_code_page: bool) -> None:
+        self.text, self.guessed_code_page = text, guessed_code_page
+        self.lines: dict[Key, int] = {}
+        self.line = 1
+        self.key: Key = ()  # of the value being read
+        self._table: Key = ()
+        self._parts: list[str] | None = []  # of the key being read; None within a value
+        self._header_brackets = 0
+        self._table_counts: Counter[Key] = Counter()
+        self._open: list[_Open] = []
+
+    def mended_text(self) -> str:
+        pieces = []
+        for match in _TOKEN.finditer(self.text):
+            token, kind = match[0], match.lastgroup
+            if kind == "sign":
+                self._sign(token, match.start())
+            elif kind in ("string", "word"):
+                token = self._word(token, kind == "string")
+            else:
+                token = " "
+            pieces.append(token)
+            self.line += token.count("\n")
+            limits.require_at_most(len(pieces), _MOST_TOKENS, "words and signs in the file")
+        return "".join(pieces)
+
+    def _word(self, token: str, is_string: bool) -> str:
+        if self.guessed_code_page and self.key != ("name",) and not plain(token).isascii():
+            raise InputError("the file's code page is unknown. Save it as UTF-8.")
+        if self._parts is None:
+            self.lines.setdefault(self.key, self.line)
+            if is_string:
+                return token
+            token = plain(token)
+            lacks_digit = NUMBER.fullmatch(token) and re.search(r"(?<!\d)\.|\.(?!\d)", token)
+            return f'"{token}"' if lacks_digit else token
+        parts = [token[1:-1]] if is_string else plain(token).split(".")
+        self._parts += filter(None, parts)
+        self._check_depth(len(self._parts))
+        if is_string:
+            return token
+        return ".".join(part if part.isascii() else f"'{part}'" for part in parts)
+
+    def _sign(self, sign: str, position: int) -> None:
+        if sign == "\n":
+            if not self._open:
+                self.key, self._parts, self._header_brackets = (), [], 0
+        elif self._parts is not None and not self._open and sign in "[]":
+            self._header(sign, self._parts)
+        elif sign == "=" and self._parts is not None:
+            self.key = (*(self._open[-1].key if self._open else self._table), *self._parts)
+            self._note(self.key)
+            self._parts = None
+        elif sign in "[{":
+            self._open.append(_Open(sign, self.key))
+            self._check_depth(len(self._open))
+            self._start_entry()
+        elif sign == ",":
+            self._comma(position)
+        elif sign in "]}" and self._open:
+            closed = self._open.pop()
+            self.key, self._parts = closed.key, None
+            refuse_decimal_commas(self.text, closed.commas)
+
+    def _header(self, sign: str, parts: list[str]) -> None:
+        if sign == "[":
+            self._header_brackets += 1
+            return
+        self._table, self._parts = tuple(parts), None
+        if self._header_brackets == 2:
+            self.lines.setdefault(self._table, self.line)
+            self._table_counts[self._table] += 1
+            self._table = (*self._table, self._table_counts[self._table] - 1)
+        self.key = self._table
+        self._note(self.key)
+
+    def _comma(self, position: int) -> None:
+        in_array = self._open and self._open[-1].bracket == "["
+        if not in_array and (found := comma_number(self.text, position)):
+            raise InputError(comma_remedy(found))
+        if self._open:
+            self._open[-1].commas.append(position)
+            self._start_entry()
+
+    def _start_entry(self) -> None:
+        inner = self._open[-1]
+        if inner.bracket == "[":
+            self.key, self._parts = (*inner.key, len(inner.commas)), None
+        else:
+            self.key, self._parts = inner.key, []
+
+    def _note(self, key: Key) -> None:
+        if key in self.lines and self._parts != []:
+            raise InputError(f"defined twice, first on line {self.lines[key]}. Remove one.")
+        self.lines[key] = self.line
+
+    def _check_depth(self, depth: int) -> None:
+        limits.require_at_most(depth, limits.MAX_TABLE_NESTING, "levels of nesting")
+
+
+def _syntax_mistake(error: ValueError, scan: _Scan) -> str:
+    """What follows the file's name in the message for an error of `tomllib`."""
+    place = _PLACE.fullmatch(str(error))
+    if not place:
+        return ": a number has too many digits. Shorten it."
+    if not place[2]:
+        return f": not valid TOML ({place[1]}) at its end. Close every quote and bracket."
+    line = int(place[2])
+    keys = [key for key, at in scan.lines.items() if at == line]
+    written = scan.text.split("\n")[line - 1].strip()
+    return (
+        f", line {line}, column {place[3]}: {dotted(keys[0])[:200] + ': ' if keys else ''}"
+        f"not valid TOML ({place[1][:200]}) in {quoted(written)}. Write key = value, with text and "
+        "expressions in quotes, decimals with a point, and commas between the entries of a list."
+    )
+
+
+def _parse(text: str, guessed_code_page: bool, path: str) -> tuple[dict[str, Any], dict[Key, int]]:
+    scan = _Scan(text, guessed_code_page)
+    try:
+        mended = scan.mended_text()
+    except InputError as error:
+        key = f"{dotted(scan.key)[:200]}: " if scan.key else ""
+        raise InputError(f"{path}, line {scan.line}: {key}{error}") from None
+    try:
+        return tomllib.loads(mended, parse_float=lambda text: text.replace("_", "")), scan.lines
+    except ValueError as error:
+        raise InputError(path + _syntax_mistake(error, scan)) from None
+
+
+def read_toml(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[Key, int]]:
+    """The file's data, with floats as the text that was typed; and the line of each key."""
+    text, guessed_code_page = decode(read_bytes(path, limits.MAX_CONFIG_BYTES))
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save the config as plain text.")
+    try:
+        return _parse(text, guessed_code_page, str(path))
+    except InputError:
+        # Curly quotes may be part of a string, so they count as quotes only as a last resort.
+        straightened = text.translate(STRAIGHT_QUOTES)
+        if straightened == text:
+            raise
+    return _parse(straightened, guessed_code_page, str(path))
