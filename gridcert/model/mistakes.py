@@ -8,7 +8,7 @@ from itertools import islice
 from gridcert.errors import InputError
 
 Key = tuple[str | int, ...]  # ("jumps", 0, "guard")
-_NAMES_COMPARED = 2000
+_NAMES_COMPARED, _LONGEST_COMPARED = 500, 40  # difflib is slow
 _NAMES_LISTED = 12
 
 
@@ -42,10 +42,12 @@ def quoted(text: str, longest: int = 80) -> str:
 
 def suggestion(wrong: str, known: Collection[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
-    by_lower_case = {name.lower(): name for name in islice(known, _NAMES_COMPARED)}
+    by_lower_case = {name.lower(): name for name in known}
     if wrong.lower() in by_lower_case:
         return f"Did you mean {by_lower_case[wrong.lower()]!r}? Letter case matters."
-    if close := get_close_matches(wrong.lower()[:100], by_lower_case, n=1):
+    short = (name for name in by_lower_case if len(name) <= _LONGEST_COMPARED)
+    candidates = list(islice(short, _NAMES_COMPARED))
+    if close := get_close_matches(wrong.lower()[:_LONGEST_COMPARED], candidates, n=1):
         return f"Did you mean {by_lower_case[close[0]]!r}?"
     if not known:
         return "None is defined."

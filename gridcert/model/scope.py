@@ -17,6 +17,7 @@ from gridcert.model.parser import Term, comparisons, mistake_at, parse
 from gridcert.model.system import Inequality, Range
 
 _BUILT_IN = {"pi": PI, "π": PI}  # a user's own name takes their place
+_TERMS_A_BEZIER_POINT = 10
 _OVERFLOW = arb(2) ** 1024
 
 
@@ -145,7 +146,8 @@ class Scope:
 
     def _parse(self, text: str, span: tuple[int, int] | None = None) -> list[Term]:
         terms = parse(text, span)
-        self._term_count += len(terms)
+        bezier_points = sum(term.data for term in terms if term.op == "bezier")
+        self._term_count += len(terms) + _TERMS_A_BEZIER_POINT * bezier_points
         limits.require_at_most(self._term_count, limits.MAX_TERMS, "terms in all expressions")
         return terms
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from decimal import Context, Decimal
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -65,11 +65,11 @@ def _spread(span: Mapping[str, str], steps: int, scope: Scope, key: Key) -> tupl
     first, last = (end.data if end.op == "number" else Fraction(to_float(end)) for end in ends)
     if steps == 1 and first != last:
         raise KeyedError((*key, "steps"), "counts the points, both ends included. Use 2 or more.")
-    context, gaps = Context(prec=_SIGNIFICANT_DIGITS), max(steps - 1, 1)
-    scale = math.lcm(first.denominator, last.denominator)
-    start, stride = int(first * scale) * gaps, int((last - first) * scale)
-    divisor = Decimal(scale * gaps)
-    return tuple(decimal_text(context.divide(start + k * stride, divisor)) for k in range(steps))
+    fine, final = Context(prec=3 * _SIGNIFICANT_DIGITS), Context(prec=_SIGNIFICANT_DIGITS)
+    start, stop = (fine.divide(end.numerator, end.denominator) for end in (first, last))
+    gaps = max(steps - 1, 1)
+    sums = (fine.fma(start, gaps - k, fine.multiply(stop, k)) for k in range(steps))
+    return tuple(decimal_text(final.divide(each, gaps)) for each in sums)
 
 
 def sweep_values(table: Mapping[str, Any], scope: Scope) -> dict[str, tuple[str, ...]]:

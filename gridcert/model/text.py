@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 
+from gridcert import limits
 from gridcert.errors import InputError
 
 _BYTE_ORDER_MARKS = (
@@ -22,6 +23,7 @@ _PASTED = str.maketrans(
     | dict.fromkeys("\u02c6", "^")
     | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", "")
 )
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("‘’‚‛", "'"))
 
@@ -29,6 +31,9 @@ STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fr
 def plain(text: str) -> str:
     """A name or an expression with plain signs and letters, and single spaces."""
     if not text.isascii():
+        # Unicode normalisation takes quadratic time on a long run of accents.
+        longest = max(map(len, _NOT_ASCII.findall(text)))
+        limits.require_at_most(longest, limits.MAX_NAME_LENGTH, "non-ASCII characters in a row")
         # NFKC alone would turn x² into the name x2.
         text = _SUPERSCRIPT.sub(r"^\g<0>", text.translate(_PASTED))
         text = unicodedata.normalize("NFKC", text).translate(_PASTED)

@@ -18,7 +18,7 @@ from gridcert.model.mistakes import Key, dotted, quoted
 from gridcert.model.text import STRAIGHT_QUOTES, decode, plain, read_bytes
 
 _TOKEN = re.compile(
-    r"(?P<comment>#[^\n]*)"
+    r"(?P<comment>#[^\n]*|^```\w*$)"  # or the fence of a block copied from Markdown
     r'|(?P<string>"""(?:[^\\]|\\.?)*?(?:"{3,5}|\Z)'
     r"|'''.*?(?:'{3,5}|\Z)"
     r'|"(?:[^"\\\n]|\\.)*+"?'
@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     r"|(?P<sign>[][{}=,\n])"
     r"|(?P<space>[^\S\n]+)"
     r"""|(?P<word>[^][{}=,\s"'#]+)""",
-    re.DOTALL,
+    re.DOTALL | re.MULTILINE,
 )
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
 _MOST_TOKENS = 2 * limits.MAX_TERMS
@@ -69,8 +69,8 @@ class _Scan:
         return "".join(pieces)
 
     def _word(self, token: str, is_string: bool) -> str:
-        if self.guessed_code_page and self.key != ("name",) and not plain(token).isascii():
-            raise InputError("the file's code page is unknown. Save it as UTF-8.")
+        if self.guessed_code_page and not plain(token).isascii():
+            raise InputError("this text is in an unknown code page. Save the file as UTF-8.")
         if self._parts is None:
             self.lines.setdefault(self.key, self.line)
             if is_string:

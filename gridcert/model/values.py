@@ -86,7 +86,8 @@ def _printable(text: str) -> str:
 
 def as_title(value: Any) -> str:
     text = _short_text(value, limits.MAX_NAME_LENGTH)
-    return _printable(unicodedata.normalize("NFC", " ".join(text.split())))
+    text = unicodedata.normalize("NFC", " ".join(text.split()))
+    return text and _printable(text)
 
 
 def as_word(value: Any) -> str:
