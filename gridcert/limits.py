@@ -21,6 +21,7 @@ MAX_DEGREE = 40
 MAX_SAMPLES = 1_000_000
 MAX_SWEEP_KEYS = 16
 MAX_SWEEP_POINTS = 100_000
+MAX_MATRIX_ROWS = 8  # in a determinant, an inverse or a linear system
 MAX_TRACED_VALUES = 300_000  # array entries computed while one Python function is translated
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridcert.errors import InputError
 from gridcert.model.assemble import assemble
+from gridcert.model.functions import replace_functions
 from gridcert.model.layout import all_states, normalise
 from gridcert.model.mistakes import Key, KeyedError, at_key
 from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
@@ -33,7 +34,8 @@ def read_problem(source: Source, overrides: Mapping[str, Any] | None = None) -> 
     changed: list[Key] = []
     try:
         config, changed = apply_overrides(normalise(data), overrides or {})
-        return _problem(config)
+        replace_functions(config)
+        return _problem(normalise(config))
     except KeyedError as error:
         place = f"{source}{_place(error.key, lines, changed)}: " if is_file else ""
         raise InputError(f"{place}{error}") from error.__cause__

@@ -1,0 +1,61 @@
+"""Expressions as the text of a config, which parses back to the same values."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import NamedTuple
+
+from gridcert.model.expression import FUNCTIONS, Expr, walk
+from gridcert.model.literals import fraction_text
+
+_SUM, _PRODUCT, _NEGATION, _POWER, _ATOM = range(5)  # from the loosest binding to the tightest
+_INFIX = {"add": ("+", _SUM), "sub": ("-", _SUM), "mul": ("*", _PRODUCT), "div": ("/", _PRODUCT)}
+_LONGEST_INLINE = 100  # characters, which also bounds the nesting
+_LONGEST_REPEATED = 8
+
+
+class _Text(NamedTuple):
+    text: str
+    binding: int
+
+    def at_least(self, binding: int) -> str:
+        return self.text if self.binding >= binding else f"({self.text})"
+
+
+def _spell(current: Expr, args: Sequence[_Text]) -> _Text:
+    if current.op == "number":
+        text = fraction_text(current.data)
+        return _Text(text, _PRODUCT if "/" in text else _NEGATION if current.data < 0 else _ATOM)
+    if current.op in _INFIX:
+        sign, binding = _INFIX[current.op]
+        return _Text(f"{args[0].at_least(binding)} {sign} {args[1].at_least(binding + 1)}", binding)
+    if current.op == "neg":
+        return _Text(f"-{args[0].at_least(_POWER)}", _NEGATION)
+    if current.op == "power":
+        return _Text(f"{args[0].at_least(_ATOM)}^{current.data}", _POWER)
+    if current.op in FUNCTIONS:
+        return _Text(f"{current.op}({args[0].text})", _ATOM)
+    return _Text({"pi": "pi", "variable": current.data}[current.op], _ATOM)
+
+
+def render(
+    roots: Sequence[Expr], prefix: str, taken: Iterable[str] = ()
+) -> tuple[list[str], dict[str, str]]:
+    """The text of each root, and the definitions that name their shared or long parts.
+
+    Definitions are called `prefix_1`, `prefix_2` and so on, but for names that are taken.
+    """
+    nodes = walk(roots)
+    used = {*taken, *(each.data for each in nodes if each.op == "variable")}
+    names = (name for index in count(1) if (name := f"{prefix}_{index}") not in used)
+    uses = Counter([*roots, *(arg for each in nodes for arg in each.args)])
+    texts: dict[Expr, _Text] = {}
+    definitions = {}
+    for current in nodes:
+        spelt = _spell(current, [texts[arg] for arg in current.args])
+        longest = _LONGEST_REPEATED if uses[current] > 1 else _LONGEST_INLINE
+        if current.op != "variable" and len(spelt.text) > longest:
+            name = next(names)
+            definitions[name], spelt = spelt.text, _Text(name, _ATOM)
+        texts[current] = spelt
+    return [texts[root].text for root in roots], definitions

@@ -1,0 +1,1 @@
+"""Functions written with `jax.numpy`, translated to expressions. Importing it loads JAX."""
