@@ -1,1 +1,55 @@
-"""Proofs that a hybrid limit cycle attracts a whole region, and how fast."""
+"""Proofs that a hybrid system's limit cycle attracts a whole region, and how fast.
+
+The names in `__all__` are the whole public interface. Each is imported when first used, so that
+`gridcert --help` does not wait for JAX and CVXPY.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridcert.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from gridcert.certificate import Certificate
+    from gridcert.certification import certify
+    from gridcert.errors import InputError
+    from gridcert.model.schema import Config, Jump, Mode, Region, Search, System
+    from gridcert.result import Result
+    from gridcert.simulation import simulate
+    from gridcert.verification import verify
+
+__all__ = [
+    "Certificate",
+    "Config",
+    "InputError",
+    "Jump",
+    "Mode",
+    "Region",
+    "Result",
+    "Search",
+    "System",
+    "__version__",
+    "certify",
+    "simulate",
+    "verify",
+]
+
+_HOMES = {
+    "Certificate": "certificate",
+    "InputError": "errors",
+    "Result": "result",
+    "certify": "certification",
+    "simulate": "simulation",
+    "verify": "verification",
+    **dict.fromkeys(("Config", "Jump", "Mode", "Region", "Search", "System"), "model.schema"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridcert' has no attribute {name!r}")
+    return getattr(import_module(f"gridcert.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,10 +7,18 @@ from flint import arb, ctx, fmpq
 
 from gridcert.model.expression import ARITHMETIC, Expr, walk
 
-_BITS = 192
+BITS = 192
 
 
-def _ball(current: Expr, args: list[Any]) -> Any:
+def _whole_power(base: Any, exponent: int) -> Any:
+    """By products, since Arb's own power is undefined for a ball around zero."""
+    if exponent == 1:
+        return base
+    half = _whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def apply_to_balls(current: Expr, args: list[Any]) -> Any:
     if current.op == "number":
         return arb(fmpq(current.data.numerator, current.data.denominator))
     if current.op == "pi":
@@ -19,7 +27,7 @@ def _ball(current: Expr, args: list[Any]) -> Any:
     if not all(arg.is_finite() for arg in args):
         return arb.nan()
     if current.op == "power":
-        return args[0] ** current.data
+        return _whole_power(args[0], current.data)
     if current.op in ARITHMETIC:
         return ARITHMETIC[current.op](*args)
     return getattr(args[0], current.op)()
@@ -36,9 +44,9 @@ def ball_to_floats(ball: Any) -> tuple[float, float]:
 def enclose_constant(constant: Expr) -> tuple[float, float]:
     """A double near the constant, and a bound on its error."""
     balls: dict[Expr, Any] = {}
-    with ctx.workprec(_BITS):
+    with ctx.workprec(BITS):
         for current in walk([constant]):
-            balls[current] = _ball(current, [balls[arg] for arg in current.args])
+            balls[current] = apply_to_balls(current, [balls[arg] for arg in current.args])
     return ball_to_floats(balls[constant])
 
 

@@ -37,7 +37,9 @@ def _trace(program: Program, variables: int, others: int) -> Any:
         return jax.jvp(lambda *x: program.run(operations, [*x, *fixed]), point, tangent)[1]
 
     scalar = jax.ShapeDtypeStruct((), np.float32)
-    return jax.make_jaxpr(directional)([scalar] * variables, [scalar] * variables, [scalar] * others)
+    return jax.make_jaxpr(directional)(
+        [scalar] * variables, [scalar] * variables, [scalar] * others
+    )
 
 
 def _replay(traced: Any, inputs: list[Expr]) -> list[Expr]:

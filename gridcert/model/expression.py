@@ -28,8 +28,8 @@ class Expr:
     """One node. Make nodes with `number`, `variable`, `build`, `power` or the operators.
 
     `op` is "number" (`data` is a Fraction), "pi", "variable" (`data` is its name), "power"
-    (`data` is an integer above 1), a key of ARITHMETIC, one of FUNCTIONS, or an operation with
-    several results, of which "item" picks one.
+    (`data` is an integer above 1), a key of ARITHMETIC, one of FUNCTIONS, or an operation of
+    a chart ("spline", "preimage", "factor", "solve"), of whose results "item" picks one.
 
     The operators take `0 * x` to be 0 even where x is undefined, which keeps derivatives small.
     What the user wrote must go through `build`, which never hides a pole.

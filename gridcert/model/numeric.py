@@ -11,6 +11,17 @@ from gridcert.arrays import Array
 from gridcert.model.constants import to_float
 from gridcert.model.expression import ARITHMETIC, FUNCTIONS, Expr
 from gridcert.model.program import flatten
+from gridcert.model.spline import invert
+
+
+def _columns(values: Sequence[Any]) -> Array:
+    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, values)), axis=1)
+
+
+def _factor(*entries: Any) -> Array:
+    size = math.isqrt(len(entries))
+    return invert(_columns(entries).reshape(-1, size, size))
+
 
 _ON_SCALARS = ARITHMETIC | {"power": operator.pow} | {f: getattr(math, f) for f in FUNCTIONS}
 _ON_ARRAYS = (
@@ -19,8 +30,10 @@ _ON_ARRAYS = (
     | {
         "power": operator.pow,
         "item": operator.getitem,
-        "spline": lambda *args: args[-1].at(np.stack(np.broadcast_arrays(*args[:-1]), axis=1)),
-        "preimage": lambda *args: args[-1].solve(np.stack(np.broadcast_arrays(*args[:-1]), 1)).T,
+        "spline": lambda *args: args[-1].at(_columns(args[:-1])),
+        "preimage": lambda *args: args[-1].solve(_columns(args[:-1])).T,
+        "factor": _factor,
+        "solve": lambda inverse, *right: (inverse @ _columns(right)[..., None])[..., 0].T,
     }
 )
 _POINTS_AT_ONCE = 8192

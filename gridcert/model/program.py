@@ -25,10 +25,10 @@ class Program:
         for op, args, data, freed in self.steps:
             if data is not None:
                 slots.append(operations[op](*[slots[i] for i in args], data))
-            elif len(args) == 2:
+            elif len(args) == 2:  # most steps; twice as quick as the general form
                 slots.append(operations[op](slots[args[0]], slots[args[1]]))
             else:
-                slots.append(operations[op](slots[args[0]]))
+                slots.append(operations[op](*[slots[i] for i in args]))
             for index in freed:
                 slots[index] = None
         return [slots[index] for index in self.outputs]

@@ -10,7 +10,7 @@ from flint import arb, ctx
 
 from gridcert import limits
 from gridcert.errors import InputError
-from gridcert.model.constants import _BITS, _ball
+from gridcert.model.constants import BITS, apply_to_balls
 from gridcert.model.expression import ONE, PI, Expr, build, number, power, variable
 from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
 from gridcert.model.parser import Term, comparisons, mistake_at, parse
@@ -205,8 +205,8 @@ class Scope:
             raise InputError("division by zero. Check the numbers and parameters in the divisor.")
         ball = None
         if root.constant:
-            with ctx.workprec(_BITS):
-                ball = _ball(root, balls)
+            with ctx.workprec(BITS):
+                ball = apply_to_balls(root, balls)
             if not ball.is_finite():
                 raise InputError(f"{root.op} is undefined at this value. Check its argument.")
             if not abs(ball) < _OVERFLOW:

@@ -1,0 +1,223 @@
+"""A system, a region, a metric and a rate: all that a proof needs."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridcert import certificate_format as stored
+from gridcert.arrays import Array
+from gridcert.atlas import Map, locate
+from gridcert.domain import Domain, build_domains, check_layout
+from gridcert.errors import InputError
+from gridcert.files import PathLike, write_file
+from gridcert.metric import Metric
+from gridcert.model.config import read_problem
+from gridcert.model.constants import to_float
+from gridcert.model.system import Problem
+from gridcert.model.text import read_text
+from gridcert.region import Region
+from gridcert.version import VERSION
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Claimed = Literal["proved", "conditional", "sampled"]
+ModeName = str | int | None
+Parameters = Mapping[str, float] | None
+_MOST_DRAWS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A certificate's parts, for gridcert's own modules."""
+
+    problem: Problem
+    regions: Sequence[Region]
+    metrics: Sequence[Metric]
+    added_samples: Sequence[Array]  # by refinement, in each domain's coordinates
+
+    @cached_property
+    def domains(self) -> list[Domain]:
+        return build_domains(self.problem.system, self.regions)
+
+    @cached_property
+    def maps(self) -> list[Map]:
+        return [Map(domain) for domain in self.domains]
+
+    def mode_index(self, mode: ModeName) -> int:
+        names = [each.name for each in self.problem.system.modes]
+        index = names.index(mode) if isinstance(mode, str) and mode in names else mode or 0
+        if not isinstance(index, Integral) or index not in range(len(names)):
+            raise InputError(f"there is no mode {mode!r}. The modes are: {', '.join(names)}.")
+        return int(index)
+
+    def maps_of(self, mode: ModeName) -> list[Map]:
+        """Empty for a mode that a tube never enters."""
+        index = self.mode_index(mode)
+        return [each for each in self.maps if each.domain.region.mode == index]
+
+    def fractions(self, parameters: Parameters) -> Array:
+        """The coordinates of the uncertain parameters. Those not given are at their middles."""
+        ranges = {r.name: (to_float(r.low), to_float(r.high)) for r in self.problem.system.ranges}
+        result = dict.fromkeys(ranges, 0.0)
+        for name, value in (parameters or {}).items():
+            if name not in ranges:
+                known = ", ".join(ranges) or "none"
+                raise InputError(f"the certificate has no range for {name!r}. Its ranges: {known}.")
+            low, high = ranges[name]
+            if not isinstance(value, Real) or not low <= float(value) <= high:
+                raise InputError(f"{name} = {value!r} is outside the range [{low}, {high}].")
+            result[name] = (2 * float(value) - low - high) / (high - low) if high > low else 0.0
+        return np.clip(list(result.values()), -1, 1)
+
+
+class Certificate:
+    """The claim that every start in a region converges to one cycle, at least at `rate`.
+
+    Get one from `certify` or `Certificate.load`. `verdict` is what its maker found, and a loaded
+    file may say anything: `gridcert.verify` proves the claim again.
+
+    Points and metrics are in the user's states. `mode` is a mode's name, or None for the first.
+    `parameters` fixes uncertain parameters; those left out are at the middle of their ranges.
+    """
+
+    def __init__(self, verdict: Claimed, rate: float, contents: Contents) -> None:
+        self.verdict, self.rate, self._contents = verdict, rate, contents
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of the config that the claim is about, which `certify` accepts."""
+        return copy.deepcopy(dict(self._contents.problem.config))
+
+    def __repr__(self) -> str:
+        name = self._contents.problem.system.name
+        return f"Certificate({name!r}, verdict={self.verdict!r}, rate={self.rate:g})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _decoded, (encoded(self).decode(),)
+
+    @staticmethod
+    def load(path: PathLike) -> Certificate:
+        """Raises InputError if the file is damaged, or comes from a later release."""
+        text = read_text(path, stored.MAX_CERTIFICATE_BYTES)
+        try:
+            return _decoded(text)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except ValueError as error:
+            remedy = "Make it again with `gridcert certify`."
+            raise InputError(
+                f"{path}: not a certificate, or a damaged one ({error}). {remedy}"
+            ) from None
+
+    def save(self, path: PathLike) -> Path:
+        return write_file(path, encoded(self))
+
+    def sample(
+        self, count: int, mode: ModeName = None, seed: int = 0, parameters: Parameters = None
+    ) -> Array:
+        """(count, n): random points spread over the region."""
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"the number of points must be a whole number, not {count!r}.")
+        maps, fractions = self._contents.maps_of(mode), self._contents.fractions(parameters)
+        rng, found, drawn = np.random.default_rng(seed), [], 0
+        while not found or sum(map(len, found)) < count:
+            if not maps or drawn > _MOST_DRAWS + 100 * count:
+                raise InputError(f"the region has no points, or too few, in mode {mode!r}.")
+            batch = min(max(2 * count, 1000, drawn), 1_000_000)
+            found += [each.states(each.draw(batch, fractions, rng)) for each in maps]
+            drawn += batch
+        return rng.permutation(np.concatenate(found))[:count]
+
+    def contains(
+        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
+    ) -> Array:
+        """(N, n) -> (N,): whether each point is in the region, to within rounding."""
+        maps, states = self._contents.maps_of(mode), self._states(points, mode)
+        flat, fractions = states.reshape(-1, states.shape[-1]), self._contents.fractions(parameters)
+        inside = np.zeros(len(flat), bool)
+        for start in range(0, len(flat) if maps else 0, 20_000):
+            inside[start : start + 20_000] = locate(maps, flat[start : start + 20_000], fractions)[
+                2
+            ]
+        return inside.reshape(states.shape[:-1])
+
+    def dual_metric(
+        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
+    ) -> Array:
+        """(N, n) -> (N, n, n): W, positive definite on the region. NaN far from a tube."""
+        contents, states = self._contents, self._states(points, mode)
+        maps, size = contents.maps_of(mode), states.shape[-1]
+        flat = states.reshape(-1, size)
+        result = np.full((len(flat), size, size), np.nan)
+        if maps:
+            owner, coordinates, _ = locate(maps, flat, contents.fractions(parameters))
+            for index, each in enumerate(maps):
+                metric = contents.metrics[each.domain.index]
+                result[owner == index] = each.dual_metric(metric, coordinates[owner == index])
+        return result.reshape(*states.shape, size)
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """The phase portrait. Options: `axes` (two states), `mode`, `at` (a slice), `parameters`."""
+        from gridcert.report.portrait import draw_portrait
+
+        return draw_portrait(self, ax, **options)
+
+    def _states(self, points: ArrayLike, mode: ModeName) -> Array:
+        names = self._contents.problem.system.modes[self._contents.mode_index(mode)].states
+        try:
+            states = np.asarray(points, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("the points must be an array of numbers.") from None
+        if states.shape[-1:] != (len(names),):
+            expected = f"(N, {len(names)}), for {', '.join(names)}"
+            raise InputError(f"the points have shape {states.shape}, but must be {expected}.")
+        return states
+
+
+def contents_of(certificate: Certificate) -> Contents:
+    return certificate._contents
+
+
+def encoded(certificate: Certificate) -> bytes:
+    """The bytes of certificate.json."""
+    contents = contents_of(certificate)
+    return stored.encode(
+        stored.StoredCertificate(
+            format=stored.FORMAT,
+            verdict=certificate.verdict,
+            rate=certificate.rate,
+            config=dict(contents.problem.config),
+            regions=[stored.store_region(region) for region in contents.regions],
+            metrics=[stored.StoredMetric.of(metric) for metric in contents.metrics],
+            added_samples=[np.round(points, 4).tolist() for points in contents.added_samples],
+            made_by=f"gridcert {VERSION}",
+        )
+    )
+
+
+def _decoded(text: str) -> Certificate:
+    data = stored.decode(text)
+    problem = read_problem(data.config)
+    regions = [region.restored() for region in data.regions]
+    check_layout(problem.system, regions)
+    if not len(regions) == len(data.metrics) == len(data.added_samples):
+        raise ValueError("there must be one metric and one list of samples for each region")
+    metrics, added = [metric.restored() for metric in data.metrics], []
+    for region, metric, points in zip(regions, metrics, data.added_samples, strict=True):
+        size = len(problem.system.modes[region.mode].states)
+        dimension = size + len(problem.system.ranges)
+        if not metric.fits(dimension, math.comb(size + (problem.system.find != "tube"), 2)):
+            raise ValueError("a metric does not match its mode's states")
+        added.append(np.array(points, dtype=float).reshape(len(points), dimension))
+    return Certificate(data.verdict, data.rate, Contents(problem, regions, metrics, added))

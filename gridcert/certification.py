@@ -1,0 +1,90 @@
+"""`certify`: from a config to a verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridcert.budget import Budget, OutOfTime, available_cores
+from gridcert.domain import build_domains
+from gridcert.errors import InputError
+from gridcert.model.config import Source, read_problem
+from gridcert.proof.workers import one_thread_each
+from gridcert.refinement import Attempt, Run
+from gridcert.report import advice
+from gridcert.result import Failure, Result
+from gridcert.search.reference import simulate_reference
+from gridcert.search.solvers import Solver
+from gridcert.search.widening import widened
+from gridcert.strategies import given_region, largest_region, tube
+
+
+def certify(
+    config: Source,
+    *,
+    quick: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    jobs: int | None = None,
+) -> Result:
+    """Prove that every start in a region converges to one limit cycle, and how fast.
+
+    `config` is the path of a TOML file, a dict laid out like one, or a `Config`. `overrides`
+    changes it as `--set` does: `{"gamma": 0.1, "search.degree": 6}`. With `quick`, the conditions
+    are only tested on samples. A long proof uses `jobs` cores, by default all.
+
+    Bad input raises InputError. A failed proof is a Result whose `failures` say why.
+    """
+    problem = read_problem(config, overrides)
+    settings = problem.settings
+    if settings.formulation == "paper" and problem.system.find == "tube":
+        raise InputError(
+            'search.formulation: "paper" needs a polynomial W in the states, which a tube has not. '
+            'Use "reduced".'
+        )
+    budget = Budget(settings.time_limit, progress, jobs or available_cores())
+    run = Run(problem, budget, Solver(settings.solver, budget), quick)
+    with one_thread_each():
+        try:
+            failures = _pursue(run)
+        except OutOfTime:
+            failures = [advice.out_of_time(run.stage, settings.time_limit, "`search.time_limit`")]
+    best = run.best
+    return Result(
+        name=problem.system.name,
+        verdict=best.verdict if best else "not_proved",
+        rate=best.rate if best else None,
+        certificate=best,
+        failures=() if best and best.verdict != "conditional" else tuple(failures),
+        _cycle=run.reference.slowest,
+        statistics=run.statistics | {"seconds": budget.elapsed},
+        notes=tuple(run.notes),
+    )
+
+
+def _pursue(run: Run) -> list[Failure]:
+    system = run.problem.system
+    boxes = [] if system.find == "tube" else widened(system)
+    run.reference = simulate_reference(system, build_domains(system, boxes), run.budget)
+    lost = []
+    if run.reference.lost:
+        parameters, error = run.reference.lost
+        lost = [advice.from_simulation(system, error, parameters)]
+    if system.find and not lost and not run.reference.cycles:
+        return [
+            Failure("connected", None, None, "the region is empty. Check its bounds and `where`.")
+        ]
+    if system.find and lost:
+        return lost
+    cycle, wanted = run.reference.slowest, run.problem.settings.rate
+    if cycle and wanted and wanted >= cycle.floquet_rate and not run.reference.outside:
+        return [advice.beyond_floquet(cycle, wanted)]
+    if run.reference.outside:
+        run.notes.append("The simulated cycle does not stay within the region.")
+    if system.find == "tube":
+        obstacles = tube(run)
+    elif system.find == "largest":
+        obstacles = largest_region(run, boxes)
+    else:
+        obstacles = given_region(run, Attempt(run, boxes))
+    return [*map(advice.from_obstacle, obstacles), *lost]

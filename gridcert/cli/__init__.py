@@ -1,0 +1,49 @@
+"""The `gridcert` command. Subcommands import their work only when run, so that help is quick."""
+
+import sys
+
+import click
+
+from gridcert.cli import certify, init, simulate, verify
+from gridcert.errors import InputError
+from gridcert.version import VERSION
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="gridcert")
+def commands() -> None:
+    """Prove that every start in a region converges to one limit cycle, and how fast.
+
+    Exit codes: 0 proved or sampled, 1 conditional or not proved, 2 bad input, 130 interrupted.
+    """
+
+
+for _module in (certify, verify, simulate, init):
+    commands.add_command(_module.command)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """The exit code. Bad input and mishaps give a message, never a traceback."""
+    try:
+        return commands.main(arguments, prog_name="gridcert", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        return BAD_INPUT
+    except MemoryError:
+        click.echo("error: out of memory. Lower `search.samples` or `search.degree`.", err=True)
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted: finished results are kept, and nothing is half written.", err=True)
+        return INTERRUPTED
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Greek name must not crash an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,213 @@
+"""The limit cycle that a start settles on, with its period and Floquet multipliers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.dynamics.trajectory import Arc, Event, NoCycle, Simulator
+from gridcert.dynamics.variation import return_jacobian
+from gridcert.model.constants import to_float
+from gridcert.model.system import HybridSystem
+
+_MOST_STEPS = 8_000  # before a trajectory counts as never settling
+_MOST_EVENTS = 400
+_LONGEST_PATTERN = 32  # events in one period
+_STEPS_WITHOUT_JUMP = 1_500  # after which a hybrid system counts as fallen
+_CLOSE = 0.03  # a return this near, relative to the orbit's extent, is worth Newton's method
+_NEUTRAL = 1e-6  # a multiplier this near to 1 does not attract
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A stable limit cycle, from simulation. It starts just after a jump, if it has any."""
+
+    system: HybridSystem
+    arcs: tuple[Arc, ...]
+    multipliers: Array  # without the trivial one, the largest first
+    floquet_rate: float  # infinite if every multiplier is zero
+    parameters: dict[str, float] = field(default_factory=dict)  # at which the ranges were fixed
+
+    @property
+    def period(self) -> float:
+        return sum(arc.duration for arc in self.arcs)
+
+    @property
+    def repeats(self) -> int:
+        """How often its sequence of jumps repeats in one period: 2 for a period-two gait."""
+        jumps = [arc.event and arc.event.jump for arc in self.arcs]
+        return len(jumps) // next(
+            k for k in range(1, 1 + len(jumps)) if jumps[k:] + jumps[:k] == jumps
+        )
+
+    def points(self, mode: int, count: int = 200) -> Array:
+        """(N, n): about `count` states of each arc in a mode, denser where the motion is harder."""
+        parts = [np.empty((0, len(self.system.modes[mode].states)))]
+        for arc in self.arcs:
+            if arc.mode == mode:
+                steps = np.arange(len(arc.times))
+                by_step = np.interp(np.linspace(0, steps[-1], count // 2), steps, arc.times)
+                parts.append(arc.at(np.union1d(by_step, np.linspace(0, arc.duration, count // 2))))
+        return np.concatenate(parts)
+
+    def describe_arcs(self) -> list[dict[str, Any]]:
+        """Each arc's mode, duration, first and last state, and its jump's number from 1."""
+        rows = []
+        for arc in self.arcs:
+            mode, jump = self.system.modes[arc.mode], arc.event and arc.event.jump
+            first, last = (
+                dict(zip(mode.states, x, strict=True)) for x in arc.states[[0, -1]].tolist()
+            )
+            row = {"mode": mode.name, "duration": arc.duration, "first": first, "last": last}
+            rows.append(row | {"jump": None if jump is None else jump + 1})
+        return rows
+
+
+def given_start(system: HybridSystem) -> tuple[int, Array] | None:
+    """The mode and state of the config's `start`. The system's parameters must be fixed."""
+    for index, mode in enumerate(system.modes):
+        if mode.start is not None:
+            return index, np.array([to_float(each) for each in mode.start])
+    return None
+
+
+def _extent(arcs: Sequence[Arc], mode: int) -> Array:
+    """A positive scale for each of a mode's states."""
+    states = np.concatenate([arc.states for arc in arcs if arc.mode == mode])
+    spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
+    return np.maximum(spread, np.maximum(1e-3 * size, 1e-6 * spread.max())) + 1e-300
+
+
+def _once_round(simulator: Simulator, pattern: Sequence[Arc], state: Array) -> list[Arc] | None:
+    """The arcs from a state, if they meet the same events as the pattern."""
+    arcs = []
+    for model in pattern:
+        section = model.event if model.event and model.event.jump is None else None
+        arcs.append(simulator.arc(model.mode, state, 3 * len(model.times) + 50, section))
+        if arcs[-1].event is not model.event:
+            return None
+        state = arcs[-1].following()[1]
+    return arcs
+
+
+def _closed(simulator: Simulator, arcs: list[Arc]) -> list[Arc] | None:
+    """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
+    scale, inverse, gap = _extent(arcs, arcs[0].mode), None, math.inf
+    for _ in range(12):
+        start = arcs[0].states[0]
+        miss = (arcs[-1].following()[1] - start) / scale
+        before, gap = gap, np.abs(miss).max()
+        if gap < 1e-9 or (gap < 1e-7 and gap > before / 2):
+            for count, arc in enumerate(arcs, 1):
+                if (
+                    arc.event is arcs[-1].event
+                    and (abs(arc.following()[1] - start) < 1e-6 * scale).all()
+                ):
+                    return arcs[:count]
+        if inverse is None or gap > before / 30:
+            matrix, log_size = return_jacobian(simulator, arcs)
+            slope = matrix * math.exp(min(log_size, 50)) * scale / scale[:, None]
+            if not np.isfinite(slope).all():
+                return None
+            inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=1e-7)
+        step = inverse @ miss
+        try:
+            again = abs(step).max() < 0.5 and _once_round(simulator, arcs, start + step * scale)
+        except NoCycle:
+            return None
+        if not again:
+            return None
+        arcs = again
+    return None
+
+
+def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
+    matrix, log_size = return_jacobian(simulator, arcs)
+    values = np.linalg.eigvals(np.nan_to_num(matrix)).astype(complex)
+    values = values[np.argsort(-np.abs(values), kind="stable")][:-1]  # the flow's own is zero here
+    values[np.abs(values) < 1e-12 * np.abs(matrix).max()] = 0
+    largest = np.abs(values).max(initial=0.0)
+    period = sum(arc.duration for arc in arcs)
+    rate = -(math.log(largest) + log_size) / period if largest else math.inf
+    return Cycle(simulator.system, tuple(arcs), values * math.exp(min(log_size, 700)), float(rate))
+
+
+class _Settling:
+    """Follows a trajectory, and tries Newton's method whenever it nearly repeats itself."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+        self.history: list[Arc] = []  # unbroken arcs that each ended in an event
+        self._tried: dict[int, float] = {}  # the last gap for each length of pattern
+        self._durations: list[float] = []
+
+    def run(self, mode: int, state: Array) -> Cycle:
+        simulator, section = self.simulator, None
+        patience = 100 if simulator.events else 25
+        events = last_jump = 0
+        widest = 0.0
+        while simulator.steps < _MOST_STEPS and events < _MOST_EVENTS:
+            arc = simulator.arc(mode, state, patience, section)
+            mode, state = arc.following()
+            spread = np.ptp(arc.states, axis=0).max()
+            widest = max(widest, spread)
+            jumped = arc.event is not None and arc.event.jump is not None
+            if not jumped and spread <= 1e-8 * widest:
+                raise NoCycle("stops at an equilibrium", mode, state)
+            if jumped:
+                section, last_jump = None, simulator.steps
+                self._check_chatter(arc, mode, state)
+            elif simulator.events and simulator.steps - last_jump > _STEPS_WITHOUT_JUMP:
+                raise NoCycle("falls: no jump fires any more, and it does not settle", mode, state)
+            if arc.event is None:
+                self.history.clear()
+                self._tried.clear()
+                section = simulator.section(mode, state, _extent([arc], mode))
+                patience = min(2 * patience, _MOST_STEPS // 4)
+                continue
+            events += 1
+            self.history = [*self.history[-_LONGEST_PATTERN:], arc]
+            if cycle := self._recurrence(mode, state):
+                return cycle
+        raise NoCycle("never settles: it may be chaotic, quasi-periodic or very slow", mode, state)
+
+    def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
+        self._durations.append(arc.duration)
+        if len(self._durations) > 8 and max(self._durations[-8:]) <= 1e-5 * max(self._durations):
+            raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
+
+    def _recurrence(self, mode: int, state: Array) -> Cycle | None:
+        history = self.history
+        for length in range(1, len(history)):
+            arcs = history[-length:]
+            if history[-length - 1].event is not arcs[-1].event:
+                continue
+            gap = np.abs((state - arcs[0].states[0]) / _extent(history[-length - 1 :], mode)).max()
+            if not gap < min(_CLOSE, self._tried.get(length, math.inf) / 8):
+                continue
+            self._tried[length] = gap
+            closed = _closed(self.simulator, arcs)
+            if closed is None or not sum(arc.duration for arc in closed) > 0:
+                continue
+            if (_extent(closed, mode) < 0.01 * _extent(arcs, mode)).all():
+                continue  # the method found an equilibrium, or a point where jumps pile up
+            cycle = _measured(self.simulator, closed)
+            if cycle.floquet_rate * cycle.period > _NEUTRAL:
+                return cycle
+            if gap < 1e-7:
+                fallen = self.simulator.events and arcs[-1].event and arcs[-1].event.jump is None
+                how = "falls: no jump fires any more, and it " if fallen else ""
+                raise NoCycle(f"{how}goes round a closed orbit that does not attract", mode, state)
+        return None
+
+
+def find_cycle(system: HybridSystem, mode: int, state: Array, budget: Budget) -> Cycle:
+    """The stable cycle that a state settles on, or NoCycle. The parameters must be fixed."""
+    with np.errstate(all="ignore"):
+        return _Settling(Simulator(system, budget)).run(mode, state)

@@ -1,0 +1,170 @@
+"""One trajectory of a hybrid system, from event to event."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.integrate import DOP853, OdeSolution
+from scipy.optimize import brentq
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.model.derivative import jacobian
+from gridcert.model.numeric import Function
+from gridcert.model.system import HybridSystem, Phase, Transition
+
+_TOLERANCE = 1e-10
+_LOOKS = np.linspace(0, 1, 9)[1:]  # at the guards, within each step
+_BLOWN_UP = 1e12  # times the size of the start
+
+
+class NoCycle(Exception):
+    """The trajectory does not settle on a limit cycle. The message says what it does."""
+
+    def __init__(self, reason: str, mode: int, state: Array) -> None:
+        super().__init__(reason)
+        self.mode, self.state = mode, state
+
+
+class Flow:
+    def __init__(self, mode: Phase) -> None:
+        self._mode, self.field = mode, Function(mode.flow, mode.variables)
+
+    @cached_property
+    def jacobian(self) -> Function:
+        return Function(jacobian(self._mode.flow, self._mode.variables), self._mode.variables)
+
+
+class Event:
+    """A jump, or with `jump` None a section that trajectories merely pass through."""
+
+    def __init__(self, transition: Transition, source: Phase, jump: int | None) -> None:
+        self.jump, self.source, self.target = jump, transition.source, transition.target
+        self._parts, self._x = [transition.guard, *transition.reset], source.variables
+        self.guard = Function(transition.guard, self._x)
+        self.when = Function([each.slack for each in transition.when], self._x)
+        self.reset = Function(transition.reset, self._x)
+
+    @cached_property
+    def slopes(self) -> Function:
+        """The guard's gradient, above the reset's Jacobian."""
+        return Function(jacobian(self._parts, self._x), self._x)
+
+    def derivative(self, state: Array, velocity: Array) -> Array:
+        """Of the state after the event, in a state just before it, whose time of arrival varies."""
+        normal, *reset = self.slopes.at(state)
+        return reset @ (np.eye(len(state)) - np.outer(velocity, normal) / (normal @ velocity))
+
+
+@dataclass(frozen=True)
+class Arc:
+    """A stretch of flow from time 0, which ends at `event`, or else where the steps ran out."""
+
+    mode: int
+    times: Array  # of the integrator's steps
+    states: Array
+    solution: Any
+    event: Event | None
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    def at(self, times: Array) -> Array:
+        """(N,) -> (N, n)."""
+        return self.solution(times).T
+
+    def finer_times(self, parts: int) -> Array:
+        steps = np.arange(len(self.times))
+        return np.interp(np.arange(steps[-1] * parts + 1) / parts, steps, self.times)
+
+    def following(self) -> tuple[int, Array]:
+        """The mode and state in which the next arc starts."""
+        if self.event is None:
+            return self.mode, self.states[-1]
+        return self.event.target, self.event.reset.at(self.states[-1])
+
+
+class Simulator:
+    """For a system whose parameters are all fixed. `steps` counts the integrator's work."""
+
+    def __init__(self, system: HybridSystem, budget: Budget) -> None:
+        self.system, self.steps, self._budget = system, 0, budget
+        self.flows = [Flow(mode) for mode in system.modes]
+        self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
+        self._sizes = [np.zeros(len(mode.states)) for mode in system.modes]
+        self._limit: float | None = None
+
+    def section(self, mode: int, state: Array, scale: Array) -> Event:
+        """The plane through a state, across the flow."""
+        phase, normal = self.system.modes[mode], self.flows[mode].field.at(state) / scale**2
+        terms = zip(phase.variables, state.tolist(), normal.tolist(), strict=True)
+        plane = sum((x - at) * weight for x, at, weight in terms)
+        return Event(Transition(mode, mode, plane, (), tuple(phase.variables)), phase, None)
+
+    def arc(self, mode: int, state: Array, most_steps: int, section: Event | None = None) -> Arc:
+        field = self.flows[mode].field
+        if not np.isfinite(field.at(state)).all():
+            raise NoCycle("reaches a state where the flow is undefined", mode, state)
+        self._limit = self._limit or _BLOWN_UP * max(np.abs(state).max(), 1.0)
+        size = self._sizes[mode] = np.maximum(self._sizes[mode], np.abs(state))
+        floor = _TOLERANCE * np.where(size > 0, 1e-2 * size, 1e-6)
+        solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, rtol=_TOLERANCE, atol=floor)
+        events = [each for each in (*self.events, section) if each and each.source == mode]
+        levels = [self._first_level(each, state, size, each is section) for each in events]
+        times, states, pieces, fired = [0.0], [state], [], None
+        while fired is None and len(pieces) < most_steps and solver.status == "running":
+            self._budget.check()
+            self.steps += 1
+            with np.errstate(all="ignore"):
+                solver.step()
+            if solver.status == "failed" or not np.abs(solver.y).max() < self._limit:
+                raise NoCycle("blows up, or leaves the flow's domain", mode, states[-1])
+            pieces.append(solver.dense_output())
+            time, fired = self._first_firing(events, levels, pieces[-1])
+            times.append(time)
+            states.append(pieces[-1](time) if fired else solver.y)
+        self._sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
+        knots = [*times[:-1], solver.t]
+        return Arc(mode, np.array(times), np.array(states), OdeSolution(knots, pieces), fired)
+
+    def _first_level(self, event: Event, state: Array, size: Array, is_section: bool) -> float:
+        """The guard at an arc's start. A state that is on it but for rounding can still fire."""
+        if is_section:
+            return np.inf
+        level = float(event.guard.at(state))
+        nearby = event.guard(state + 1e-12 * np.diag(size))
+        return 0.0 if 0 < level < np.abs(nearby - level).sum() else level
+
+    def _first_firing(
+        self, events: list[Event], levels: list[float], piece: Any
+    ) -> tuple[float, Event | None]:
+        """The first event within a step, or else the step's end. Moves `levels` to that end."""
+        first: tuple[float, Event | None] = (piece.t, None)
+        if not events:
+            return first
+        times = np.append(piece.t_old, piece.t_old + (piece.t - piece.t_old) * _LOOKS)
+        states = piece(times[1:]).T
+        for index, event in enumerate(events):
+            values = np.append(levels[index], event.guard(states))
+            levels[index] = values[-1]
+            for k in np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0)):
+                time = _crossing_time(event, piece, times[k], times[k + 1])
+                if time <= first[0] and (event.when.at(piece(time)) > 0).all():
+                    first = (time, event)
+        return first
+
+
+def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
+    def level(time: float) -> float:
+        return float(event.guard.at(piece(time)))
+
+    if level(start) >= 0:  # on the guard already: it fires now, unless it first dips below
+        dips = [t for t in start + (end - start) * 0.5 ** np.arange(1, 20) if level(t) < 0]
+        if not dips:
+            return start
+        start = dips[0]
+    return brentq(level, start, end, xtol=1e-15 * end) if level(end) > 0 else end

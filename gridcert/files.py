@@ -1,0 +1,59 @@
+"""Writing files so that a failure or an interruption never leaves half of one."""
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from gridcert.errors import InputError
+
+PathLike = str | os.PathLike[str]
+_ROOM_NEEDED = 1 << 20  # bytes: enough for a certificate and its figures
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turns a failure to write into an error for the user."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"cannot write {path}: {reason}. Free some space, or choose another place."
+        ) from None
+
+
+@contextmanager
+def staged(contents: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
+    """Writes each file in full under a hidden name, and removes whatever the caller leaves."""
+    drafts = {path: path.with_name(f".{secrets.token_hex(6)}.part") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            with explained(path), open(draft, "xb") as file:
+                file.write(contents[path])
+                file.flush()
+                os.fsync(file.fileno())
+        yield drafts
+    finally:
+        for draft in drafts.values():
+            if os.path.lexists(draft):
+                draft.unlink()
+
+
+def write_file(path: PathLike, content: bytes) -> Path:
+    path = Path(path)
+    with explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with staged({path: content}) as drafts, explained(path):
+        drafts[path].replace(path)
+    return path
+
+
+def prepare_folder(folder: PathLike) -> Path:
+    """Makes the folder and tries writing in it, so that trouble shows before the long work."""
+    folder = Path(folder)
+    with explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with staged({folder / "results": bytes(_ROOM_NEEDED)}):
+        return folder

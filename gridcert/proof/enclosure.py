@@ -1,0 +1,43 @@
+"""Expressions run on Taylor models."""
+
+import operator
+from collections.abc import Sequence
+
+from gridcert.arrays import Array
+from gridcert.model.constants import enclose_constant
+from gridcert.model.expression import ARITHMETIC, FUNCTIONS, Expr
+from gridcert.model.program import flatten
+from gridcert.proof import elementary
+from gridcert.proof.implicit import Factors, preimage
+from gridcert.proof.splines import SplineModels
+from gridcert.proof.taylor import Taylor, space
+
+_OPERATIONS = (
+    ARITHMETIC
+    | {name: getattr(elementary, name) for name in FUNCTIONS}
+    | {
+        "div": lambda top, bottom: top * elementary.reciprocal(bottom),
+        "power": operator.pow,
+        "item": operator.getitem,
+        "spline": lambda *args: SplineModels(args[-1], args[:-1]),
+        "preimage": lambda *args: preimage(args[-1], args[:-1]),
+        "factor": Factors,
+        "solve": Factors.solve,
+    }
+)
+
+
+class Enclosure:
+    """Expressions of some coordinates, ready to be enclosed on cells."""
+
+    def __init__(self, outputs: Sequence[Expr], coordinates: Sequence[Expr], order: int) -> None:
+        self._dimension, self._order = len(coordinates), order
+        self._program, constants = flatten(outputs, coordinates)
+        self._constants = [enclose_constant(constant) for constant in constants]
+
+    def __call__(self, centres: Array, radii: Array) -> list[Taylor]:
+        """One model an output, over (N, d) cells. Call it with NumPy's warnings off."""
+        tables = space(self._dimension, self._order)
+        constants = [tables.constant(*constant) for constant in self._constants]
+        models = self._program.run(_OPERATIONS, [*tables.coordinates(centres, radii), *constants])
+        return [model.for_cells(len(centres)) for model in models]

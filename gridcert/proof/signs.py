@@ -1,0 +1,82 @@
+"""Deciding from Taylor models that a function is positive, or a matrix positive definite."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.proof.taylor import EPSILON, Taylor, combine
+
+
+def lower_bound(model: Taylor) -> Array:
+    """(N,): at most the function's least value on each cell; -inf where that is unknown."""
+    space, coefficients = model.space, model.coefficients
+    least = -np.abs(coefficients)
+    even = space.even[: len(coefficients)]
+    least[even] = np.minimum(coefficients[even], 0)
+    least[0] = coefficients[0]
+    if model.degree >= 2:
+        # The least value of a t + b t^2 is -a^2 / 4b if |a| < 2b, and else b - |a|.
+        linear = slice(1, space.rows[1])
+        a, b = np.abs(coefficients[linear]), coefficients[space.squares]
+        least[linear] = np.where(a < 2 * b, -a * (a / b) / 4, b - a)
+        least[space.squares] = 0
+    rounding = (len(coefficients) + 4) * EPSILON * (model.size + model.remainder)
+    bound = least.sum(axis=0) - model.remainder - rounding
+    return np.where(np.isfinite(bound), bound, -np.inf)
+
+
+def upper_bound(model: Taylor) -> Array:
+    return -lower_bound(-model)
+
+
+def _multiplier(model: Taylor, constraint: Taylor) -> Array:
+    """The multiple of the constraint that cancels most of the model's variation."""
+    rows = min(len(model.coefficients), len(constraint.coefficients))
+    along = (model.coefficients[1:rows] * constraint.coefficients[1:rows]).sum(axis=0)
+    ratio = along / (constraint.coefficients[1:] ** 2).sum(axis=0)
+    return np.where(np.isfinite(ratio), ratio, 0.0)
+
+
+def on_surface(model: Taylor, surface: Taylor) -> Taylor:
+    """A flatter model that is valid only where `surface` is zero."""
+    return model - surface * model.space.constant(_multiplier(model, surface))
+
+
+def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Array:
+    """A lower bound on the part of each cell where no constraint is negative."""
+    bound = lower_bound(model)
+    for constraint in constraints:
+        useful = (bound <= 0) & (constraint.centre < constraint.variation[0])
+        if useful.any():
+            weight = model.space.constant(np.maximum(_multiplier(model, constraint), 0))
+            bound = np.maximum(bound, lower_bound(model - constraint * weight))
+    return bound
+
+
+def diagonalised(matrix: Sequence[Sequence[Taylor]]) -> list[list[Taylor]]:
+    """`C M C^T` for a symmetric M, with C chosen to leave ±1 on the diagonal at the centres.
+
+    If the result is positive definite then so is M, whatever C is. Its first diagonal entry is
+    along M's weakest direction.
+    """
+    if len(matrix) == 1:
+        return [[matrix[0][0]]]
+    centre = np.array([[entry.centre for entry in row] for row in matrix]).transpose(2, 0, 1)
+    centre = np.where(np.isfinite(centre), centre, 0.0)
+    scale = 1 / np.sqrt(np.abs(np.einsum("nii->ni", centre)) + 1e-150)
+    values, vectors = np.linalg.eigh(np.nan_to_num(centre * scale[:, None] * scale[..., None]))
+    change = vectors * scale[..., None] / np.sqrt(np.abs(values) + 1e-16)[:, None]
+    change = np.ascontiguousarray(change.transpose(2, 1, 0))
+    columns = [combine(change, row) for row in matrix]
+    lower = [combine(change[: k + 1], row) for k, row in enumerate(zip(*columns, strict=True))]
+    return [[lower[max(i, j)][min(i, j)] for j in range(len(lower))] for i in range(len(lower))]
+
+
+def is_dominant(matrix: Sequence[Sequence[Taylor]], constraints: Sequence[Taylor]) -> Array:
+    """(N,): whether Gershgorin's theorem shows a symmetric matrix to be positive definite."""
+    holds = True
+    for index, row in enumerate(matrix):
+        others = sum(entry.size + entry.remainder for k, entry in enumerate(row) if k != index)
+        holds = holds & (lower_bound_within(row[index], constraints) > others)
+    return np.asarray(holds)

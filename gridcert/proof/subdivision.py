@@ -1,0 +1,184 @@
+"""Covering the cube with cells on which a claim is settled.
+
+Cells are halves of halves of the cube, so their centres and radii are exact doubles.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.conditions import Claim
+from gridcert.domain import Domain
+from gridcert.obstacle import Obstacle
+from gridcert.proof.judge import Judge, Judgement
+from gridcert.proof.workers import judging
+from gridcert.region import Leg
+
+SMALLEST_RADIUS = 2.0**-40
+_FEWEST_AT_ONCE = 256  # a smaller batch takes no less time
+_COEFFICIENTS_AT_ONCE = 40_000  # of one Taylor model, so that it stays in the processor's cache
+_POINTS_HANDED_BACK = 64
+
+
+@dataclass(frozen=True)
+class Cells:
+    centres: Array
+    radii: Array
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def __getitem__(self, which: Array | slice) -> "Cells":
+        return Cells(self.centres[which], self.radii[which])
+
+    def halved(self, axes: Array) -> "Cells":
+        """Both halves of each cell, side by side."""
+        step = np.zeros_like(self.radii)
+        rows = np.arange(len(self))
+        step[rows, axes] = self.radii[rows, axes] / 2
+        centres = np.stack([self.centres - step, self.centres + step], axis=1)
+        return Cells(centres.reshape(-1, step.shape[1]), np.repeat(self.radii - step, 2, axis=0))
+
+    def refined(self, benefit: Array, fewest: int = _FEWEST_AT_ONCE) -> "Cells":
+        """Halved along the axis of most benefit, and again while the batch stays small."""
+        cells = self
+        while True:
+            axes = np.where(cells.radii > SMALLEST_RADIUS, benefit, -1.0).argmax(axis=1)
+            benefit = benefit.copy()
+            benefit[np.arange(len(cells)), axes] /= 2
+            cells, benefit = cells.halved(axes), np.repeat(benefit, 2, axis=0)
+            if 2 * len(cells) > fewest or not len(cells) or cells.at_limit(benefit).any():
+                return cells
+
+    def at_limit(self, benefit: Array) -> Array:
+        """Whether the axis of most benefit can be halved no more."""
+        return self.radii[np.arange(len(self)), benefit.argmax(axis=1)] <= SMALLEST_RADIUS
+
+    def benefit(self, guess: Array) -> Array:
+        """A usable benefit from any guess: where that says nothing, the widest axis wins."""
+        guess = np.nan_to_num(guess, posinf=0.0) * (self.radii > 0)
+        return guess + 1e-3 * self.radii / (self.radii.max(axis=1, keepdims=True) + 1e-300)
+
+
+def first_cells(domain: Domain, face: tuple[int, int] | None = None) -> Cells:
+    """The cube or one of its faces; a leg's cube is cut at its chart's pieces."""
+    cells = Cells(np.zeros((1, domain.dimension)), np.ones((1, domain.dimension)))
+    if face is not None:
+        cells.centres[0, face[0]], cells.radii[0, face[0]] = face[1], 0.0
+    if not cells.radii.any():
+        return cells
+    if not isinstance(domain.region, Leg):
+        return cells.refined(cells.radii)
+    while face is None and len(cells) < domain.region.chart.pieces:
+        cells = cells.halved(np.zeros(len(cells), int))
+    return cells
+
+
+def taylor_order(claim: Claim) -> int:
+    """Higher orders pay where margins are small differences of large terms."""
+    if not claim.options or claim.condition == "defined":
+        return 2
+    return 3 if claim.domain.dimension <= 6 else 2
+
+
+def depth_first(
+    cells: Cells, batch: int, visit: Callable[[list[Cells]], Iterator[Cells]], width: int = 1
+) -> Iterator[int]:
+    """Visits the cells, `width` batches at a time, and then whatever cells the visits return.
+
+    Going deep first bounds the memory by the depth, however many cells there are.
+    """
+    stack = [cells]
+    while stack:
+        batches: list[Cells] = []
+        while stack and len(batches) < width:
+            parts: list[Cells] = []
+            while stack and (room := batch - sum(map(len, parts))):
+                top = stack.pop()
+                parts.append(top[:room])
+                if len(top) > room:
+                    stack.append(top[room:])
+            joined = (
+                np.concatenate([getattr(p, key) for p in parts]) for key in ("centres", "radii")
+            )
+            batches.append(Cells(*joined))
+        stack.extend(children for children in visit(batches) if len(children))
+        yield sum(map(len, batches))
+
+
+class Cover:
+    """One attempt to settle one claim everywhere. `visited` counts its cells."""
+
+    def __init__(self, claim: Claim, budget: Budget, allowance: float = math.inf) -> None:
+        self.claim, self.visited = claim, 0
+        self._budget, self._allowance = budget, allowance
+        self._obstacles: list[Obstacle] = []
+        self._open: tuple[Cells, Judgement] | None = None
+        self._share_settled = 0.0
+
+    def run(self) -> Obstacle | None:
+        """None if the claim is proved."""
+        claim, order = self.claim, taylor_order(self.claim)
+        batch = _COEFFICIENTS_AT_ONCE // math.comb(claim.domain.dimension + order, order)
+        cells = first_cells(claim.domain, claim.face)
+        bar = self._budget.bar(f"proving {claim.condition}", total=100, bar_format=_BAR)
+        with closing(bar), judging(Judge(claim, order), self._budget) as judge:
+
+            def visit(batches: list[Cells]) -> Iterator[Cells]:
+                judgements = judge([(each.centres, each.radii) for each in batches])
+                return map(self._unsettled_halves, batches, judgements)
+
+            for count in depth_first(cells, batch, visit, self._budget.jobs):
+                self.visited += count
+                bar.update(100 * min(self._share_settled, 1) - bar.n)
+                if self._obstacles:
+                    # A little further, so that one round of refinement mends several places.
+                    self._allowance = min(self._allowance, self.visited + 2 * batch)
+                    if self._obstacles[0].how == "undecided":
+                        break
+                if self.visited > self._allowance and self._open:
+                    self._obstacles.append(self._obstacle(*self._open, "costly"))
+                    break
+                self._budget.check()
+        return _merged(self._obstacles) if self._obstacles else None
+
+    def _unsettled_halves(self, cells: Cells, judgement: Judgement) -> Cells:
+        benefit = cells.benefit(judgement.split)
+        violated = ~judgement.settled & judgement.violated
+        stuck = ~judgement.settled & ~violated & cells.at_limit(benefit)
+        for which, how in ((violated, "violated"), (stuck, "undecided")):
+            if which.any():
+                self._obstacles.append(self._obstacle(cells[which], _part(judgement, which), how))
+        sizes = np.where(cells.radii > 0, cells.radii, 1.0).prod(axis=1)
+        self._share_settled += sizes[judgement.settled].sum()
+        remaining = ~(judgement.settled | violated | stuck)
+        if remaining.any():
+            self._open = cells[remaining], _part(judgement, remaining)
+        return cells[remaining].refined(benefit[remaining])
+
+    def _obstacle(self, cells: Cells, judgement: Judgement, how: str) -> Obstacle:
+        claim, first = self.claim, judgement.goal.min()
+        named = claim.options[0][first] if claim.options else claim
+        points = cells.centres[judgement.goal == first]
+        return Obstacle(named.condition, named.subject, claim.domain, points, how)  # type: ignore[arg-type]
+
+
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+
+
+def _part(judgement: Judgement, which: Array) -> Judgement:
+    return Judgement(**{name: values[which] for name, values in vars(judgement).items()})
+
+
+def _merged(obstacles: list[Obstacle]) -> Obstacle:
+    """The first obstacle, with a spread of the points of all like it."""
+    first = obstacles[0]
+    alike = [o for o in obstacles if (o.condition, o.how) == (first.condition, first.how)]
+    points = np.concatenate([each.points for each in alike])
+    points = points[:: -(-len(points) // _POINTS_HANDED_BACK)]
+    return Obstacle(first.condition, first.subject, first.domain, points, first.how)

@@ -1,0 +1,183 @@
+"""The loop at the heart of gridcert: search on a grid, prove, tighten the grid, and again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import ROUND_FLOOR, Context
+from typing import Any
+
+import numpy as np
+
+from gridcert import conditions
+from gridcert.budget import Budget
+from gridcert.certificate import Certificate, Claimed, Contents
+from gridcert.conditions import Claim
+from gridcert.domain import Domain, build_domains
+from gridcert.model.system import Problem, Settings
+from gridcert.obstacle import Obstacle
+from gridcert.proof.prover import Prover
+from gridcert.region import Region
+from gridcert.search.aim import Aim
+from gridcert.search.grid import Grid
+from gridcert.search.margins import Candidate, flows_of
+from gridcert.search.metrics import MetricSearch
+from gridcert.search.reference import Reference
+from gridcert.search.solvers import Solver
+
+_MOST_ROUNDS = 14
+_LARGEST_SLACK = 0.25
+_DECAY_WITHOUT_LIMIT = 5.0  # a period, when the multipliers are zero and any rate would do
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to push. Cells grow dearer with each dimension, so more is given away."""
+
+    goal: float  # the share of the Floquet rate on the samples at which to stop raising degrees
+    slack: float  # the share of that rate given up, as the margin that cells need
+    cells: int  # for one claim, before its margin is widened instead
+
+    @staticmethod
+    def for_domains(domains: Sequence[Domain]) -> Effort:
+        dimension = max(domain.dimension for domain in domains)
+        if domains[0].is_leg:
+            return Effort(0.9, 0.03, 100_000) if dimension <= 2 else Effort(0.8, 0.1, 150_000)
+        if dimension <= 2:
+            return Effort(0.988, 0.007, 40_000)
+        return Effort(0.93, 0.03, 200_000) if dimension == 3 else Effort(0.85, 0.08, 400_000)
+
+
+@dataclass
+class Run:
+    """What all attempts at one problem share, with the best that has been shown so far."""
+
+    problem: Problem
+    budget: Budget
+    solver: Solver
+    quick: bool
+    reference: Reference = field(default_factory=Reference)
+    best: Certificate | None = None
+    stage: str = "simulating"
+    statistics: dict[str, Any] = field(
+        default_factory=lambda: {"rounds": 0, "samples": 0, "cells": 0}
+    )
+    notes: list[str] = field(default_factory=list)
+
+
+class Attempt:
+    """One choice of regions. Each step returns None, or what stood in its way."""
+
+    def __init__(self, run: Run, regions: Sequence[Region]) -> None:
+        self.run, self.regions = run, regions
+        self.domains = build_domains(run.problem.system, regions)
+        count = run.problem.settings.samples
+        self.grids = [Grid(domain, count, run.reference.points(domain)) for domain in self.domains]
+        self.effort = Effort.for_domains(self.domains)
+        self._prover = Prover(self.domains, run.budget)
+        self._found: tuple[Candidate, float] | None = None
+        # Conditions on the region have no margin to widen, so only the time limit bounds them.
+        self._allowance = 10 * self.effort.cells * max(1, run.budget.seconds / Settings.time_limit)
+
+    def on_samples(self, claims: Callable[[Domain], Iterable[Claim]]) -> Obstacle | None:
+        self.run.budget.check()
+        self.run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
+        return next(filter(None, (grid.check(claims(grid.domain)) for grid in self.grids)), None)
+
+    def _prove(self, stage: str, step: Callable[[], Obstacle | None]) -> Obstacle | None:
+        self.run.stage, before = f"proving {stage}", self._prover.cells
+        try:
+            return step()
+        finally:
+            self.run.statistics["cells"] += self._prover.cells - before
+
+    def regular(self) -> Obstacle | None:
+        """`defined`, `moving` and `crossing`."""
+        if not any(len(grid.points) for grid in self.grids):
+            return Obstacle(
+                "connected", "the region is empty", self.domains[0], self.grids[0].points
+            )
+        obstacle = self.on_samples(conditions.regularity)
+        if obstacle or self.run.quick:
+            return obstacle
+        return self._prove("regularity", lambda: self._prover.regular(self._allowance))
+
+    def trapping(self) -> Obstacle | None:
+        """`inflow`, `landing` and `connected`."""
+        obstacle = self.on_samples(conditions.invariance)
+        if obstacle:
+            return obstacle
+        if self.run.quick:  # samples alone cannot tell two close pieces from one
+            return (
+                None
+                if self.domains[0].is_leg
+                else self._prove("connectedness", self._prover.connected)
+            )
+        return self._prove("invariance", lambda: self._prover.trapping(self._allowance))
+
+    def contracting(self) -> Obstacle | None:
+        """`metric`, `flow` and `jump`."""
+        run, slack, cells = self.run, self.effort.slack, self.effort.cells
+        search = MetricSearch(self.grids, run.problem.settings, run.solver)
+        obstacle = None
+        for round_number in range(_MOST_ROUNDS):
+            run.stage = "searching for a metric"
+            aim, goal = self._aim(slack)
+            candidate = search.find(aim, goal)
+            run.statistics["rounds"] += 1
+            run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
+            run.statistics |= {"degree": search.degree, "lowest_degree": search.lowest_degree}
+            rate = self._rate_to_claim(candidate, aim, slack)
+            if rate is None:
+                return candidate.obstacle()
+            self._found = candidate, rate
+            if run.quick:
+                return None
+            obstacle = self._prove(
+                "contraction",
+                lambda: self._prover.contracting(candidate.metrics, rate, cells),  # noqa: B023
+            )
+            if obstacle is None or obstacle.condition not in ("metric", "flow", "jump"):
+                return obstacle
+            self.grids[obstacle.domain.index].add(obstacle.points)
+            if obstacle.how == "costly":
+                slack, cells = min(2 * slack, _LARGEST_SLACK), min(2 * cells, int(self._allowance))
+            elif round_number >= 2:
+                slack = min(1.5 * slack, _LARGEST_SLACK)
+        return obstacle
+
+    def _aim(self, slack: float) -> tuple[Aim, float]:
+        """What to ask of the search, and the rate on the samples that is good enough."""
+        cycle, wanted = self.run.reference.slowest, self.run.problem.settings.rate
+        if cycle:
+            limit, stride = cycle.floquet_rate, cycle.period / len(cycle.arcs)
+            if math.isinf(limit):
+                limit = max(_DECAY_WITHOUT_LIMIT / cycle.period, 2 * (wanted or 0))
+        else:
+            speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self.grids)]
+            stride = 2 / float(np.median(np.concatenate([[1.0], *speeds])))
+            limit = max(1 / stride, 2 * (wanted or 0))
+        goal = (self.effort.goal - (slack - self.effort.slack) / 2) * limit
+        if wanted and wanted < limit:
+            room = min(limit - wanted, 0.4 * wanted)
+            slack, limit, goal = room / limit / 1.5, wanted + room, wanted + room / 4
+        return Aim(limit, limit, min(0.6 * slack * limit * stride, 0.3), slack / 5), goal
+
+    def _rate_to_claim(self, candidate: Candidate, aim: Aim, slack: float) -> float | None:
+        wanted, reached = self.run.problem.settings.rate, min(candidate.rate, aim.ceiling)
+        if not candidate.valid or not reached > (wanted or 1e-6 * aim.unit):
+            return None
+        # A rate far below the unit is the difference of much larger terms, and needs more room.
+        room = min(slack * max(reached, aim.unit / 2), reached / 2)
+        return wanted or float(Context(4, ROUND_FLOOR).create_decimal_from_float(reached - room))
+
+    def record(self, verdict: Claimed) -> None:
+        """Keeps the metric of the last successful `contracting` as the run's best."""
+        assert self._found is not None
+        candidate, rate = self._found
+        added = [grid.added for grid in self.grids]
+        contents = Contents(self.run.problem, self.regions, candidate.metrics, added)
+        self.run.best = Certificate(verdict, rate, contents)
+        margins = {"flow": candidate.rate - rate, "jump": candidate.least["jump"]}
+        self.run.statistics["margins"] = {k: v for k, v in margins.items() if math.isfinite(v)}

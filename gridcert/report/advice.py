@@ -1,0 +1,104 @@
+"""Failures in the user's terms: the condition, the place, and what to try next."""
+
+from collections.abc import Mapping
+
+from gridcert.atlas import Map
+from gridcert.dynamics.cycle import Cycle
+from gridcert.dynamics.trajectory import NoCycle
+from gridcert.model.system import HybridSystem
+from gridcert.obstacle import Obstacle
+from gridcert.result import Failure
+
+_PROBLEMS = {
+    "defined": "{subject} is undefined or not smooth",
+    "moving": "the flow stops: there is an equilibrium",
+    "crossing": "{subject}",
+    "metric": "W is not positive definite across the flow",
+    "flow": "the flow does not contract fast enough in any metric found",
+    "jump": "the jump at {subject} expands every metric found",
+    "inflow": "the flow does not point strictly inward through {subject}",
+    "landing": "a jump lands on or beyond {subject}, when it fires",
+    "connected": "{subject}",
+}
+# `verify` has one metric to check, where `certify` looked for the best.
+_PROBLEMS_OF_ONE_METRIC = {
+    "flow": "the flow does not contract at the claimed rate",
+    "jump": "the jump at {subject} expands the metric",
+}
+_AUTOMATIC = 'or set `region.find` to "largest" or "tube"'
+_REMEDIES = {
+    "defined": "Leave the pole, or the edge of the root's or logarithm's domain, out of the region.",
+    "moving": f"Cut it out of the region with `where`, {_AUTOMATIC}.",
+    "crossing": f"Cut these states out of the region with `where`, {_AUTOMATIC}.",
+    "metric": "Raise `search.degree`, or shrink the region.",
+    "flow": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
+    "jump": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
+    "inflow": f"Move or tilt that edge, {_AUTOMATIC}.",
+    "landing": f"Check with `gridcert simulate` that a cycle exists. Then widen the region, {_AUTOMATIC}.",
+    "connected": "Each piece may hold its own cycle: certify one piece at a time.",
+}
+_REMEDIES_FOR_FOUND_REGIONS = {
+    "largest": 'Narrow `region.bounds` around the cycle, raise `search.samples`, or try find = "tube".',
+    "tube": 'Look at the cycle there with `gridcert simulate`, lower `search.rate`, or try find = "largest".',
+}
+_DOUBTS = {
+    "violated": "",
+    "undecided": "even the smallest cells leave open whether ",
+    "costly": "the margin is too thin for the cells allowed, so it stays open whether ",
+}
+
+
+def place(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
+    domain, condition = obstacle.domain, obstacle.condition
+    problems = _PROBLEMS if searched else _PROBLEMS | _PROBLEMS_OF_ONE_METRIC
+    # Only a cell that never settles can show a single point, such as a pole or an equilibrium.
+    pointlike = obstacle.how == "undecided" and condition in ("defined", "moving", "crossing")
+    message = ("" if pointlike else _DOUBTS[obstacle.how]) + problems[condition]
+    message, point = message.format(subject=obstacle.subject), None
+    if len(obstacle.points):
+        chart, first = Map(domain), obstacle.points[:1]
+        names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
+        values = [*chart.states(first)[0].tolist(), *chart.parameters(first)[0].tolist()]
+        point = dict(zip(names, values, strict=True))
+        message += f" at {place(point)}"
+    if len(domain.system.modes) > 1:
+        message += f" in mode {domain.mode.name}"
+    remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "", _REMEDIES[condition])
+    if point is None:
+        remedy = "Check `region.bounds` and `region.where`."
+    if not searched:
+        remedy = "The certificate does not prove its claim; `gridcert certify` can make a new one."
+    return Failure(condition, domain.mode.name, point, f"{message}. {remedy}")
+
+
+def from_simulation(
+    system: HybridSystem, error: NoCycle, parameters: Mapping[str, float]
+) -> Failure:
+    mode = system.modes[error.mode]
+    state = dict(zip(mode.states, error.state.tolist(), strict=True))
+    setting = f" with {place(parameters)}" if parameters else ""
+    message = (
+        f"the trajectory from the start{setting} {error} (last at {place(state)}). "
+        "Give a `region.start` nearer to the cycle, or check that these parameters have one."
+    )
+    return Failure("cycle", mode.name, state | dict(parameters), message)
+
+
+def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
+    arc = cycle.arcs[0]
+    mode = cycle.system.modes[arc.mode]
+    point = dict(zip(mode.states, arc.states[0].tolist(), strict=True))
+    message = (
+        f"the cycle through {place(point)} attracts at its Floquet rate of {cycle.floquet_rate:.6g}, "
+        f'so no metric contracts at {rate:.6g}. Lower `search.rate`, or set it to "max".'
+    )
+    return Failure("flow", mode.name, point, message)
+
+
+def out_of_time(stage: str, seconds: float, setting: str) -> Failure:
+    message = f"the time limit of {seconds:g} s passed while {stage}. Raise {setting}."
+    return Failure("time_limit", None, None, message)

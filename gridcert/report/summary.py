@@ -1,0 +1,133 @@
+"""Results as short text, with the verdict first."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from gridcert.report.advice import place
+from gridcert.result import Failure, cycle_of
+
+if TYPE_CHECKING:
+    from gridcert.dynamics.cycle import Cycle
+    from gridcert.result import Result, Simulation
+
+_MEANINGS = {
+    "proved": "Every start in the region converges to one limit cycle.",
+    "sampled": "Every condition held on samples. Nothing is guaranteed between them.",
+    "conditional": "The region contracts, but is not shown to trap its trajectories in one piece.",
+    "not_proved": "No guarantee was reached. That alone does not mean that the cycle is unstable.",
+}
+_MULTIPLES = {2: "two", 3: "three", 4: "four"}
+Row = tuple[str, str]
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with no control characters to rewrite the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def table(rows: Iterable[Row]) -> list[str]:
+    return [
+        textwrap.fill(
+            printable(text),
+            100,
+            initial_indent=f"  {printable(label):<12} ",
+            subsequent_indent=" " * 15,
+            break_on_hyphens=False,
+        )
+        for label, text in rows
+    ]
+
+
+def _cycle_rows(cycle: Cycle) -> list[Row]:
+    repeats = cycle.repeats
+    kind = f", a period-{_MULTIPLES.get(repeats, repeats)} cycle" if repeats > 1 else ""
+    where = f" at {place(cycle.parameters)}, the slowest" if cycle.parameters else ""
+    values = [f"{m.real:.6g}" + (f"{m.imag:+.6g}i" if m.imag else "") for m in cycle.multipliers]
+    multipliers = f"; multipliers {', '.join(values)}" if values else ""
+    return [("cycle", f"period {cycle.period:.7g}{kind}{multipliers} (simulated{where})")]
+
+
+def _rate_row(result: Result) -> Row:
+    text = f"{result.rate:.6g}"
+    if result.tightness is not None:
+        text += f", which is {math.floor(1000 * result.tightness) / 1000:.3f} of the Floquet rate"
+        text += f" {result.floquet_rate:.6g}"
+    return "rate", text
+
+
+def _region_rows(sizes: Mapping[str, Mapping[str, Any]]) -> Iterable[Row]:
+    for mode, size in sizes.items():
+        within = f" in mode {mode}" if len(sizes) > 1 else ""
+        yield "region", f"volume {size['volume']:.3g}{within}"
+        for key, label in (("push", "least push"), ("typical_push", "median push")):
+            if key in size:
+                pushes = (
+                    f"{name} {low:+.2g}/{high:+.2g}" for name, (low, high) in size[key].items()
+                )
+                yield label, ", ".join(pushes)
+
+
+def _work_rows(statistics: Mapping[str, Any], sampled: bool) -> Iterable[Row]:
+    if sampled:
+        margins = ", ".join(f"{name} {value:.2g}" for name, value in statistics["margins"].items())
+        yield "margins", f"{margins or 'none apply'} (the least over the samples)"
+    if "degree" in statistics:
+        lowest = statistics["lowest_degree"]
+        also = f"; the lowest that works is {lowest}" if sampled and lowest is not None else ""
+        yield "degree", f"{statistics['degree']}{also}"
+    keys = [key for key in ("rounds", "samples", "cells") if key in statistics]
+    counts = [f"{statistics[k]:,} {k.removesuffix('s') if statistics[k] == 1 else k}" for k in keys]
+    yield "work", ", ".join([*counts, f"{statistics['seconds']:.2f} s"])
+
+
+def _failure_rows(failures: Iterable[Failure]) -> list[Row]:
+    return [("failed", f"{failure.condition}: {failure.message}") for failure in failures]
+
+
+def summary(result: Result) -> str:
+    rows, cycle = _failure_rows(result.failures), cycle_of(result)
+    if result.rate is not None:
+        rows.append(_rate_row(result))
+    if cycle:
+        rows += _cycle_rows(cycle)
+    rows += _region_rows(result.region)
+    rows += _work_rows(result.statistics, result.verdict == "sampled")
+    rows += [("note", note) for note in result.notes]
+    headline = f"{result.verdict}: {printable(result.name)}"
+    return "\n".join([headline, f"  {_MEANINGS[result.verdict]}", *table(rows)])
+
+
+def simulation_summary(simulation: Simulation) -> str:
+    cycle, name = cycle_of(simulation), printable(simulation.name)
+    if cycle is None:
+        return "\n".join([f"no cycle: {name}", *table(_failure_rows(simulation.failures))])
+    rows = [*_cycle_rows(cycle), ("Floquet rate", f"{cycle.floquet_rate:.7g}")]
+    for arc in cycle.describe_arcs():
+        mode = f" in mode {arc['mode']}" if len(cycle.system.modes) > 1 else ""
+        end = f" to jump {arc['jump']} at {place(arc['last'])}" if arc["jump"] else ""
+        rows.append(("arc", f"{arc['duration']:.7g} long{mode}, from {place(arc['first'])}{end}"))
+    return "\n".join([f"stable cycle: {name}", *table(rows)])
+
+
+def _flattened(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {_flattened(item)}" for key, item in value.items()) + "}"
+    return "[" + ", ".join(map(_flattened, value)) + "]" if isinstance(value, list) else str(value)
+
+
+def system_summary(config: Mapping[str, Any]) -> str:
+    """Everything in a config that the claim is about, so that a reader sees what was proved."""
+    rows: list[Row] = []
+    for section, content in config.items():
+        if section in ("name", "search", "sweep"):
+            continue
+        items = enumerate(content, 1) if isinstance(content, list) else content.items()
+        rows += [
+            (section * (not k), f"{key} = {_flattened(value)}")
+            for k, (key, value) in enumerate(items)
+        ]
+    return "\n".join(["The certificate is about this system:", *table(rows)])

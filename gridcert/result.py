@@ -1,0 +1,153 @@
+"""What a run of `certify`, `verify` or `simulate` found."""
+
+from __future__ import annotations
+
+import html
+import math
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from gridcert.errors import InputError
+from gridcert.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from gridcert.arrays import Array
+    from gridcert.certificate import Certificate
+    from gridcert.dynamics.cycle import Cycle
+
+Verdict = Literal["proved", "sampled", "conditional", "not_proved"]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A condition that was not shown. `point` maps states and uncertain parameters to values."""
+
+    condition: str
+    mode: str | None
+    point: dict[str, float] | None
+    message: str
+
+
+class _Report:
+    """What results and simulations share: a simulated cycle, failures, and a readable form."""
+
+    name: str
+    failures: tuple[Failure, ...]
+    _cycle: Cycle | None
+
+    @property
+    def period(self) -> float | None:
+        return None if self._cycle is None else self._cycle.period
+
+    @property
+    def multipliers(self) -> Array | None:
+        """The Floquet multipliers but for the trivial one, the largest first."""
+        return None if self._cycle is None else self._cycle.multipliers
+
+    @property
+    def floquet_rate(self) -> float | None:
+        """`-ln |largest multiplier| / period`, from simulation. No valid rate exceeds it."""
+        return None if self._cycle is None else self._cycle.floquet_rate
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON data."""
+        cycle = self._cycle
+        return {
+            "name": self.name,
+            "floquet_rate": cycle.floquet_rate if cycle and cycle.floquet_rate < math.inf else None,
+            "period": self.period,
+            "repeats": cycle and cycle.repeats,
+            "multipliers": cycle and [[m.real, m.imag] for m in cycle.multipliers.tolist()],
+            "failures": [asdict(failure) for failure in self.failures],
+        }
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """The cycle in the plane of two states. Options: `axes` (their names) and `mode`."""
+        from gridcert.report.orbit import draw_cycle
+
+        if self._cycle is None:
+            raise InputError("there is nothing to plot: no cycle was found.")
+        return draw_cycle(self._cycle, ax, **options)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def cycle_of(report: _Report) -> Cycle | None:
+    """For gridcert's own modules. Over ranges, it is the slowest cycle that was simulated."""
+    return report._cycle
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(_Report):
+    """A stable cycle, or else `period` is None and `failures` says what the start did."""
+
+    name: str
+    _cycle: Cycle | None
+    failures: tuple[Failure, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        arcs = self._cycle.describe_arcs() if self._cycle else []
+        return super().to_dict() | {"arcs": arcs}
+
+    def __repr__(self) -> str:
+        from gridcert.report.summary import simulation_summary
+
+        return simulation_summary(self)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(_Report):
+    """The verdict, and what goes with it. A failed proof is a Result too, with `failures`."""
+
+    name: str
+    verdict: Verdict
+    rate: float | None = None
+    certificate: Certificate | None = None
+    failures: tuple[Failure, ...] = ()
+    statistics: dict[str, Any] = field(default_factory=dict)  # rounds, samples, cells, seconds...
+    notes: tuple[str, ...] = ()
+    _cycle: Cycle | None = None
+
+    @property
+    def tightness(self) -> float | None:
+        """The rate's share of the Floquet rate."""
+        if self.rate is None or self.floquet_rate is None or math.isinf(self.floquet_rate):
+            return None
+        return self.rate / self.floquet_rate
+
+    @cached_property
+    def region(self) -> dict[str, dict[str, Any]]:
+        """For each mode: its `volume`, and how far each state may be pushed off the cycle."""
+        from gridcert.report.size import region_size
+
+        return region_size(self.certificate, self._cycle) if self.certificate else {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What result.json holds."""
+        headline = {"verdict": self.verdict, "rate": self.rate, "tightness": self.tightness}
+        details = {"region": self.region, "statistics": self.statistics, "notes": list(self.notes)}
+        return headline | super().to_dict() | details
+
+    def save(self, folder: PathLike, figures: bool = True) -> list[Path]:
+        """Writes result.json, certificate.json and figures. Earlier ones move to `earlier/`."""
+        from gridcert.report.folder import save_run
+
+        return save_run(self, folder, figures)
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """The phase portrait, as `Certificate.plot`; without a certificate, the cycle alone."""
+        return (
+            self.certificate.plot(ax, **options)
+            if self.certificate
+            else super().plot(ax, **options)
+        )
+
+    def __repr__(self) -> str:
+        from gridcert.report.summary import summary
+
+        return summary(self)

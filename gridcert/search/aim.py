@@ -1,0 +1,11 @@
+"""What the search for a metric aims at."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Aim:
+    ceiling: float  # a rate beyond which there is nothing to gain
+    unit: float  # a rate of the size expected, to scale the programs by
+    jump_margin: float  # by which the logarithm of a squared length must fall at a jump
+    tolerance: float  # a shortfall in the rate that does not matter, in units

@@ -1,0 +1,86 @@
+"""Well-conditioned bases for the polynomials and splines that the search looks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.model.monomials import Monomials, unit
+from gridcert.model.spline import ORDER, Spline, control_weights
+
+_RIDGE = 1e-7  # bounds the monomial coefficients of a basis function, and with them its rounding
+_ROUGHNESS = 0.1  # the weight of slopes against values in a basis function's norm
+
+
+@dataclass(frozen=True)
+class Family:
+    """Polynomials in `terms`, times B-splines over `pieces` of the first axis if that is set."""
+
+    terms: Monomials
+    pieces: int | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.terms) * (self.pieces + ORDER if self.pieces else 1)
+
+    def design(self, points: Array, axis: int | None = None) -> Array:
+        """(N, size): each function, or its derivative along an axis."""
+        table = self.terms.values(points.T)
+        along_pieces = axis == 0 and self.pieces is not None
+        if axis is not None and not along_pieces:
+            rows, lowered, factors = self.terms.derivative(unit(points.shape[1], axis))
+            values, table = table, np.zeros_like(table)
+            table[rows] = values[lowered] * factors[:, None]
+        if self.pieces is None:
+            return table.T
+        weights = control_weights(points[:, 0], self.pieces, int(along_pieces))
+        return (weights[:, :, None] * table.T[:, None]).reshape(len(points), self.size)
+
+
+class Basis:
+    """A family's functions, mixed so that a vector's length is its function's size on K."""
+
+    def __init__(self, family: Family, points: Array) -> None:
+        self.family = family
+        self._mix: Array | None = None  # B-splines are well conditioned and sparse as they are
+        if family.pieces is None:
+            some = points[:: max(1, len(points) // (8 * family.size + 100))]
+            slopes = [_ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
+            rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
+            triangle = np.linalg.qr(np.vstack([rows, _RIDGE * np.eye(family.size)]), mode="r")
+            self._mix = np.linalg.inv(triangle)
+
+    @property
+    def size(self) -> int:
+        return self.family.size
+
+    @property
+    def norm(self) -> float:
+        """The size on K of a function whose coefficients have length 1."""
+        return 1.0 if self.family.pieces is None else (self.family.pieces + ORDER) ** -0.5
+
+    def _mixed(self, design: Array) -> Array:
+        return design if self._mix is None else design @ self._mix
+
+    def values(self, points: Array) -> Array:
+        return self._mixed(self.family.design(points))
+
+    def rates(self, points: Array, field: Array) -> Array:
+        """Time derivatives along a field of the first coordinates."""
+        slopes = (self.family.design(points, k) * field[:, k, None] for k in range(field.shape[1]))
+        return self._mixed(np.asarray(sum(slopes)))
+
+    def spline(self, coefficients: Array) -> Spline:
+        """From (outputs * size,) coefficients, one output after another."""
+        table = coefficients.reshape(-1, self.size).T
+        table = table if self._mix is None else self._mix @ table
+        terms = self.family.terms
+        return Spline(terms, table.reshape(self.size // len(terms), len(terms), table.shape[1]))
+
+
+def lay_out(sizes: list[int]) -> list[slice]:
+    """Consecutive ranges of the unknowns."""
+    ends = np.cumsum([0, *sizes]).tolist()
+    return [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]

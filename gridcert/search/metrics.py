@@ -1,0 +1,119 @@
+"""The search for a metric: climb the ladder of families until the rate is good enough."""
+
+from collections.abc import Sequence
+
+from gridcert.budget import OutOfTime
+from gridcert.metric import Metric
+from gridcert.model.system import Settings
+from gridcert.search.aim import Aim
+from gridcert.search.basis import Basis, Family
+from gridcert.search.grid import Grid
+from gridcert.search.ladder import ladder
+from gridcert.search.margins import Candidate, flows_of, measure
+from gridcert.search.paper import PaperSearch
+from gridcert.search.shape import ShapeSearch
+from gridcert.search.solvers import Solver
+from gridcert.search.weight import WeightSearch
+
+_MOST_STEPS = 10  # of Dinkelbach's method on one rung
+_FUTILE_RUNGS = 2  # in a row that gain nothing, before the climb stops
+
+
+class MetricSearch:
+    """Keeps its rung and its last answer, so that it resumes cheaply on a tightened grid."""
+
+    def __init__(self, grids: Sequence[Grid], settings: Settings, solver: Solver) -> None:
+        self._grids, self._settings, self._solver = grids, settings, solver
+        self._rungs = ladder([grid.domain for grid in grids], settings)
+        self._metrics = [Metric.identity(grid.domain) for grid in grids]
+        self._rate: float | None = None
+        self._height = 0
+        self._searches: dict[int, tuple[WeightSearch | None, ShapeSearch | None]] = {}
+        self.lowest_degree: int | None = None  # that gave any valid metric
+
+    @property
+    def degree(self) -> int:
+        return self._rungs[self._height].degree
+
+    def find(self, aim: Aim, goal: float) -> Candidate:
+        """The first metric whose rate on the samples reaches `goal`, or else the best."""
+        if not flows_of(self._grids):
+            return measure(self._metrics, self._grids)
+        best, futile, whole = None, 0, self._solver.budget
+        try:
+            for height in range(self._height, len(self._rungs)):
+                found = self._on_rung(height, aim, goal)
+                futile = 0 if best is None or _gains(found, best, aim) else futile + 1
+                if best is None or futile == 0 or (found.valid and found.rate >= goal):
+                    best, self._height, self._metrics = found, height, list(found.metrics)
+                if best.valid and best.rate > (self._settings.rate or 0):
+                    if self.lowest_degree is None:
+                        self.lowest_degree = self.degree
+                    if self._solver.budget is whole:  # leave time to prove what there is
+                        self._solver.budget = whole.part(0.4)
+                if (best.valid and best.rate >= goal) or futile == _FUTILE_RUNGS:
+                    break
+        except OutOfTime:
+            if self._solver.budget is whole:
+                raise
+        finally:
+            self._solver.budget = whole
+        assert best is not None
+        return best
+
+    def _searches_on(self, height: int) -> tuple[WeightSearch | None, ShapeSearch | None]:
+        def bases(families: list[Family]) -> list[Basis]:
+            return [Basis(f, grid.points) for f, grid in zip(families, self._grids, strict=True)]
+
+        if height not in self._searches:
+            rung, settings, weight, shape = self._rungs[height], self._settings, None, None
+            if rung.weights:
+                weight = WeightSearch(self._grids, bases(rung.weights), self._solver)
+            if rung.shapes and settings.formulation == "paper":
+                shape = PaperSearch(
+                    self._grids, bases(rung.shapes), self._solver, settings.multiplier_degree
+                )
+            elif rung.shapes:
+                shape = ShapeSearch(self._grids, bases(rung.shapes), self._solver)
+            self._searches[height] = weight, shape
+        return self._searches[height]
+
+    def _on_rung(self, height: int, aim: Aim, goal: float) -> Candidate:
+        """Improves the weight and P in turn, while that pays."""
+        weight, shape = self._searches_on(height)
+        metrics, rate = self._metrics, self._rate or aim.ceiling / 2
+        best = measure(metrics, self._grids)
+        for step in range(_MOST_STEPS):
+            before, estimate = best, rate
+            if shape and (step or not weight):
+                improved = shape.improve(metrics, rate, aim)
+                if improved is None:
+                    break
+                metrics, rate = improved
+            if weight:
+                metrics = weight.improve(metrics, aim, -float("inf")) or metrics
+            found = measure(metrics, self._grids)
+            if found.valid:
+                rate = (
+                    min(found.rate, aim.ceiling) if weight else max(found.rate, min(rate, estimate))
+                )
+            if found.beats(best):
+                best = found
+            moving = _gains(best, before, aim) or (
+                not weight and abs(rate - estimate) > 0.02 * aim.unit
+            )
+            if not shape or (best.valid and best.rate >= goal) or (step and not moving):
+                break
+        self._rate = best.rate if best.valid else None
+        return best
+
+
+def _gains(new: Candidate, old: Candidate, aim: Aim) -> bool:
+    """Whether the new one is better by enough to be worth more work."""
+    if not new.beats(old):
+        return False
+    if not old.valid:
+        return (
+            new.valid or not old.least["metric"] > 0 or new.least["jump"] > 0.9 * old.least["jump"]
+        )
+    return new.rate - old.rate > 2 * aim.tolerance * aim.unit + 0.05 * max(-old.rate, 0)

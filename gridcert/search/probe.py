@@ -1,0 +1,81 @@
+"""Claims tested at sample points, in floating point."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.conditions import Claim, Goal
+from gridcert.model.numeric import Function
+from gridcert.obstacle import Obstacle
+from gridcert.sampling import project
+
+_SEEDS_FOR_EMPTINESS = 64  # a few Newton runs find an equilibrium or a tangency, if there is one
+
+
+class Probe:
+    def __init__(self, claim: Claim) -> None:
+        self.claim, domain = claim, claim.domain
+        self._y = domain.coordinates
+        self.edge_values = Function(claim.inside, self._y)
+        self._surfaces = list(claim.surfaces)
+        if claim.face:
+            self._surfaces.append(domain.face(*claim.face).value)
+
+    @cached_property
+    def _constraints(self) -> Function:
+        domain = self.claim.domain
+        faces = [domain.face(axis, side).value for axis in domain.faces for side in (-1, 1)]
+        others = [each for each in (*self.claim.inside, *faces) if each not in self._surfaces]
+        return Function([*self._surfaces, *others], self._y)
+
+    @cached_property
+    def _excuses(self) -> list[Function]:
+        return [Function(excuse, self._y) for excuse in self.claim.excuses]
+
+    def excused(self, points: Array) -> Array:
+        result = np.zeros(len(points), bool)
+        for excuse in self._excuses:
+            result |= (excuse(points) > 0).all(axis=1)
+        return result
+
+    def within(self, points: Array) -> Array:
+        """Those points that the claim is about, if it has no surface."""
+        points = points[~(self.edge_values(points) < 0).any(axis=1)]
+        return points[~self.excused(points)]
+
+    def nearest(self, seeds: Array) -> Array:
+        """Points near the seeds that the claim is about. Seeds outside end up on its edges."""
+        points = project(self._constraints, seeds, self.claim.domain.size, len(self._surfaces))
+        return points[~self.excused(points)]
+
+    def check(self, seeds: Array) -> Obstacle | None:
+        """Tests the claim near the seeds, which should be spread over K and its boundary."""
+        claim = self.claim
+        if not claim.options and len(claim.surfaces) > 1:
+            seeds = seeds[:: -(-len(seeds) // _SEEDS_FOR_EMPTINESS)]
+        points = self.nearest(seeds) if self._surfaces else seeds
+        if not len(points):
+            return None
+        if not claim.options:
+            return Obstacle(claim.condition, claim.subject, claim.domain, points)
+        (goals,) = claim.options
+        for goal, margin in zip(goals, self.margins(goals, points), strict=True):
+            order = np.argsort(np.nan_to_num(margin, nan=-np.inf))
+            bad = order[~(margin[order] > 0)]
+            if len(bad):
+                return Obstacle(goal.condition, goal.subject, claim.domain, points[bad])
+        return None
+
+    def margins(self, goals: Iterable[Goal], points: Array) -> list[Array]:
+        """For each scalar or `defined` goal, (N,) values that are positive where it holds."""
+        goals = list(goals)
+        values = Function(np.concatenate([goal.entries.ravel() for goal in goals]), self._y)(points)
+        parts = np.split(values, np.cumsum([goal.entries.size for goal in goals])[:-1], axis=1)
+        return [
+            np.where(np.isfinite(part).all(axis=1), 1.0, np.nan)
+            if goal.entries.ndim == 1
+            else part[:, 0]
+            for goal, part in zip(goals, parts, strict=True)
+        ]

@@ -1,0 +1,103 @@
+"""The simulated cycles that guide a search: one, or one for each of several parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.atlas import Map
+from gridcert.budget import Budget
+from gridcert.domain import Domain
+from gridcert.dynamics.cycle import Cycle, find_cycle, given_start
+from gridcert.dynamics.trajectory import NoCycle
+from gridcert.model.system import HybridSystem
+
+_GUESSES = 4  # of a start, in each mode, when the config gives none that serves
+
+
+def _fractions(count: int) -> list[Array]:
+    """The middle of the ranges first, then points out to their corners."""
+    if count == 1:
+        return [np.array([each]) for each in (0, -0.5, 0.5, -1, 1)]
+    corners = list(product((-1.0, 1.0), repeat=count)) if count else []
+    return [np.zeros(count), *map(np.array, corners[:: max(1, len(corners) // 15)])]
+
+
+@dataclass
+class Reference:
+    cycles: list[tuple[Array, Cycle]] = field(default_factory=list)  # with their fractions
+    lost: tuple[dict[str, float], NoCycle] | None = None  # parameters at which there was none
+    outside: bool = False  # whether one of the cycles leaves the region
+
+    @property
+    def slowest(self) -> Cycle | None:
+        return min((cycle for _, cycle in self.cycles), key=lambda c: c.floquet_rate, default=None)
+
+    def points(self, domain: Domain, count: int = 100) -> Array:
+        """The cycles in a domain's coordinates."""
+        if domain.is_leg:
+            return np.outer(np.linspace(-1, 1, 4 * count), np.eye(1, domain.dimension))
+        chart = Map(domain)
+        parts = [
+            chart.coordinates(c.points(domain.region.mode, count), at) for at, c in self.cycles
+        ]
+        return np.concatenate([np.empty((0, domain.dimension)), *parts])
+
+
+def _lies_in(cycle: Cycle, maps: Sequence[Map], fractions: Array) -> bool:
+    def middles(index: int) -> Array:
+        arcs = [arc for arc in cycle.arcs if arc.mode == index]
+        states = [arc.at(arc.duration * np.linspace(0.01, 0.99, 40)) for arc in arcs]
+        return np.concatenate([np.empty((0, maps[index].domain.size)), *states])
+
+    return all(m.holds(m.coordinates(middles(k), fractions)).all() for k, m in enumerate(maps))
+
+
+def _starts(
+    system: HybridSystem, maps: Sequence[Map], fractions: Array, nearby: Cycle | None
+) -> Iterator[tuple[int, Array]]:
+    if nearby:
+        arc = nearby.arcs[0]
+        yield arc.mode, arc.at(np.array([arc.duration / 2]))[0]
+    start = given_start(system)
+    if start:
+        yield start
+    if start and system.find:
+        return  # the start names the cycle that the user wants
+    for mode, chart in enumerate(maps):
+        points = chart.draw(2000, fractions, np.random.default_rng(0))
+        yield from (
+            (mode, state)
+            for state in chart.states(points[: _GUESSES * (1 + 3 * bool(system.find))])
+        )
+
+
+def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Budget) -> Reference:
+    """Prefers a cycle that lies in the boxes, if there are any."""
+    reference, maps = Reference(), [Map(box) for box in boxes]
+    for fractions in _fractions(len(system.ranges)):
+        parameters = system.parameters_at(((fractions + 1) / 2).tolist())
+        fixed, found, error = system.at(parameters), None, None
+        nearest = min(
+            reference.cycles, key=lambda each: abs(each[0] - fractions).sum(), default=None
+        )
+        for mode, state in _starts(fixed, maps, fractions, nearest and nearest[1]):
+            try:
+                cycle = find_cycle(fixed, mode, state, budget)
+            except NoCycle as failure:
+                error = error or failure
+                continue
+            if _lies_in(cycle, maps, fractions):
+                found = cycle
+                break
+            found = found or cycle
+        if found:
+            reference.cycles.append((fractions, replace(found, parameters=parameters)))
+            reference.outside |= not _lies_in(found, maps, fractions)
+        elif error and not reference.lost:
+            reference.lost = parameters, error
+    return reference

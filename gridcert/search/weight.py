@@ -1,0 +1,65 @@
+"""The best scalar factor for a given P. In logarithms, that is a linear program."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.metric import Metric
+from gridcert.search import margins
+from gridcert.search.aim import Aim
+from gridcert.search.basis import Basis, lay_out
+from gridcert.search.grid import Grid, Site
+from gridcert.search.program import Block, Program, Term
+from gridcert.search.solvers import Solver
+
+_PENALTY = 2e-3  # on the weight's size: enough to pick the smoothest of equally good answers
+
+
+class WeightSearch:
+    def __init__(self, grids: Sequence[Grid], bases: Sequence[Basis], solver: Solver) -> None:
+        self._grids, self._bases, self._solver = grids, bases, solver
+        # A leg's flow has nearly constant speed in its own coordinates.
+        self._with_speed = not grids[0].domain.is_leg
+        self._columns = lay_out([basis.size + self._with_speed for basis in bases])
+        self._previous: Array | None = None
+
+    def _term(self, site: Site, table: Array, speed: Array, factor: float) -> Term:
+        table = np.column_stack([table, speed]) if self._with_speed else table
+        return Term.scalar(factor * table, self._columns[site.domain.index].start)
+
+    def _value(self, site: Site, factor: float) -> Term:
+        values = self._bases[site.domain.index].values(site.points)
+        return self._term(site, values, margins.log_speed(site), factor)
+
+    def improve(self, metrics: Sequence[Metric], aim: Aim, enough: float) -> list[Metric] | None:
+        """None if the solver fails. It stops early if the rate cannot reach `enough`."""
+        blocks, scale = [], 1 / (2 * aim.unit)
+        for samples in margins.flows_of(self._grids):
+            site = samples.site
+            rates = self._bases[site.domain.index].rates(site.points, site.field)
+            term = self._term(site, rates, margins.log_speed_rate(samples), scale)
+            constant = margins.shape_rates(metrics[site.domain.index], samples) * scale
+            blocks.append(Block("rate", constant[:, None, None], [term]))
+        for jump in margins.jumps_of(self._grids):
+            constant = margins.shape_jump_margins(metrics, jump) - aim.jump_margin
+            terms = [self._value(jump.after, 1.0), self._value(jump.before, -1.0)]
+            blocks.append(Block("soft", constant[:, None, None], terms))
+        penalty = np.zeros(self._columns[-1].stop)
+        for basis, columns in zip(self._bases, self._columns, strict=True):
+            penalty[columns] = _PENALTY * basis.norm
+        program = Program(blocks, penalty, aim.ceiling / aim.unit)
+        tolerance = min(aim.tolerance, aim.jump_margin / 2)
+        answer = program.solve(self._solver, tolerance, self._previous, enough / aim.unit)
+        if answer is None:
+            return None
+        self._previous = x = answer[0]
+        return [
+            replace(
+                metric,
+                weight=basis.spline(x[columns][: basis.size]),
+                speed_power=float(x[columns][-1]) if self._with_speed else 0.0,
+            )
+            for metric, basis, columns in zip(metrics, self._bases, self._columns, strict=True)
+        ]
