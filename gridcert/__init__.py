@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from gridcert.model.schema import Config, Jump, Mode, Region, Search, System
     from gridcert.result import Result
     from gridcert.simulation import simulate
+    from gridcert.sweeping.result import Sweep
+    from gridcert.sweeping.run import sweep
     from gridcert.verification import verify
 
 __all__ = [
@@ -27,10 +29,12 @@ __all__ = [
     "Region",
     "Result",
     "Search",
+    "Sweep",
     "System",
     "__version__",
     "certify",
     "simulate",
+    "sweep",
     "verify",
 ]
 
@@ -38,8 +42,10 @@ _HOMES = {
     "Certificate": "certificate",
     "InputError": "errors",
     "Result": "result",
+    "Sweep": "sweeping.result",
     "certify": "certification",
     "simulate": "simulation",
+    "sweep": "sweeping.run",
     "verify": "verification",
     **dict.fromkeys(("Config", "Jump", "Mode", "Region", "Search", "System"), "model.schema"),
 }

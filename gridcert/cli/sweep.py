@@ -1,0 +1,66 @@
+"""`gridcert sweep`."""
+
+from pathlib import Path
+
+import click
+
+from gridcert.cli import common
+
+
+@click.command("sweep")
+@common.config
+@click.option(
+    "--out",
+    type=common.PATH,
+    metavar="DIR",
+    help="The output folder.  [default: out/<the config's name>_sweep]",
+)
+@common.quick
+@common.jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--edge", is_flag=True, help="Bisect for the ends of one key's certifiable range.")
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0, min_open=True),
+    metavar="WIDTH",
+    help="How closely to bracket each edge.  [default: 1/32 of the grid's step]",
+)
+@common.settings
+@common.as_json
+@common.no_plot
+def command(
+    config: Path,
+    out: Path | None,
+    quick: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    edge: bool,
+    tolerance: float | None,
+    settings: tuple[str, ...],
+    as_json: bool,
+    no_plot: bool,
+) -> int:
+    """Certify CONFIG at every point of its [sweep] table.
+
+    Writes sweep.csv, figures and each point's certificate. The same command resumes an interrupted
+    sweep. Exits 0 once every point has a row, whatever the verdicts.
+    """
+    from gridcert.model.config import parse_overrides
+    from gridcert.sweeping.folder import FIGURES, TABLE
+    from gridcert.sweeping.run import sweep
+
+    result = sweep(
+        config,
+        out=out or common.default_folder(config, "_sweep"),
+        quick=quick,
+        jobs=jobs,
+        scheduler=scheduler,
+        overrides=parse_overrides(settings),
+        progress=True,
+        edge=edge,
+        tolerance=tolerance,
+        figures=not no_plot,
+    )
+    written = [result.folder / name for name in (TABLE, *FIGURES)]
+    common.show(result, as_json, [path for path in written if path.exists()])
+    return 0

@@ -1,0 +1,1 @@
+"""Certifying one config at many values of its parameters and settings."""

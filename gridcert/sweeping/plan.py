@@ -1,0 +1,88 @@
+"""Which points a sweep has, and the name that each is stored under."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from itertools import product
+from platform import python_version
+from typing import Any
+
+from msgspec import Struct
+
+from gridcert.errors import InputError
+from gridcert.model.constants import to_float
+from gridcert.model.layout import all_states
+from gridcert.model.literals import NUMBER
+from gridcert.model.scope import Scope
+from gridcert.model.system import Problem
+from gridcert.sweeping.row import Edge, Value
+from gridcert.version import VERSION
+
+FORMAT = 1
+Point = dict[str, str]  # each swept key's value, as `--set` takes it
+_LIBRARIES = ("numpy", "scipy", "jax", "cvxpy", "clarabel", "ecos", "scs", "python-flint")
+
+
+class Plan(Struct):
+    """The contents of sweep.json."""
+
+    format: int
+    name: str
+    quick: bool
+    config: dict[str, Any]  # without its [sweep]
+    axes: dict[str, list[str]]
+    versions: dict[str, str]
+    bisected: list[Point] = []
+    edges: list[Edge] = []
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values())) + len(self.bisected)
+
+    def points(self) -> Iterator[Point]:
+        """The grid, with the last key changing fastest; then the points of a bisection."""
+        for values in product(*self.axes.values()):
+            yield dict(zip(self.axes, values, strict=True))
+        yield from self.bisected
+
+    def digest(self, point: Point) -> str:
+        """A hash of all that determines a point's row. The other points play no part."""
+        text = json.dumps([self.versions.get("gridcert"), self.quick, self.config, point])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def shares_rows_with(self, other: "Plan") -> bool:
+        return self.digest({}) == other.digest({})
+
+
+def plan_sweep(problem: Problem, quick: bool) -> Plan:
+    if not problem.sweep:
+        raise InputError(
+            "sweep: missing. Add a [sweep] table with a line such as "
+            "`name = { from = 1, to = 2, steps = 5 }`; from Python, `over` does the same."
+        )
+    return Plan(
+        format=FORMAT,
+        name=problem.system.name,
+        quick=quick,
+        config={key: value for key, value in problem.config.items() if key != "sweep"},
+        axes={key: list(values) for key, values in problem.sweep.items()},
+        versions={"gridcert": VERSION, "python": python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+    )
+
+
+def value_of(text: str, config: Mapping[str, Any]) -> Value:
+    """The number that a text such as `pi/8` stands for at every point; or else the text."""
+    if NUMBER.fullmatch(text):
+        number = float(text)
+    else:
+        names = [*all_states(config), *config.get("parameters", ()), *config.get("definitions", ())]
+        try:
+            number = to_float(Scope(names).constant(text, ()))
+        except InputError:
+            return text
+    if not math.isfinite(number):
+        return text
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number

@@ -1,0 +1,99 @@
+"""Worker processes. Each has an executor to itself, so that its death costs no other its work."""
+
+import os
+import signal
+import threading
+import time
+
+import psutil
+from loky import BrokenProcessPool, ProcessPoolExecutor
+from loky.backend import get_context
+
+from gridcert.sweeping.row import CRASH, TIME_LIMIT
+from gridcert.sweeping.task import Outcome, Task
+
+GRACE = 60.0  # seconds beyond a task's own limits, after which its worker counts as hung
+_ATTEMPTS = 2  # a worker may be killed through no fault of its task
+_THREAD_COUNTS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "PJRT_NPROC",
+)
+_ENVIRONMENT = dict.fromkeys(_THREAD_COUNTS, "1") | {"JAX_PLATFORMS": "cpu"}
+
+
+def _serve(parent: int) -> None:
+    """Leaves Ctrl-C to the parent, and exits once the parent is gone."""
+
+    def watch() -> None:
+        while getattr(psutil.Process().parent(), "pid", None) == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Processes:
+    """Keeps one process for each thread that calls `run` at the same time."""
+
+    def __init__(self, idle_seconds: float | None = None) -> None:
+        self._idle_seconds = idle_seconds
+        self._lock = threading.Lock()
+        self._all: set[ProcessPoolExecutor] = set()
+        self._idle: list[ProcessPoolExecutor] = []
+        self._closed = False
+
+    def run(self, task: Task) -> Outcome:
+        patience = min(2 * task.time_limit + GRACE, threading.TIMEOUT_MAX)
+        for _ in range(_ATTEMPTS):
+            process = self._take()
+            try:
+                outcome: Outcome = process.submit(task.run).result(patience)
+            except BrokenProcessPool:
+                self._kill(process)
+                continue
+            except TimeoutError:
+                reason = f"the worker did not stop at the time limit of {task.time_limit:g} s."
+                outcome = task.failed(TIME_LIMIT, f"{reason} It was killed.")
+            if outcome.row.condition in (TIME_LIMIT, CRASH):
+                self._kill(process)  # a solver may still be running in it
+            else:
+                self._idle.append(process)
+            return outcome
+        return task.failed(
+            CRASH, "the worker died, and so did a fresh one. If memory ran out, use fewer jobs."
+        )
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed, processes = True, list(self._all)
+        for process in processes:
+            self._kill(process)
+
+    def _take(self) -> ProcessPoolExecutor:
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("the sweep has ended")
+            if self._idle:
+                return self._idle.pop()
+            # Loky starts a fresh interpreter, and does not run the user's script again in it.
+            process = ProcessPoolExecutor(
+                max_workers=1,
+                timeout=self._idle_seconds,
+                context=get_context("loky"),
+                initializer=_serve,
+                initargs=(os.getpid(),),
+                env=_ENVIRONMENT,
+            )
+            self._all.add(process)
+            return process
+
+    def _kill(self, process: ProcessPoolExecutor) -> None:
+        with self._lock:
+            if process in self._all:
+                self._all.remove(process)
+                process.shutdown(kill_workers=True)

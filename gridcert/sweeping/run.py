@@ -1,0 +1,156 @@
+"""`sweep`: from a config with a `[sweep]` table to a folder of rows and certificates."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, suppress
+from numbers import Integral
+from typing import Any
+
+from tqdm import tqdm
+
+from gridcert.budget import available_cores
+from gridcert.errors import InputError
+from gridcert.files import PathLike, write_file
+from gridcert.model.config import Source, read_problem
+from gridcert.sweeping.cluster import DaskPool
+from gridcert.sweeping.edge import Bisection
+from gridcert.sweeping.folder import Folder, claimed
+from gridcert.sweeping.plan import Point, plan_sweep
+from gridcert.sweeping.pool import LocalPool, Pool, completed
+from gridcert.sweeping.result import Sweep
+from gridcert.sweeping.row import BAD_INPUT, CRASH
+from gridcert.sweeping.task import Outcome, Task
+
+_TABLE_SHARE = 0.01  # of the time, at most, goes on keeping sweep.csv up to date
+
+
+def sweep(
+    config: Source,
+    over: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    quick: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    edge: bool = False,
+    tolerance: float | None = None,
+    figures: bool = True,
+) -> Sweep:
+    """Certify a config at every point of its `[sweep]` table, or of `over`, which is laid out alike.
+
+    Rows, certificates and `figures` go to the folder `out`, from which the same call resumes.
+    Without it, they go to a temporary folder that lasts as long as the result. The points run in
+    `jobs` processes, by default one a core, or on the Dask cluster whose address is `scheduler`.
+    `edge` bisects for the ends of the certifiable range of one key, down to `tolerance`.
+    The other arguments are those of `certify`.
+
+    Bad input raises InputError, unless it is bad at single points: those are rows with a reason.
+    """
+    problem = read_problem(config, overrides)
+    if over is not None:
+        problem = read_problem({**problem.config, "sweep": over})
+    plan = plan_sweep(problem, bool(quick))
+    if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
+        raise InputError(f"jobs: use a whole number, 1 or more, not {jobs!r}.")
+    if tolerance is not None and not edge:
+        raise InputError("tolerance: it is that of the edge. Ask for the edge too, or remove it.")
+    bisection = Bisection(plan, tolerance) if edge else None
+
+    with ExitStack() as on_failure, ExitStack() as stack:
+        pool: Pool = (
+            LocalPool(jobs or available_cores()) if scheduler is None else DaskPool(scheduler, jobs)
+        )
+        stack.enter_context(closing(pool))
+        path = tempfile.mkdtemp(prefix="gridcert-sweep-") if out is None else out
+        if out is None:
+            on_failure.callback(shutil.rmtree, path, ignore_errors=True)
+        folder = stack.enter_context(claimed(path, plan))
+        with tqdm(
+            desc="sweep", total=plan.size, unit="point", disable=not progress, leave=False
+        ) as bar:
+            _Filling(folder, pool, bar).run(bisection)
+        pool.close()
+        result = Sweep(folder)
+        if out is None:
+            weakref.finalize(result, shutil.rmtree, path, ignore_errors=True)
+        elif figures:
+            _save_figures(result)
+        on_failure.pop_all()
+    return result
+
+
+def _save_figures(result: Sweep) -> None:
+    from gridcert.report.sweep_figures import sweep_figures
+
+    for name, data in sweep_figures(result).items():
+        write_file(result.folder / name, data)
+
+
+class _Filling:
+    """Works on the points that a folder lacks. It keeps no row, so its memory does not grow."""
+
+    def __init__(self, folder: Folder, pool: Pool, bar: tqdm) -> None:
+        self._folder, self._plan, self._pool, self._bar = folder, folder.plan, pool, bar
+        self._table_due = 0.0
+
+    def run(self, bisection: Bisection | None) -> None:
+        try:
+            self._fill(self._plan.points())
+            if bisection:
+                self._bisect(bisection)
+        except BaseException:
+            with suppress(InputError):  # a full disk has been reported already
+                self._folder.save_table()
+            raise
+        self._folder.save_table()
+
+    def _bisect(self, bisection: Bisection) -> None:
+        bisection.bracket(self._certified)
+        while points := bisection.next_points():
+            self._plan.bisected += points
+            self._folder.save_plan()
+            self._bar.total = self._plan.size
+            self._fill(points)
+            bisection.narrow(self._certified)
+        self._plan.edges = bisection.edges
+        self._folder.save_plan()
+
+    def _certified(self, point: Point) -> bool:
+        row = self._folder.row(point)
+        return row is not None and row.certified
+
+    def _fill(self, points: Iterable[Point]) -> None:
+        for arrival in completed(self._pool, self._tasks(points)):
+            if arrival:
+                self._save(*arrival)
+            else:
+                self._bar.set_postfix_str("" if self._pool.has_workers else "waiting for workers")
+
+    def _tasks(self, points: Iterable[Point]) -> Iterator[Task]:
+        config, quick = self._plan.config, self._plan.quick
+        for point in points:
+            row = self._folder.row(point)
+            if row and row.condition != CRASH:  # a crash may have been the machine's fault
+                self._bar.update()
+                continue
+            try:
+                time_limit = read_problem(config, point).settings.time_limit
+            except InputError as error:
+                task = Task(config, point, quick, 0)
+                self._save(task, task.failed(BAD_INPUT, str(error)))
+            else:
+                yield Task(config, point, quick, time_limit)
+
+    def _save(self, task: Task, outcome: Outcome) -> None:
+        self._folder.save_point(task.point, outcome)
+        self._bar.update()
+        if (started := time.monotonic()) >= self._table_due:
+            self._folder.save_table()
+            self._table_due = started + (time.monotonic() - started) / _TABLE_SHARE
