@@ -1,0 +1,103 @@
+"""How much room a certificate's metric leaves, sampled for a picture. Nothing here is rigorous."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial import KDTree
+
+from gridcert.arrays import Array
+from gridcert.atlas import Map
+from gridcert.model.numeric import Function
+from gridcert.region import Leg
+from gridcert.report.drawing.outline import directions
+from gridcert.report.drawing.scene import Scene
+from gridcert.report.drawing.shapes import mesh
+from gridcert.report.drawing.view import View
+from gridcert.search import margins
+from gridcert.search.grid import FlowSamples, JumpSamples, Site
+
+_HIDDEN_SAMPLES = 16  # behind each point of a projection
+_ALONG, _OUTWARD = 96, 7  # points of a leg
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The flow margin on a grid, and the samples that refinement added, in a panel's axes."""
+
+    x: Array
+    y: Array
+    margin: Array  # (len(y), len(x))
+    added: Array  # (N, 2)
+
+
+def flow_margins(scene: Scene, chart: Map, points: Array) -> Array:
+    """(N, d) -> (N,): the local rate of contraction less the certified rate. NaN outside K."""
+    domain, result, inside = chart.domain, np.full(len(points), np.nan), chart.holds(points)
+    if inside.any():
+        metric, points = scene.contents.metrics[domain.index], points[inside]
+        table = np.vstack([domain.field, domain.field_jacobian])
+        values = Function(table, domain.coordinates)(points)
+        samples = FlowSamples(Site(domain, points, values[:, 0]), values[:, 1:])
+        with np.errstate(all="ignore"):
+            doubled = margins.shape_rates(metric, samples) + margins.log_scale_rate(metric, samples)
+        result[inside] = doubled / 2 - scene.certificate.rate
+    return result
+
+
+def jump_margins(scene: Scene, jump: JumpSamples) -> Array:
+    """(N,): the least share by which the jump shortens a transverse distance."""
+    metrics = scene.contents.metrics
+    with np.errstate(all="ignore"):
+        squared = margins.shape_jump_margins(metrics, jump) + margins.log_scale_step(metrics, jump)
+        return -np.expm1(-squared / 2)
+
+
+def _filled(values: Array) -> Array:
+    """Gaps take the nearest value, so that colour reaches the edge of the region."""
+    known = np.isfinite(values)
+    if known.any():
+        values[~known] = values[known][KDTree(np.argwhere(known)).query(np.argwhere(~known))[1]]
+    return values
+
+
+def box_sheet(scene: Scene, view: View, chart: Map, limits: Array) -> Sheet:
+    """Over a rectangle of states. A projection shows the least margin behind each point."""
+    cloud, pair = scene.clouds[chart], list(view.pair)
+    count = 48 if view.hidden else 140
+    states = np.tile(chart.states(cloud[:1]), (count**2, 1))
+    states[:, pair] = mesh(limits[0], limits[1], count)
+    seen = chart.coordinates(states, scene.fractions)[:, pair].clip(-1, 1)
+    # The cloud ends with points of the boundary, where margins tend to be least.
+    behind = cloud[-_HIDDEN_SAMPLES:] if view.hidden else cloud[:0]
+    points = np.repeat(cloud[None, KDTree(cloud[:, pair]).query(seen)[1]], len(behind) + 1, axis=0)
+    points[1:] = behind[:, None]
+    points[..., pair] = seen
+    values = flow_margins(scene, chart, points.reshape(-1, cloud.shape[1]))
+    least = np.fmin.reduce(values.reshape(-1, count, count))
+    added = chart.states(scene.contents.added_samples[chart.domain.index])[:, pair]
+    x, y = np.linspace(limits[0], limits[1], count).T
+    return Sheet(x, y, _filled(least), added)
+
+
+def leg_sheet(scene: Scene, chart: Map, start: float) -> Sheet:
+    """Over the time along the cycle, from `start`, and the share of the way out to the wall."""
+    domain, leg = chart.domain, chart.domain.region
+    assert isinstance(leg, Leg)
+    centre = np.outer(np.linspace(leg.entry, 1, 1000), np.eye(1, domain.size))
+    centre = centre[np.logical_and.accumulate(chart.holds(centre))]
+    speed = Function(domain.field[0], domain.coordinates)(centre)
+    clock = start + cumulative_trapezoid(1 / speed, centre[:, 0], initial=0)
+    along, outward = np.linspace(leg.entry, centre[-1, 0], _ALONG), np.linspace(0, 1, _OUTWARD)
+    least = np.full((_OUTWARD, _ALONG), np.nan)
+    if domain.size > 1:
+        ways = directions(domain.size - 1, _HIDDEN_SAMPLES) * (1 - 1e-9)
+        points = np.empty((len(ways), _OUTWARD, _ALONG, domain.size))
+        points[..., 0], points[..., 1:] = along, ways[:, None, None] * outward[:, None, None]
+        values = flow_margins(scene, chart, points.reshape(-1, domain.size))
+        least = _filled(np.fmin.reduce(values.reshape(points.shape[:3])))
+    added = scene.contents.added_samples[domain.index]
+    placed = [np.interp(added[:, 0], centre[:, 0], clock), np.linalg.norm(added[:, 1:], axis=1)]
+    return Sheet(np.interp(along, centre[:, 0], clock), outward, least, np.transpose(placed))

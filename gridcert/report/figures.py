@@ -1,0 +1,46 @@
+"""The figure files of a run, a certificate or a cycle, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from gridcert.certificate import Certificate, ModeName, contents_of
+from gridcert.dynamics.cycle import Cycle
+from gridcert.report.drawing.scene import Scene
+from gridcert.report.drawing.style import FORMATS, rendered
+from gridcert.report.drawing.view import plan, split_fixed
+from gridcert.report.margin_map import margin_figure
+from gridcert.report.orbit import cycle_figure
+from gridcert.report.portrait import portrait_figure
+from gridcert.result import Result, cycle_of
+
+
+def run_figures(result: Result) -> dict[str, bytes]:
+    """Without a certificate, the cycle and the places of the failures; without a cycle, nothing."""
+    cycle = cycle_of(result)
+    if result.certificate:
+        return certificate_figures(result.certificate, cycle=cycle)
+    if cycle is None:
+        return {}
+    return rendered(cycle_figure(cycle, result.verdict, result.failures), "cycle")
+
+
+def cycle_figures(cycle: Cycle) -> dict[str, bytes]:
+    return rendered(cycle_figure(cycle), "cycle")
+
+
+def certificate_figures(
+    certificate: Certificate,
+    *,
+    axes: Sequence[str] | None = None,
+    mode: ModeName = None,
+    at: Mapping[str, float] | None = None,
+    formats: Sequence[str] = FORMATS,
+    cycle: Cycle | None = None,
+) -> dict[str, bytes]:
+    """The phase portrait and the margin map. `cycle` spares a simulation."""
+    fixed, parameters = split_fixed(contents_of(certificate).problem.system, at)
+    scene = Scene(certificate, parameters, cycle)
+    planned = plan(scene.system, scene.groups(mode), axes, fixed or ())
+    files = rendered(portrait_figure(scene, planned, fixed or {}), "portrait", formats)
+    return files | rendered(margin_figure(scene, planned), "margins", formats)

@@ -1,0 +1,172 @@
+"""The margin map: where a certificate has little room, and where refinement added samples."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+from gridcert.arrays import Array
+from gridcert.report.drawing import style
+from gridcert.report.drawing.jumps import real_exits
+from gridcert.report.drawing.margins import Sheet, box_sheet, jump_margins, leg_sheet
+from gridcert.report.drawing.outline import outline
+from gridcert.report.drawing.scene import Scene
+from gridcert.report.drawing.shapes import corners_of
+from gridcert.report.drawing.view import View
+from gridcert.search.grid import Grid
+
+_NEGATIVE = "#CC79A7"
+_MOST_BANDS, _MOST_JUMPS, _COLUMNS = 10, 4, 3
+_JUMP_SAMPLES = 1000  # as a size of grid, of which only the points on guards are used
+
+
+@dataclass
+class _Panel:
+    labels: tuple[str, str, str]  # the two axes, and the title
+    sheets: list[Sheet] = field(default_factory=list)
+    outlines: list[Path] = field(default_factory=list)  # one for each sheet, unless of a tube
+    first_grid: list[Array] = field(default_factory=list)
+
+
+def _tube_panel(scene: Scene) -> _Panel:
+    several = any(chart.domain.size > 2 for chart in scene.contents.maps)
+    title = f"flow: the least of {'all directions' if several else 'both sides'}"
+    panel = _Panel(("time along the cycle", "distance from the cycle (1 = the tube's wall)", title))
+    for chart in scene.contents.maps:
+        panel.sheets.append(leg_sheet(scene, chart, panel.sheets[-1].x[-1] if panel.sheets else 0))
+    return panel
+
+
+def _box_panel(scene: Scene, view: View, grids: list[Grid]) -> _Panel:
+    title = "flow: the least over the other states" if view.hidden else "flow"
+    panel = _Panel((*view.labels, ", ".join(filter(None, [title, view.mode_caption]))))
+    for chart in scene.maps(view):
+        for shape in outline(scene, view, chart.domain.region.mode):
+            panel.outlines.append(shape)
+            panel.sheets.append(box_sheet(scene, view, chart, shape.get_extents().get_points()))
+        if chart.domain.dimension == 2:
+            panel.first_grid.append(chart.states(grids[chart.domain.index].points)[:, view.pair])
+    return panel
+
+
+def _grids(scene: Scene) -> list[Grid]:
+    """In the plane, the search's first grid. Otherwise that is dear, and a small one serves."""
+    first = scene.contents.problem.settings.samples
+    return [
+        Grid(domain, first if domain.dimension == 2 else _JUMP_SAMPLES, domain.spread(0))
+        for domain in scene.contents.domains
+    ]
+
+
+def _colour_scale(values: Array) -> tuple[Array, ScalarMappable]:
+    """Bands between round numbers, about evenly spaced in the logarithm. Dark is a thin margin."""
+    positive = values[values > 0] if (values > 0).any() else np.ones(1)
+    high = positive.max()
+    low = max(positive.min(), 1e-6 * high)
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
+    for steps in (
+        [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8],
+        [1, 1.5, 2, 3, 5, 7],
+        [1, 2, 5],
+        [1, 3],
+        [1],
+    ):
+        levels = np.outer(decades, steps).ravel()
+        levels = levels[np.searchsorted(levels, low) - 1 : np.searchsorted(levels, high) + 1]
+        if len(levels) <= _MOST_BANDS + 1:
+            break
+    if (values <= levels[0]).any():
+        levels = np.append(0, levels)
+    shades = colormaps["YlGnBu_r"](np.linspace(0.15, 0.95, len(levels) - 1))
+    colours = ListedColormap(shades).with_extremes(under=_NEGATIVE)
+    return levels, ScalarMappable(BoundaryNorm(levels, len(shades)), colours)
+
+
+def _draw_flow(ax: Axes, panel: _Panel, levels: Array, scale: ScalarMappable) -> None:
+    for index, sheet in enumerate(panel.sheets):
+        if np.isfinite(sheet.margin).all():
+            look: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "extend": "min"}
+            bands = ax.contourf(sheet.x, sheet.y, sheet.margin, levels, zorder=2, **look)
+            if panel.outlines:
+                bands.set_clip_path(panel.outlines[index], ax.transData)
+        if index and not panel.outlines:
+            ax.axvline(sheet.x[0], color=style.GUARD, ls=(0, (4, 2)), lw=1, zorder=3)
+    for points in panel.first_grid:
+        ax.plot(*points.T, ".", color="0.45", ms=1.6, mew=0, zorder=3, label="first grid")
+    added = np.concatenate([np.empty((0, 2)), *(sheet.added for sheet in panel.sheets)])
+    dots: dict[str, Any] = {"color": style.CYCLE, "mec": "w", "ms": 3.2, "mew": 0.3, "zorder": 4}
+    ax.plot(*added.T, "o", gid="added", clip_on=False, in_layout=False, **dots)
+    if panel.outlines:
+        style.fill_union(ax, panel.outlines, ("w", "0.25"), 0.6, layer=1)
+        style.frame(ax, np.vstack([corners_of(panel.outlines), added]), 0.04)
+    elif panel.sheets:
+        ax.set(xlim=(0, panel.sheets[-1].x[-1]), ylim=(0, 1))
+    style.label_axes(ax, *panel.labels)
+
+
+def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, str, str]]:
+    """For each jump: a state that varies along its guard, the margins, and their labels."""
+    panels = []
+    for chart, exit in real_exits(scene):
+        for jump in (each for each in grids[chart.domain.index].jumps if each.exit is exit):
+            states, cloud = (chart.states(p) for p in (jump.before.points, scene.clouds[chart]))
+            extent = np.ptp(np.vstack([states, cloud]), axis=0) + 1e-100
+            widest = int((np.ptp(states, axis=0) / extent).argmax())
+            name, title = chart.domain.mode.states[widest], f"along {exit.guard.level.name}"
+            whole = ", over all parameters" * bool(scene.parameters)
+            panels.append((states[:, widest], jump_margins(scene, jump), name, title + whole))
+    return sorted(panels, key=lambda panel: panel[1].min())[:_MOST_JUMPS]
+
+
+def _draw_jump(ax: Axes, places: Array, margins: Array, name: str, title: str) -> None:
+    ax.plot(places, 100 * margins, ".", color=style.LANDING, ms=3, mew=0, gid="jump margin")
+    ax.axhline(0, color=style.FAINT, lw=0.8)
+    style.label_axes(ax, name, "distances shrink at the jump by (%)", title)
+
+
+def margin_figure(scene: Scene, planned: list[list[View]]) -> Figure:
+    """A map of the flow margin for each group of modes, or one for a tube; then the jumps."""
+    grids, views = _grids(scene), [views[0] for views in planned if len(views[0].pair) == 2]
+    if scene.system.find == "tube":
+        flows = [_tube_panel(scene)] if views else []
+    else:
+        flows = [_box_panel(scene, view, grids) for view in views]
+    jumps = _jump_panels(scene, grids)
+    count = max(len(flows) + len(jumps), 1)
+    columns = 2 if count == 4 else min(count, _COLUMNS)
+    rows = math.ceil(count / columns)
+    figure = style.new_figure(rows, columns)
+    figure.set_figwidth(figure.get_figwidth() + 0.8)
+    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    if flows:
+        _draw_flows(figure, panels[: len(flows)], flows)
+    for ax, jump in zip(panels[len(flows) :], jumps, strict=False):
+        _draw_jump(ax, *jump)
+    if not flows and not jumps:
+        panels[0].set_axis_off()
+        style.note(panels[0], "With one state, there is nothing across the flow to contract.")
+    return style.finish(figure, scene.system.name, scene.subtitle)
+
+
+def _draw_flows(figure: Figure, places: list[Axes], panels: list[_Panel]) -> None:
+    sheets = [sheet for panel in panels for sheet in panel.sheets]
+    values = np.concatenate([[np.nan], *(sheet.margin.ravel() for sheet in sheets)])
+    levels, scale = _colour_scale(values[np.isfinite(values)])
+    for ax, panel in zip(places, panels, strict=True):
+        _draw_flow(ax, panel, levels, scale)
+    added = sum(len(sheet.added) for sheet in sheets)
+    label = f"{added:,} samples added by refinement" if added else "refinement added no samples"
+    places[0].lines[-1].set(label=label, marker="o" if added else "")
+    extend = "min" if (values < 0).any() else "neither"
+    bar = figure.colorbar(scale, ax=places[-1], ticks=levels, format="%g", extend=extend)
+    bar.set_label("local rate \N{MINUS SIGN} certified rate", fontsize=style.NORMAL)
+    bar.ax.tick_params(labelsize=style.SMALL)

@@ -1,0 +1,216 @@
+"""The phase portrait of a certificate: its region, with the flow, the jumps and the cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from scipy.spatial import KDTree
+
+from gridcert.arrays import Array
+from gridcert.certificate import Certificate, ModeName, Parameters, contents_of
+from gridcert.report.drawing import jumps, style
+from gridcert.report.drawing.outline import outline
+from gridcert.report.drawing.scene import Scene
+from gridcert.report.drawing.shapes import corners_of, cover, hull, mesh
+from gridcert.report.drawing.view import View, plan, split_fixed
+from gridcert.report.orbit import add_cycle, cycle_points
+
+_REGION_LABELS = {
+    "proved": "proved region",
+    "sampled": "sampled region (no guarantee)",
+    "conditional": "contracting region (may leak)",
+}
+_GUARD_LABEL, _LANDING_LABEL = "guard, where it fires", "where the region's jumps land"
+_GUARD_LOOK: dict[str, Any] = {"color": style.GUARD, "ls": (0, (4, 2)), "lw": 1.2, "zorder": 4}
+_ARROWS = 17  # along each axis
+_SPECK = 0.1  # of a panel: a slice whose pieces are all smaller is zoomed in on one
+
+
+def draw_portrait(
+    certificate: Certificate,
+    ax: Axes | None = None,
+    *,
+    axes: Sequence[str] | None = None,
+    mode: ModeName = None,
+    at: Mapping[str, float] | None = None,
+    parameters: Parameters = None,
+) -> Axes:
+    """One panel, in the plane of the two states named by `axes`.
+
+    With more states it is a projection, or with `at` a slice. States that `at` leaves out are
+    fixed at a point of the cycle, so `at={}` gives a slice through the cycle.
+    """
+    fixed, more = split_fixed(contents_of(certificate).problem.system, at)
+    scene = Scene(certificate, {**(parameters or {}), **more})
+    view = plan(scene.system, scene.groups(mode), axes, fixed or ())[0][0]
+    ax = ax or style.own_axes()
+    _draw_panel(ax, scene, view if fixed is None else scene.sliced(view, fixed))
+    if scene.parameters:
+        title = f"{ax.get_title()}\n{style.legible(style.assignments(scene.parameters), 60)}"
+        ax.title.set_text(title.strip())
+    style.add_legend(ax, [ax])
+    return ax
+
+
+def portrait_figure(scene: Scene, planned: list[list[View]], at: Mapping[str, float]) -> Figure:
+    """Planes side by side. Each group of modes with more states has projections above slices."""
+    planes = [views[0] for views in planned if not views[0].hidden]
+    rows = [planes[start : start + 3] for start in range(0, len(planes), 3)]
+    for views in planned:
+        if views[0].hidden:
+            slices = [scene.sliced(view, at) for view in views]
+            rows += [views + slices] if len(views) == 1 else [views, slices]
+    columns = max(map(len, rows))
+    figure = style.new_figure(len(rows), columns)
+    places = figure.add_gridspec(len(rows), columns)
+    for row, views in enumerate(rows):
+        for column, view in enumerate(views):
+            _draw_panel(figure.add_subplot(places[row, column]), scene, view)
+    return style.finish(figure, scene.system.name, scene.subtitle)
+
+
+def add_region(ax: Axes, scene: Scene, view: View) -> list[Path]:
+    """Fills each mode's region, and returns the shapes."""
+    verdict, shapes = scene.certificate.verdict, []
+    tints = style.PROVED_TINTS if verdict == "proved" else style.UNPROVED_TINTS
+    for mode in view.modes:
+        several = len(scene.system.modes) > 1
+        label = _REGION_LABELS[verdict] + f": {scene.system.modes[mode].name}" * several
+        if len(view.pair) == 2:
+            paths = outline(scene, view, mode)
+            tint = tints[mode % len(tints)]
+            style.fill_union(ax, paths, tint, 0.7, layer=1, label=label, gid="region")
+        else:  # an interval, drawn as a band along the graph of the flow
+            graph = view.flatten(mode, np.sort(scene.states(mode), axis=0))
+            paths = [Path(graph)] if len(graph) else []
+            apart = np.diff(graph[:, 0]) > 0.05 * np.ptp(graph[:, 0]) if len(graph) else []
+            band = np.insert(graph, np.flatnonzero(apart) + 1, np.nan, axis=0)
+            fill = tints[mode % len(tints)][0]
+            ax.plot(*band.T, color=fill, lw=9, solid_capstyle="butt", label=label, gid="region")
+        shapes += paths
+    return shapes
+
+
+def _draw_panel(ax: Axes, scene: Scene, view: View) -> None:
+    shapes = add_region(ax, scene, view)
+    if view.through is None:
+        limits = style.frame(ax, np.vstack([corners_of(shapes), cycle_points(scene.cycle, view)]))
+    else:
+        limits = style.frame(ax, _worth_seeing(shapes, view.through[list(view.pair)]), 0.15)
+    if len(view.names) == 2:
+        _add_flow(ax, scene, view, limits)
+    _add_guards(ax, scene, view, limits)
+    _add_landings(ax, scene, view, limits)
+    if scene.cycle and view.fixed:
+        _add_cycle_in_slice(ax, scene, view)
+    elif scene.cycle:
+        add_cycle(ax, scene.cycle, view)
+    if not shapes:
+        style.note(ax, "The region has no points here.")
+    kind = "projection" if view.is_projection else ""
+    if view.fixed:
+        kind = "slice at " + style.assignments({view.names[k]: v for k, v in view.fixed.items()})
+    style.label_axes(ax, *view.labels, ": ".join(filter(None, [view.mode_caption, kind])))
+
+
+def _worth_seeing(shapes: list[Path], centre: Array) -> Array:
+    """A slice's corners. A tube may cross it in specks far apart: then only the nearest's."""
+    if not shapes:
+        return centre[None]
+    pieces, whole = [corners_of([each]) for each in shapes], corners_of(shapes)
+    window = np.ptp(whole, axis=0) + 1e-100
+    if max((np.ptp(each, axis=0) / window).min() for each in pieces) > _SPECK:
+        return whole
+    boxes = [each.get_extents() for each in shapes]
+    nearest = np.argmin([np.abs((each - centre) / window).sum(axis=1).min() for each in pieces])
+    joined = {int(nearest)}
+    for _ in shapes:
+        joined |= {k for k, box in enumerate(boxes) if any(box.overlaps(boxes[j]) for j in joined)}
+    return np.concatenate([pieces[k] for k in joined])
+
+
+def _add_flow(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
+    """Arrows of one length. Each follows the mode whose region is nearest."""
+    window = limits[1] - limits[0]
+    points = mesh(limits[0] + window / _ARROWS / 2, limits[1] - window / _ARROWS / 2, _ARROWS)
+    states, arrows = view.lift(points), np.full(points.shape, np.nan)
+    nearest = np.full(len(points), np.inf)
+    for mode in view.modes:
+        distance = KDTree(view.flatten(mode, scene.states(mode)) / window).query(points / window)[0]
+        chosen = (distance < nearest) & ~jumps.past_a_guard(view.system, mode, states)
+        arrows[chosen] = view.flatten(mode, view.flows[mode](states[chosen]))
+        nearest = np.minimum(distance, nearest)
+    add_arrows(ax, points, arrows, window, style.FLOW)
+
+
+def add_arrows(ax: Axes, points: Array, velocities: Array, window: Array, colour: str) -> None:
+    """The flow's direction at (N, 2) points of a panel whose sides are `window` long."""
+    with np.errstate(all="ignore"):
+        arrows = velocities / np.linalg.norm(velocities / window, axis=1, keepdims=True)
+    shown = np.isfinite(arrows).all(axis=1)
+    scaling: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 30, "pivot": "middle"}
+    look: dict[str, Any] = {"width": 0.0028, "headwidth": 4.5, "color": colour, "zorder": 2}
+    ax.quiver(*points[shown].T, *arrows[shown].T, gid="flow", **scaling, **look)
+    ax.plot([], [], ls="", marker=r"$\rightarrow$", ms=10, mew=0, color=colour, label="flow")
+
+
+def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
+    if view.is_projection:
+        for chart, exit in jumps.real_exits(scene):
+            if chart.domain.region.mode in view.modes:
+                points = jumps.firing_states(scene, chart, exit)[:, view.pair]
+                shapes = _patch(points, limits, chart.domain.is_leg)
+                tint = ("0.75", style.GUARD)
+                style.fill_union(ax, shapes, tint, 0.7, layer=3, label=_GUARD_LABEL, gid="guard")
+        return
+    for jump in view.system.jumps:
+        if jump.source in view.modes and len(curve := jumps.guard_curve(view, jump, limits)):
+            ax.plot(*curve.T, label=_GUARD_LABEL, gid="guard", **_GUARD_LOOK)
+
+
+def _add_landings(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
+    for chart, exit in jumps.real_exits(scene):
+        mode = exit.target.region.mode
+        if mode not in view.modes or len(view.pair) == 1:
+            continue
+        if chart.domain.region.mode in view.modes and not jumps.moves_the_state(chart, exit):
+            continue
+        points = jumps.landing_states(scene, view, chart, exit)[:, view.pair]
+        points = points[((limits[0] <= points) & (points <= limits[1])).all(axis=1)]
+        if view.is_projection:
+            shapes, tint = _patch(points, limits, chart.domain.is_leg), ("#A9D3EE", style.LANDING)
+            style.fill_union(ax, shapes, tint, 0.7, layer=3, label=_LANDING_LABEL, gid="landing")
+        elif len(points):
+            pieces = cover(points, (limits[1] - limits[0]) / 30)
+            line = np.vstack([*chain(*((each.vertices, [[np.nan] * 2]) for each in pieces))])
+            look: dict[str, Any] = {"color": style.LANDING, "solid_capstyle": "round", "zorder": 3}
+            ax.plot(*line.T, lw=2.2, label=_LANDING_LABEL, gid="landing", **look)
+
+
+def _patch(points: Array, limits: Array, convex: bool) -> list[Path]:
+    if not len(points):
+        return []
+    return [hull(points)] if convex else cover(points, (limits[1] - limits[0]) / 6)
+
+
+def _add_cycle_in_slice(ax: Axes, scene: Scene, view: View) -> None:
+    """The whole cycle if it lies in the slice, or else the point at which it passes through."""
+    assert scene.cycle is not None and view.through is not None
+    states = np.concatenate([scene.cycle.points(mode) for mode in view.modes])
+    cloud = np.concatenate([states, *(scene.states(mode) for mode in view.modes)])
+    if not len(states):
+        return
+    tolerance = 1e-6 * np.ptp(cloud, axis=0)
+    if (np.abs(states - view.through) <= tolerance)[:, view.hidden].all():
+        add_cycle(ax, scene.cycle, view)
+        return
+    point = scene.nearest_on_cycle(view, dict(enumerate(view.through)))
+    if (np.abs(point - view.through) <= tolerance).all():
+        label = "the cycle passes through"
+        ax.plot(*point[list(view.pair)], "D", color=style.CYCLE, ms=4, zorder=5, label=label)
