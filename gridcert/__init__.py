@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gridcert.certificate import Certificate
     from gridcert.certification import certify
     from gridcert.errors import InputError
+    from gridcert.exporting.folder import export
     from gridcert.model.schema import Config, Jump, Mode, Region, Search, System
     from gridcert.result import Result
     from gridcert.simulation import simulate
@@ -33,6 +34,7 @@ __all__ = [
     "System",
     "__version__",
     "certify",
+    "export",
     "simulate",
     "sweep",
     "verify",
@@ -44,6 +46,7 @@ _HOMES = {
     "Result": "result",
     "Sweep": "sweeping.result",
     "certify": "certification",
+    "export": "exporting.folder",
     "simulate": "simulation",
     "sweep": "sweeping.run",
     "verify": "verification",

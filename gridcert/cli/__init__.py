@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from gridcert.cli import certify, init, plot, simulate, sweep, verify
+from gridcert.cli import certify, export, init, plot, simulate, sweep, verify
 from gridcert.errors import InputError
 from gridcert.version import VERSION
 
@@ -20,7 +20,7 @@ def commands() -> None:
     """
 
 
-for _module in (certify, verify, sweep, simulate, plot, init):
+for _module in (certify, verify, sweep, simulate, plot, export, init):
     commands.add_command(_module.command)
 
 

@@ -1,0 +1,148 @@
+"""`export`: write a certificate in other formats, into a folder that never mixes two of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from gridcert.certificate import Certificate, contents_of
+from gridcert.errors import InputError
+from gridcert.exporting.approximation import MAX_ORDER
+from gridcert.exporting.formats import FILES, SCRIPTS
+from gridcert.exporting.polynomial_model import polynomial_model
+from gridcert.exporting.relaxation import relaxation
+from gridcert.exporting.scripts import Posed, drake_script, yalmip_script
+from gridcert.exporting.source import STAMP_PREFIX, Source, certificate_of, stamp
+from gridcert.exporting.tables import mat_file, npz_file, tables
+from gridcert.files import PathLike, explained, prepare_folder, staged
+from gridcert.limits import MAX_DEGREE
+from gridcert.model.mistakes import suggestion
+from gridcert.report.folder import _uninterrupted
+from gridcert.report.summary import table
+
+_STAMP_WITHIN = 1 << 14  # bytes from the start of a file
+
+
+@dataclass(frozen=True, repr=False)
+class Export:
+    """What `export` did. `written` and `refused` map formats to files, and to reasons."""
+
+    written: dict[str, Path]
+    refused: dict[str, str]
+    removed: tuple[Path, ...]  # exports of another certificate
+    notes: tuple[str, ...]  # where the scripts depart from the certificate
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "written": {name: str(path) for name, path in self.written.items()},
+            "refused": self.refused,
+            "removed": [str(path) for path in self.removed],
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        rows = [(name, str(path)) for name, path in self.written.items()]
+        rows += [("removed", f"{path}, which came from another export") for path in self.removed]
+        rows += [("note", note) for note in self.notes]
+        lines = ["exported:", *table(rows)]
+        for reason in dict.fromkeys(self.refused.values()):
+            names = " and ".join(name for name, why in self.refused.items() if why == reason)
+            lines.append(f"not exported: {names}, because {reason}")
+        return "\n".join(lines)
+
+
+def export(
+    certificate: Source,
+    out: PathLike,
+    formats: str | Iterable[str] | None = None,
+    *,
+    degree: int | None = None,
+    order: int | None = None,
+) -> Export:
+    """Write a certificate's W and region as arrays, and its SOS program as scripts.
+
+    `certificate` may also be a Result, or the path of a certificate, of a run's folder or of its
+    result.json. `formats` are among "mat", "npz", "drake" and "yalmip". With None, whatever can
+    be exported is. A named format that cannot be raises InputError, and nothing is written.
+    `degree` is that of W in the scripts, and `order` that of their Taylor expansions.
+    """
+    wanted = _checked_formats(formats)
+    degree = _checked("degree", degree, 0, MAX_DEGREE)
+    order = _checked("order", order, 1, MAX_ORDER)
+    certificate = certificate_of(certificate)
+    contents: dict[str, bytes] = {}
+    refused: dict[str, str] = {}
+    notes: list[str] = []
+    if scripts := [name for name in wanted if name in SCRIPTS]:
+        try:
+            posed = _pose(certificate, degree, order)
+        except InputError as error:
+            if formats is not None:
+                raise InputError(f"cannot export {' and '.join(scripts)}: {error}") from None
+            refused = dict.fromkeys(scripts, str(error))
+        else:
+            contents |= {"drake": drake_script(posed), "yalmip": yalmip_script(posed)}
+            notes = posed.remarks()
+    if len(scripts) < len(wanted):
+        named = tables(certificate)
+        contents |= {"mat": mat_file(named), "npz": npz_file(named)}
+    folder = prepare_folder(out)
+    written = {name: folder / FILES[name] for name in wanted if name in contents}
+    removed = _replace(
+        folder, {path: contents[name] for name, path in written.items()}, certificate
+    )
+    return Export(written, refused, removed, tuple(notes))
+
+
+def _checked_formats(formats: str | Iterable[str] | None) -> list[str]:
+    names = list(FILES if formats is None else [formats] if isinstance(formats, str) else formats)
+    if not names:
+        raise InputError(f"no format was given. Choose among {', '.join(FILES)}.")
+    for name in map(str, names):
+        if name not in FILES:
+            raise InputError(f"there is no format {name!r}. {suggestion(name, list(FILES))}")
+    return [name for name in FILES if name in names]
+
+
+def _checked(name: str, value: int | None, least: int, most: int) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, Integral) or not least <= value <= most:
+        raise InputError(
+            f"the {name} must be a whole number from {least} to {most}, not {value!r}."
+        )
+    return int(value)
+
+
+def _pose(certificate: Certificate, degree: int | None, order: int | None) -> Posed:
+    contents = contents_of(certificate)
+    model = polynomial_model(contents, order)
+    return Posed(certificate, model, relaxation(contents, model, degree))
+
+
+def _replace(
+    folder: Path, files: Mapping[Path, bytes], certificate: Certificate
+) -> tuple[Path, ...]:
+    """Everything is written in full before anything in the folder changes."""
+    others = [folder / name for name in FILES.values() if folder / name not in files]
+    with staged(files) as drafts, _uninterrupted(), explained(folder):
+        if blocked := next((path for path in files if path.is_dir()), None):
+            raise IsADirectoryError(f"{blocked.name} is a folder")
+        stale = tuple(path for path in others if _is_stale(path, stamp(certificate)))
+        for path in stale:
+            path.unlink()
+        for path, draft in drafts.items():
+            draft.replace(path)
+    return stale
+
+
+def _is_stale(path: Path, current: str) -> bool:
+    """Whether gridcert made it, and from another certificate."""
+    if not path.is_file():
+        return False
+    with open(path, "rb") as file:
+        start = file.read(_STAMP_WITHIN).replace(b"\0", b"")  # NumPy stores text as UTF-32
+    return STAMP_PREFIX.encode() in start and current.encode() not in start

@@ -1,0 +1,139 @@
+"""A certificate as named arrays, for .npz and .mat files. docs/export.md defines each name."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from gridcert.arrays import Array
+from gridcert.atlas import Map
+from gridcert.certificate import Certificate, contents_of
+from gridcert.domain import Domain
+from gridcert.exporting.source import stamp
+from gridcert.metric import Metric, entry_basis
+from gridcert.model.constants import to_float
+from gridcert.model.derivative import jacobian
+from gridcert.model.expression import Expr, substitute, variable
+from gridcert.model.render import render
+from gridcert.model.spline import ORDER, PIECE_BASIS, Spline
+from gridcert.region import Box
+
+LAYOUT = 1
+_SAMPLES, _DRAWS = 500, 50_000
+
+
+def tables(certificate: Certificate) -> dict[str, Any]:
+    """Values are numbers, arrays, texts and lists of texts."""
+    contents = contents_of(certificate)
+    system = contents.problem.system
+    ends = [[to_float(each.low), to_float(each.high)] for each in system.ranges]
+    result = {
+        "layout": LAYOUT,
+        "source": stamp(certificate),
+        "name": system.name,
+        "verdict": certificate.verdict,
+        "rate": certificate.rate,
+        "config": json.dumps(certificate.config),
+        "range_names": [each.name for each in system.ranges],
+        "range_ends": np.reshape(ends, (len(ends), 2)),
+        "regions": len(contents.regions),
+    }
+    for number, (each, metric) in enumerate(zip(contents.maps, contents.metrics, strict=True), 1):
+        parts = _region(each.domain) | _metric(each.domain, metric) | _samples(each, metric)
+        result |= {f"r{number}_{key}": value for key, value in parts.items()}
+    return result
+
+
+def npz_file(named: Mapping[str, Any]) -> bytes:
+    arrays: dict[str, Any] = {
+        key: np.array(value, dtype=str if isinstance(value, list) else None)
+        for key, value in named.items()
+    }
+    np.savez(buffer := io.BytesIO(), **arrays)
+    return buffer.getvalue()
+
+
+def mat_file(named: Mapping[str, Any]) -> bytes:
+    """Lists are cell arrays. All numbers are doubles, as MATLAB's integers round what they touch."""
+    arrays = {
+        key: value
+        if isinstance(value, str)
+        else np.array(value, dtype=object if isinstance(value, list) else float)
+        for key, value in named.items()
+    }
+    savemat(buffer := io.BytesIO(), arrays, oned_as="column")
+    return buffer.getvalue()
+
+
+def _region(domain: Domain) -> dict[str, Any]:
+    region, mode, system = domain.region, domain.mode, domain.system
+    result: dict[str, Any] = {"mode": mode.name, "states": list(mode.states)}
+    formulas: dict[str, Sequence[Expr]] = {"flow": mode.flow}
+    if isinstance(region, Box):
+        assert mode.bounds is not None
+        bounds = list(zip(mode.bounds, region.padding, strict=True))
+        formulas["low"] = [low - padding for (low, _), padding in bounds]
+        formulas["high"] = [high + padding for (_, high), padding in bounds]
+        formulas["edges"] = [w.slack + s for w, s in zip(mode.where, region.slack, strict=True)]
+        jumps = [jump for jump in system.jumps if jump.source == region.mode]
+        result["kind"] = "box"
+        if region.barrier:
+            result |= _polynomial("barrier", region.barrier)
+    else:
+        jumps = [] if region.jump is None else [system.jumps[region.jump]]
+        result |= {"kind": "tube", "gate": region.gate, **_polynomial("chart", region.chart)}
+    for number, jump in enumerate(jumps, 1):
+        gradient = jacobian([jump.guard], mode.variables, system.parameters)[0]
+        conditions = [gradient @ mode.flow, *(each.slack for each in jump.when)]
+        formulas[f"jump{number}_passed"] = [jump.guard, *conditions]
+        formulas[f"jump{number}_reset"] = jump.reset
+        result[f"jump{number}_target"] = system.modes[jump.target].name
+    return result | {"jumps": len(jumps)} | _texts(domain, formulas)
+
+
+def _texts(domain: Domain, formulas: Mapping[str, Sequence[Expr]]) -> dict[str, list[str]]:
+    """In terms of x1, x2... and p1, p2..., since a user's name may be a keyword elsewhere."""
+    names = {
+        old: variable(f"{letter}{number}")
+        for letter, olds in (("x", domain.mode.variables), ("p", domain.system.parameters))
+        for number, old in enumerate(olds, 1)
+    }
+    texts, steps = render(substitute([e for group in formulas.values() for e in group], names), "t")
+    remaining = iter(texts)
+    result = {key: [next(remaining) for _ in group] for key, group in formulas.items()}
+    return result | {"steps": [f"{name} = {text}" for name, text in steps.items()]}
+
+
+def _metric(domain: Domain, metric: Metric) -> dict[str, Any]:
+    result = _polynomial("shape", metric.shape) | {"speed_power": metric.speed_power}
+    entries = entry_basis(domain).reshape(-1, domain.size**2)
+    result["shape_coefficients"] = result["shape_coefficients"] @ entries
+    return result | (_polynomial("weight", metric.weight) if metric.weight else {})
+
+
+def _polynomial(name: str, spline: Spline) -> dict[str, Any]:
+    """A spline becomes one polynomial a piece, so that readers need no B-splines."""
+    exponents, coefficients = spline.terms.exponents, spline.coefficients
+    if spline.piecewise:
+        controls = np.stack([coefficients[k : k + ORDER + 1] for k in range(spline.pieces)])
+        coefficients = np.einsum("jp,kjto->kpto", PIECE_BASIS, controls)
+        coefficients = coefficients.reshape(spline.pieces, -1, spline.outputs)
+        first = np.eye(1, exponents.shape[1], dtype=int)
+        exponents = np.vstack([exponents + power * first for power in range(ORDER + 1)])
+    return {f"{name}_exponents": exponents, f"{name}_coefficients": coefficients}
+
+
+def _samples(chart: Map, metric: Metric) -> dict[str, Array]:
+    """Points of K with W there: values to check a reader against, and starts for Newton's method."""
+    points = chart.domain.spread(_DRAWS)
+    points = points[chart.holds(points)][:_SAMPLES]
+    return {
+        "sample_y": points,
+        "sample_x": chart.states(points),
+        "sample_W": chart.dual_metric(metric, points),
+    }
