@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.ticker import LogLocator
 
 from gridcert.arrays import Array
 from gridcert.report.drawing import style
@@ -40,14 +41,14 @@ class _Panel:
 def _tube_panel(scene: Scene) -> _Panel:
     several = any(chart.domain.size > 2 for chart in scene.contents.maps)
     title = f"flow: the least of {'all directions' if several else 'both sides'}"
-    panel = _Panel(("time along the cycle", "distance from the cycle (1 = the tube's wall)", title))
+    panel = _Panel(("time along the cycle", "distance from the cycle (wall = 1)", title))
     for chart in scene.contents.maps:
         panel.sheets.append(leg_sheet(scene, chart, panel.sheets[-1].x[-1] if panel.sheets else 0))
     return panel
 
 
 def _box_panel(scene: Scene, view: View, grids: list[Grid]) -> _Panel:
-    title = "flow: the least over the other states" if view.hidden else "flow"
+    title = "flow: the least found over the other states" if view.hidden else "flow"
     panel = _Panel((*view.labels, ", ".join(filter(None, [title, view.mode_caption]))))
     for chart in scene.maps(view):
         for shape in outline(scene, view, chart.domain.region.mode):
@@ -86,7 +87,7 @@ def _colour_scale(values: Array) -> tuple[Array, ScalarMappable]:
             break
     if (values <= levels[0]).any():
         levels = np.append(0, levels)
-    shades = colormaps["YlGnBu_r"](np.linspace(0.15, 0.95, len(levels) - 1))
+    shades = colormaps["YlGnBu_r"](np.linspace(0.1, 1, 2 * len(levels) - 1)[1::2])
     colours = ListedColormap(shades).with_extremes(under=_NEGATIVE)
     return levels, ScalarMappable(BoundaryNorm(levels, len(shades)), colours)
 
@@ -117,20 +118,29 @@ def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, st
     """For each jump: a state that varies along its guard, the margins, and their labels."""
     panels = []
     for chart, exit in real_exits(scene):
-        for jump in (each for each in grids[chart.domain.index].jumps if each.exit is exit):
+        for jump in grids[chart.domain.index].jumps:
+            if jump.exit is not exit or chart.domain.size == 1:
+                continue
             states, cloud = (chart.states(p) for p in (jump.before.points, scene.clouds[chart]))
             extent = np.ptp(np.vstack([states, cloud]), axis=0) + 1e-100
             widest = int((np.ptp(states, axis=0) / extent).argmax())
-            name, title = chart.domain.mode.states[widest], f"along {exit.guard.level.name}"
-            whole = ", over all parameters" * bool(scene.parameters)
+            name, title = chart.domain.mode.states[widest], f"at {exit.guard.level.name}"
+            whole = ", all parameters" * bool(scene.parameters)
             panels.append((states[:, widest], jump_margins(scene, jump), name, title + whole))
     return sorted(panels, key=lambda panel: panel[1].min())[:_MOST_JUMPS]
 
 
 def _draw_jump(ax: Axes, places: Array, margins: Array, name: str, title: str) -> None:
     ax.plot(places, 100 * margins, ".", color=style.LANDING, ms=3, mew=0, gid="jump margin")
-    ax.axhline(0, color=style.FAINT, lw=0.8)
-    style.label_axes(ax, name, "distances shrink at the jump by (%)", title)
+    style.label_axes(ax, name, "shrinkage of distances (%)", title)
+    if 0 < 20 * margins.min() < margins.max():
+        ax.set_yscale("log")
+        if margins.max() < 300 * margins.min():
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    else:
+        ax.axhline(0, color=style.FAINT, lw=0.8)
 
 
 def margin_figure(scene: Scene, planned: list[list[View]]) -> Figure:
@@ -167,6 +177,8 @@ def _draw_flows(figure: Figure, places: list[Axes], panels: list[_Panel]) -> Non
     label = f"{added:,} samples added by refinement" if added else "refinement added no samples"
     places[0].lines[-1].set(label=label, marker="o" if added else "")
     extend = "min" if (values < 0).any() else "neither"
+    if extend == "min":
+        places[0].plot([], [], "s", color=_NEGATIVE, label="slower than the certified rate")
     bar = figure.colorbar(scale, ax=places[-1], ticks=levels, format="%g", extend=extend)
     bar.set_label("local rate \N{MINUS SIGN} certified rate", fontsize=style.NORMAL)
     bar.ax.tick_params(labelsize=style.SMALL)

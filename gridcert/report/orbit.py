@@ -130,10 +130,11 @@ def cycle_figure(cycle: Cycle, verdict: str = "", failures: Sequence[Failure] = 
     views = _views(cycle)
     names = list(dict.fromkeys(name for view in views for name in view.names))[:_MOST_SERIES]
     figure = style.new_figure(max(len(views), (len(names) + 2) // 3), 2)
-    left, right = figure.add_gridspec(1, 2)
-    for view, place in zip(views, left.subgridspec(len(views), 1), strict=True):
-        _draw_plane(figure.add_subplot(place), cycle, view, failures)
-    series = right.subgridspec(len(names), 1).subplots(sharex=True, squeeze=False)[:, 0]
+    halves = figure.add_gridspec(1, 2)
+    planes = halves[0].subgridspec(len(views), 1)
+    for row, view in enumerate(views):
+        _draw_plane(figure.add_subplot(planes[row]), cycle, view, failures)
+    series = halves[1].subgridspec(len(names), 1).subplots(sharex=True, squeeze=False)[:, 0]
     for name, ax in zip(names, series, strict=True):
         _draw_series(ax, cycle, name)
     where = f" at {style.assignments(cycle.parameters)}" if cycle.parameters else ""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,15 @@ from gridcert.report.orbit import add_cycle, cycle_points
 _REGION_LABELS = {
     "proved": "proved region",
     "sampled": "sampled region (no guarantee)",
-    "conditional": "contracting region (may leak)",
+    "conditional": "conditional region (contraction only)",
 }
 _GUARD_LABEL, _LANDING_LABEL = "guard, where it fires", "where the region's jumps land"
+_PATCHES = {
+    "guard": (_GUARD_LABEL, ("0.75", style.GUARD)),
+    "landing": (_LANDING_LABEL, ("#A9D3EE", style.LANDING)),
+}
 _GUARD_LOOK: dict[str, Any] = {"color": style.GUARD, "ls": (0, (4, 2)), "lw": 1.2, "zorder": 4}
+_ARROW = Path([(-1, 0), (1, 0), (0.4, 0.25), (0.4, -0.25), (1, 0)])
 _ARROWS = 17  # along each axis
 _SPECK = 0.1  # of a panel: a slice whose pieces are all smaller is zoomed in on one
 
@@ -79,20 +84,18 @@ def add_region(ax: Axes, scene: Scene, view: View) -> list[Path]:
     """Fills each mode's region, and returns the shapes."""
     verdict, shapes = scene.certificate.verdict, []
     tints = style.PROVED_TINTS if verdict == "proved" else style.UNPROVED_TINTS
-    for mode in view.modes:
-        several = len(scene.system.modes) > 1
-        label = _REGION_LABELS[verdict] + f": {scene.system.modes[mode].name}" * several
+    for mode, tint in zip(view.modes, itertools.cycle(tints)):
+        name = f": {scene.system.modes[mode].name}" if len(view.modes) > 1 else ""
+        names: dict[str, Any] = {"label": _REGION_LABELS[verdict] + name, "gid": "region"}
         if len(view.pair) == 2:
             paths = outline(scene, view, mode)
-            tint = tints[mode % len(tints)]
-            style.fill_union(ax, paths, tint, 0.7, layer=1, label=label, gid="region")
+            style.fill_union(ax, paths, tint, 0.7, layer=1, **names)
         else:  # an interval, drawn as a band along the graph of the flow
             graph = view.flatten(mode, np.sort(scene.states(mode), axis=0))
             paths = [Path(graph)] if len(graph) else []
             apart = np.diff(graph[:, 0]) > 0.05 * np.ptp(graph[:, 0]) if len(graph) else []
             band = np.insert(graph, np.flatnonzero(apart) + 1, np.nan, axis=0)
-            fill = tints[mode % len(tints)][0]
-            ax.plot(*band.T, color=fill, lw=9, solid_capstyle="butt", label=label, gid="region")
+            ax.plot(*band.T, color=tint[0], lw=9, solid_capstyle="butt", **names)
         shapes += paths
     return shapes
 
@@ -157,7 +160,7 @@ def add_arrows(ax: Axes, points: Array, velocities: Array, window: Array, colour
     scaling: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 30, "pivot": "middle"}
     look: dict[str, Any] = {"width": 0.0028, "headwidth": 4.5, "color": colour, "zorder": 2}
     ax.quiver(*points[shown].T, *arrows[shown].T, gid="flow", **scaling, **look)
-    ax.plot([], [], ls="", marker=r"$\rightarrow$", ms=10, mew=0, color=colour, label="flow")
+    ax.plot([], [], ls="", marker=_ARROW, ms=10, mew=0.8, color=colour, label="flow")
 
 
 def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
@@ -165,9 +168,7 @@ def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
         for chart, exit in jumps.real_exits(scene):
             if chart.domain.region.mode in view.modes:
                 points = jumps.firing_states(scene, chart, exit)[:, view.pair]
-                shapes = _patch(points, limits, chart.domain.is_leg)
-                tint = ("0.75", style.GUARD)
-                style.fill_union(ax, shapes, tint, 0.7, layer=3, label=_GUARD_LABEL, gid="guard")
+                _add_patch(ax, points, limits, chart.domain.is_leg, "guard")
         return
     for jump in view.system.jumps:
         if jump.source in view.modes and len(curve := jumps.guard_curve(view, jump, limits)):
@@ -184,19 +185,21 @@ def _add_landings(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
         points = jumps.landing_states(scene, view, chart, exit)[:, view.pair]
         points = points[((limits[0] <= points) & (points <= limits[1])).all(axis=1)]
         if view.is_projection:
-            shapes, tint = _patch(points, limits, chart.domain.is_leg), ("#A9D3EE", style.LANDING)
-            style.fill_union(ax, shapes, tint, 0.7, layer=3, label=_LANDING_LABEL, gid="landing")
+            _add_patch(ax, points, limits, chart.domain.is_leg, "landing")
         elif len(points):
             pieces = cover(points, (limits[1] - limits[0]) / 30)
-            line = np.vstack([*chain(*((each.vertices, [[np.nan] * 2]) for each in pieces))])
+            line = np.vstack([np.vstack([each.vertices, [np.nan, np.nan]]) for each in pieces])
             look: dict[str, Any] = {"color": style.LANDING, "solid_capstyle": "round", "zorder": 3}
             ax.plot(*line.T, lw=2.2, label=_LANDING_LABEL, gid="landing", **look)
 
 
-def _patch(points: Array, limits: Array, convex: bool) -> list[Path]:
-    if not len(points):
-        return []
-    return [hull(points)] if convex else cover(points, (limits[1] - limits[0]) / 6)
+def _add_patch(ax: Axes, points: Array, limits: Array, convex: bool, kind: str) -> None:
+    """The projection of a guard or a landing. Smaller ones lie on top, so that none is hidden."""
+    if len(points):
+        window, (label, tint) = limits[1] - limits[0], _PATCHES[kind]
+        shapes = [hull(points)] if convex else cover(points, window / 6)
+        layer = 4 - float(np.prod(np.ptp(points, axis=0) / window))
+        style.fill_union(ax, shapes, tint, 0.7, layer, label=label, gid=kind)
 
 
 def _add_cycle_in_slice(ax: Axes, scene: Scene, view: View) -> None:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from gridcert.arrays import Array
 from gridcert.atlas import Map
+from gridcert.contraction import flow_matrix, metric_matrix
 from gridcert.model.numeric import Function
 from gridcert.region import Leg
 from gridcert.report.drawing.outline import directions
@@ -17,7 +18,8 @@ from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
 from gridcert.report.drawing.view import View
 from gridcert.search import margins
-from gridcert.search.grid import FlowSamples, JumpSamples, Site
+from gridcert.search.grid import JumpSamples, annihilator
+from gridcert.search.program import least_eigenvalue
 
 _HIDDEN_SAMPLES = 16  # behind each point of a projection
 _ALONG, _OUTWARD = 96, 7  # points of a leg
@@ -35,16 +37,23 @@ class Sheet:
 
 def flow_margins(scene: Scene, chart: Map, points: Array) -> Array:
     """(N, d) -> (N,): the local rate of contraction less the certified rate. NaN outside K."""
-    domain, result, inside = chart.domain, np.full(len(points), np.nan), chart.holds(points)
-    if inside.any():
-        metric, points = scene.contents.metrics[domain.index], points[inside]
-        table = np.vstack([domain.field, domain.field_jacobian])
-        values = Function(table, domain.coordinates)(points)
-        samples = FlowSamples(Site(domain, points, values[:, 0]), values[:, 1:])
+    domain, result = chart.domain, np.full(len(points), np.nan)
+    metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(chart.holds(points))
+    matrices = [domain.field_jacobian, metric.matrix(domain), metric.matrix_rate(domain)]
+    table = np.vstack([*matrices, domain.field, [metric.log_scale_rate(domain)] * domain.size])
+    values = Function(table, domain.coordinates)(points[rows])
+    usable = np.isfinite(values).all(axis=(1, 2)) & values[:, -2].any(axis=1)
+    if usable.any():
+        A, P, P_rate = np.split(values[usable, :-2], 3, axis=1)
+        E, growth = annihilator(values[usable, -2]), values[usable, -1:, :1]
+        across = metric_matrix(E, P)
         with np.errstate(all="ignore"):
-            doubled = margins.shape_rates(metric, samples) + margins.log_scale_rate(metric, samples)
-        result[inside] = doubled / 2 - scene.certificate.rate
-    return result
+            rates = least_eigenvalue(
+                flow_matrix(E @ margins.whitener(across), A, P, P_rate, growth)
+            )
+        # Where a sampled W is not positive definite, it shows no contraction at all.
+        result[rows[usable]] = np.where(least_eigenvalue(across) > 0, rates / 2, 0)
+    return result - scene.certificate.rate
 
 
 def jump_margins(scene: Scene, jump: JumpSamples) -> Array:
@@ -66,20 +75,32 @@ def _filled(values: Array) -> Array:
 def box_sheet(scene: Scene, view: View, chart: Map, limits: Array) -> Sheet:
     """Over a rectangle of states. A projection shows the least margin behind each point."""
     cloud, pair = scene.clouds[chart], list(view.pair)
-    count = 48 if view.hidden else 140
+    count = 48 if view.hidden else 160
     states = np.tile(chart.states(cloud[:1]), (count**2, 1))
     states[:, pair] = mesh(limits[0], limits[1], count)
     seen = chart.coordinates(states, scene.fractions)[:, pair].clip(-1, 1)
-    # The cloud ends with points of the boundary, where margins tend to be least.
-    behind = cloud[-_HIDDEN_SAMPLES:] if view.hidden else cloud[:0]
-    points = np.repeat(cloud[None, KDTree(cloud[:, pair]).query(seen)[1]], len(behind) + 1, axis=0)
-    points[1:] = behind[:, None]
-    points[..., pair] = seen
-    values = flow_margins(scene, chart, points.reshape(-1, cloud.shape[1]))
-    least = np.fmin.reduce(values.reshape(-1, count, count))
+
+    def margins_behind(points: Array) -> Array:
+        moved = points.copy()
+        moved[..., pair] = seen
+        values = flow_margins(scene, chart, moved.reshape(-1, cloud.shape[1]))
+        return np.fmin.reduce(values.reshape(-1, len(seen)))
+
+    def nearest_of(points: Array) -> Array:
+        return points[KDTree(points[:, pair]).query(seen)[1]]
+
+    # Margins tend to be least on the boundary, with which the cloud ends, and on the cycle.
+    half = _HIDDEN_SAMPLES // 2
+    fixed = np.vstack([cloud[:half], cloud[-half:]]) if view.hidden else cloud[:1]
+    least = margins_behind(np.repeat(fixed[:, None], len(seen), axis=1))
+    if view.hidden:
+        least = np.where(np.isnan(least), margins_behind(nearest_of(cloud)), least)
+        if scene.cycle and len(orbit := scene.cycle.points(chart.domain.region.mode)):
+            on_cycle = nearest_of(chart.coordinates(orbit, scene.fractions))
+            least = np.fmin(least, margins_behind(on_cycle))
     added = chart.states(scene.contents.added_samples[chart.domain.index])[:, pair]
     x, y = np.linspace(limits[0], limits[1], count).T
-    return Sheet(x, y, _filled(least), added)
+    return Sheet(x, y, _filled(least.reshape(count, count)), added)
 
 
 def leg_sheet(scene: Scene, chart: Map, start: float) -> Sheet:

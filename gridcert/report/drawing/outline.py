@@ -68,12 +68,14 @@ def _box(scene: Scene, view: View, chart: Map) -> list[Path]:
 
     def in_shadow(points: Array) -> Array:
         """Whether some hidden states put the point in K. It never errs on the side of yes."""
-        distances, nearest = tree.query(points / spread, _WITNESSES)
-        inside = np.zeros(len(points), bool)
+        distances, nearest = tree.query(points / spread, _WITNESSES, distance_upper_bound=0.3)
+        inside, rows = np.zeros(len(points), bool), np.flatnonzero(distances[:, 0] < 0.1)
         for attempt, nudge in enumerate(nudges):
-            rows = np.flatnonzero(~inside & (distances[:, 0] < 0.1))
-            witnesses = cloud[nearest[rows, attempt % _WITNESSES] % len(cloud)]
-            coordinates = (witnesses + nudge).clip(-1, 1)
+            rows = rows[~inside[rows]]
+            # Single witnesses reach a silhouette's corners, and their means its smooth parts.
+            turn, single = attempt % _WITNESSES, attempt < _WITNESSES or attempt % 3 == 0
+            chosen = nearest[rows, turn if single else 0 : turn + 1] % len(cloud)
+            coordinates = (cloud[chosen].mean(axis=1) + nudge).clip(-1, 1)
             coordinates[:, pair] = points[rows]
             inside[rows] = chart.holds(coordinates)
         return inside
@@ -121,7 +123,7 @@ def _leg_slice(scene: Scene, view: View, chart: Map) -> list[Path]:
 
 
 def _slice_near(view: View, chart: Map, known: Array) -> list[Path]:
-    """The slice around some of its points, traced along their principal axes: it may be a sliver."""
+    """The slice around some of its points. It may be a sliver, so the grid follows their axes."""
     leg = chart.domain.region
     assert isinstance(leg, Leg)
     seen = chart.states(known)[:, view.pair]

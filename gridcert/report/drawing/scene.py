@@ -119,12 +119,12 @@ class Scene:
         if not view.hidden:
             return view
         fixed = {view.names.index(name): value for name, value in at.items()}
-        through = self.nearest_on_cycle(view, fixed).copy()
+        through = self.nearest_on_cycle(view, fixed)
         through[list(fixed)] = list(fixed.values())
         return replace(view, through=through)
 
     def nearest_on_cycle(self, view: View, wanted: Mapping[int, float]) -> Array:
-        """The point of the cycle that best matches some states; with none, its longest arc's middle.
+        """The cycle's point that best matches some states; with none, its longest arc's middle.
 
         Where there is no cycle, it is a point of the region.
         """
@@ -146,4 +146,5 @@ class Scene:
                 time, reach = times[gaps(arc.at(times)).argmin()], reach / 200
             candidates.append(arc.at(np.array([time]))[0])
         states = np.array(candidates) if candidates else cloud
-        return states[gaps(states).argmin()]
+        state = states[gaps(states).argmin()]
+        return np.where(np.abs(state) < 1e-8 * np.ptp(cloud, axis=0), 0.0, state)  # mere noise

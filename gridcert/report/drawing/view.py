@@ -53,7 +53,7 @@ class View:
     @property
     def labels(self) -> tuple[str, str]:
         first, *second = (self.names[k] for k in self.pair)
-        return first, second[0] if second else f"d {first} / dt"
+        return first, second[0] if second else f"d{first}/dt"
 
     @property
     def mode_caption(self) -> str:
