@@ -328,7 +328,7 @@ import sys, warnings, jax, matplotlib.figure, scipy.integrate, scipy.spatial
 from gridcert.cli import run
 def state():
     uses_pyplot = "matplotlib.pyplot" in sys.modules
-    return dict.copy(matplotlib.rcParams), list(warnings.filters), uses_pyplot
+    return list(dict.items(matplotlib.rcParams)), list(warnings.filters), uses_pyplot
 before = state()
 assert run(["plot", sys.argv[1]]) == 0
 assert state() == before and not before[2]

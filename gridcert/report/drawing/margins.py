@@ -12,7 +12,7 @@ from gridcert.arrays import Array
 from gridcert.atlas import Map
 from gridcert.contraction import flow_matrix, metric_matrix
 from gridcert.model.numeric import Function
-from gridcert.region import Leg
+from gridcert.region import Leg, objects
 from gridcert.report.drawing.outline import directions
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
@@ -40,7 +40,8 @@ def flow_margins(scene: Scene, chart: Map, points: Array) -> Array:
     domain, result = chart.domain, np.full(len(points), np.nan)
     metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(chart.holds(points))
     matrices = [domain.field_jacobian, metric.matrix(domain), metric.matrix_rate(domain)]
-    table = np.vstack([*matrices, domain.field, [metric.log_scale_rate(domain)] * domain.size])
+    scale_rate = objects([metric.log_scale_rate(domain)] * domain.size)
+    table = np.vstack([*matrices, domain.field, scale_rate])
     values = Function(table, domain.coordinates)(points[rows])
     usable = np.isfinite(values).all(axis=(1, 2)) & values[:, -2].any(axis=1)
     if usable.any():

@@ -30,7 +30,7 @@ def trace(holds: Callable[[Array], Array], low: Array, high: Array, count: int) 
     """The set where `holds` is true within a rectangle, holes included."""
     inside = holds(mesh(low, high, count)).reshape(count, count)
     contours = contour_generator(z=inside.astype(float), fill_type="ChunkCombinedCode")
-    (vertices,), (codes, *_) = contours.filled(0.5, 2)
+    vertices, codes = (chunks[0] for chunks in contours.filled(0.5, 2)[:2])
     if vertices is None:
         return []
     # Each vertex lies midway between a grid point that holds and one that does not.
