@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gridcert.errors import InputError
-from gridcert.report.summary import printable
+from gridcert.report.drawing.style import LITERAL, legible, own_axes, rendered
 
 if TYPE_CHECKING:
     from gridcert.sweeping.result import Sweep
@@ -28,19 +26,17 @@ _COLOURS = {
     "not_proved": "#f4c7a8",
     "conditional": "#e69f00",
     "sampled": "#56b4e9",
-    "proved": "#0b5d96",
+    "proved": "#007a59",
 }
 _MARKERS = {"conditional": "D", "sampled": "s", "proved": "o"}
-_QUANTITIES = {"rate": ("rate", "rate"), "region": ("volume", "volume of the region")}
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for the user's own text
+_QUANTITIES = {"rate": ("rate", "rate"), "region": ("volume", "region volume")}
 _SIZE = (5.2, 3.5)  # inches
 _MOST_TICKS, _MOST_MARKERS, _MOST_COUNTED_CELLS = 9, 80, 150
 _WIDE_RANGE = 100  # a ratio of values that calls for a logarithmic scale
 
 
 def _label(value: Value, longest: int = 24) -> str:
-    text = f"{value:.4g}" if isinstance(value, float) else printable(str(value))
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    return legible(f"{value:.4g}" if isinstance(value, float) else str(value), longest)
 
 
 def _levels(rows: Sequence[Row], key: str) -> list[Value]:
@@ -63,7 +59,7 @@ def _name_levels(axis: Any, levels: Sequence[Value]) -> None:
     labels = [_label(levels[index]) for index in shown]
     is_crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels)) > 45
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-    axis.set_ticks(list(shown), labels, **_LITERAL, **slant)
+    axis.set_ticks(list(shown), labels, **LITERAL, **slant)
 
 
 def _draw_curves(sweep: Sweep, ax: Axes, key: str, kind: str) -> None:
@@ -109,7 +105,7 @@ def _draw_curves(sweep: Sweep, ax: Axes, key: str, kind: str) -> None:
         ax.locator_params(axis="x", integer=True)
     ax.set_ylabel(title)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small", loc="best")
+    ax.legend(fontsize="small", loc="best", edgecolor="none")
 
 
 def _draw_map(sweep: Sweep, ax: Axes, keys: Sequence[str], kind: str) -> None:
@@ -147,13 +143,13 @@ def _draw_map(sweep: Sweep, ax: Axes, keys: Sequence[str], kind: str) -> None:
         mesh = ax.pcolormesh(*borders, grid, cmap="viridis", norm=norm, **look)
         ax.set_facecolor("0.9")
         verdict = "sampled" if "sampled" in sweep.counts else "proved"
-        label = f"least {title}{others}" if others else title
-        ax.figure.colorbar(mesh, ax=ax).set_label(f"{label}\n(grey: not {verdict})", **_LITERAL)
+        label = f"{'least ' * bool(others)}{verdict} {title}{others}"
+        ax.figure.colorbar(mesh, ax=ax).set_label(f"{label}\n(grey: none)", **LITERAL)
 
     _name_levels(ax.xaxis, levels[0])
     if len(keys) > 1:
         _name_levels(ax.yaxis, levels[1])
-        ax.set_ylabel(_label(keys[1], 60), **_LITERAL)
+        ax.set_ylabel(_label(keys[1], 60), **LITERAL)
     else:
         ax.set_yticks([])
     ax.spines[:].set_visible(False)
@@ -165,8 +161,8 @@ def _explain_verdicts(ax: Axes, verdicts: Sequence[str], others: str) -> None:
         handles=patches, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
     )
     if others:
-        legend.set_title(f"worst\n{others.strip()}", prop={"size": "small"})
-        legend.get_title().set(**_LITERAL)
+        legend.set_title(f"worst\n{others.strip()}")
+        legend.get_title().set(fontsize="small", **LITERAL)
 
 
 def draw_sweep(sweep: Sweep, ax: Axes | None = None, kind: str | None = None) -> Axes:
@@ -176,30 +172,24 @@ def draw_sweep(sweep: Sweep, ax: Axes | None = None, kind: str | None = None) ->
         raise InputError("there is nothing to plot: the sweep has no rows yet.")
     keys = _varying_keys(sweep)
     kind = kind or ("rate" if len(keys) == 1 else "verdict")
-    if ax is None:
-        from matplotlib import pyplot  # a notebook shows only the figures that pyplot knows
-
-        ax = pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot()
+    ax = ax or own_axes()
     if len(keys) == 1 and kind != "verdict":
         _draw_curves(sweep, ax, keys[0], kind)
     else:
         _draw_map(sweep, ax, keys, kind)
-    ax.set_xlabel(_label(keys[0], 60), **_LITERAL)
-    ax.set_title(_label(sweep.name, 60), fontsize="medium", **_LITERAL)
+    ax.set_xlabel(_label(keys[0], 60), **LITERAL)
+    ax.set_title(_label(sweep.name, 60), fontsize="medium", **LITERAL)
     return ax
 
 
 def sweep_figures(sweep: Sweep) -> dict[str, bytes]:
     """File names and contents. A figure with nothing to show is left out."""
-    is_map, files = len(_varying_keys(sweep)) > 1, {}
+    files: dict[str, bytes] = {}
+    is_map = len(_varying_keys(sweep)) > 1
     any_certified = any(row.certified for row in sweep.rows)
     wanted = {"rate": any_certified or not is_map, "region": any_certified, "verdict": is_map}
     for kind in filter(wanted.get, _KINDS):
         figure = Figure(figsize=_SIZE, layout="constrained")
         draw_sweep(sweep, figure.add_subplot(), kind)
-        for suffix in ("png", "pdf"):
-            buffer = io.BytesIO()
-            with rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-                figure.savefig(buffer, format=suffix, dpi=200)
-            files[f"{kind}.{suffix}"] = buffer.getvalue()
+        files |= rendered(figure, kind)
     return files
