@@ -1,5 +1,6 @@
 """Running tasks on a Dask cluster. Each Dask thread minds one process, as a local thread does."""
 
+import logging
 import multiprocessing
 from concurrent.futures import CancelledError, Future
 
@@ -63,16 +64,22 @@ class DaskPool:
             return future.result()
         except KilledWorker:
             return task.failed(CRASH, "several Dask workers died on this point. See their logs.")
-        except CancelledError:
-            raise self._lost() from None
         except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise self._lost() from None
             raise InputError(
                 f"a Dask worker cannot run the sweep: {error}. Install gridcert {VERSION} on the "
                 "scheduler and on every worker."
             ) from None
 
     def close(self) -> None:
-        self._client.close()
+        # Closing a client that has lost its scheduler logs a traceback; `_lost` has said it all.
+        logger = logging.getLogger("distributed.client")
+        before, logger.disabled = logger.disabled, True
+        try:
+            self._client.close()
+        finally:
+            logger.disabled = before
 
     def _lost(self) -> InputError:
         return InputError(

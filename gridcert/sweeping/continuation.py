@@ -98,7 +98,7 @@ def _walk(config: Config, here: _Foothold, goal: Values, budget: Budget) -> _Foo
 
 
 class _Routes:
-    """The ways out from a config's own values. They form a tree, with few branches near its root."""
+    """The ways out from a config's own values. They form a tree, so points share most of theirs."""
 
     def __init__(self, config: Config, keys: tuple[str, ...]) -> None:
         self._config, self._home = config, _numbers(config, list(keys))

@@ -8,6 +8,7 @@ import time
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import get_context
+from tqdm import tqdm
 
 from gridcert.sweeping.row import CRASH, TIME_LIMIT
 from gridcert.sweeping.task import Outcome, Task
@@ -34,6 +35,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -1,4 +1,4 @@
-"""What a sweep records about one point. These are stored, so fields may be added but not changed."""
+"""What a sweep records about one point. It is stored: add fields, but never change one."""
 
 from msgspec import Struct
 

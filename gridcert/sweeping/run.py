@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sys
 import tempfile
 import time
 import weakref
@@ -43,7 +44,7 @@ def sweep(
     tolerance: float | None = None,
     figures: bool = True,
 ) -> Sweep:
-    """Certify a config at every point of its `[sweep]` table, or of `over`, which is laid out alike.
+    """Certify a config at every point of its `[sweep]` table, or of a table `over` in its place.
 
     Rows, certificates and `figures` go to the folder `out`, from which the same call resumes.
     Without it, they go to a temporary folder that lasts as long as the result. The points run in
@@ -98,7 +99,8 @@ class _Filling:
 
     def __init__(self, folder: Folder, pool: Pool, bar: tqdm) -> None:
         self._folder, self._plan, self._pool, self._bar = folder, folder.plan, pool, bar
-        self._table_due = 0.0
+        self._table_due, self._note = 0.0, ""
+        self._on_terminal = bool(sys.stderr and sys.stderr.isatty())
 
     def run(self, bisection: Bisection | None) -> None:
         try:
@@ -130,8 +132,13 @@ class _Filling:
         for arrival in completed(self._pool, self._tasks(points)):
             if arrival:
                 self._save(*arrival)
-            else:
-                self._bar.set_postfix_str("" if self._pool.has_workers else "waiting for workers")
+            self._show_wait()
+
+    def _show_wait(self) -> None:
+        """On a terminal the bar's clock keeps ticking; a log gets only what has changed."""
+        note = "" if self._pool.has_workers else "waiting for workers"
+        self._bar.set_postfix_str(note, refresh=note != self._note or self._on_terminal)
+        self._note = note
 
     def _tasks(self, points: Iterable[Point]) -> Iterator[Task]:
         config, quick = self._plan.config, self._plan.quick
