@@ -45,7 +45,9 @@ class Export:
 
     def __repr__(self) -> str:
         rows = [(name, str(path)) for name, path in self.written.items()]
-        rows += [("removed", f"{path}, which came from another export") for path in self.removed]
+        rows += [
+            ("removed", f"{path}, which came from another certificate") for path in self.removed
+        ]
         rows += [("note", note) for note in self.notes]
         lines = ["exported:", *table(rows)]
         for reason in dict.fromkeys(self.refused.values()):

@@ -1,4 +1,4 @@
-"""A certificate's system and region as polynomials in its coordinates y, which an SOS program needs."""
+"""A certificate's system and region as polynomials in its coordinates y, as SOS needs them."""
 
 from __future__ import annotations
 

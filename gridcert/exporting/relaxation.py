@@ -12,7 +12,7 @@ from gridcert.exporting.expansion import Polynomial, degree_of
 from gridcert.exporting.polynomial_model import PolynomialModel
 
 MAX_GRAM_ROWS = 400
-_COMFORTABLE_GRAM_ROWS = 120  # about a minute of solving
+_COMFORTABLE_GRAM_ROWS = 120  # a degree that gridcert chooses stays within this
 _STAND_IN_DEGREES = (8, 6, 4, 2)  # for a metric that was no polynomial
 
 

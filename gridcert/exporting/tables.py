@@ -59,7 +59,7 @@ def npz_file(named: Mapping[str, Any]) -> bytes:
 
 
 def mat_file(named: Mapping[str, Any]) -> bytes:
-    """Lists are cell arrays. All numbers are doubles, as MATLAB's integers round what they touch."""
+    """Lists are cell arrays. Numbers are doubles, as MATLAB's integers round what they touch."""
     arrays = {
         key: value
         if isinstance(value, str)
@@ -129,7 +129,7 @@ def _polynomial(name: str, spline: Spline) -> dict[str, Any]:
 
 
 def _samples(chart: Map, metric: Metric) -> dict[str, Array]:
-    """Points of K with W there: values to check a reader against, and starts for Newton's method."""
+    """Points of K with W there: a check for any reader, and starts for Newton's method."""
     points = chart.domain.spread(_DRAWS)
     points = points[chart.holds(points)][:_SAMPLES]
     return {
