@@ -28,6 +28,7 @@ from gridcert.search.solvers import Solver
 
 _MOST_ROUNDS = 14
 _LARGEST_SLACK = 0.25
+_SMOOTHING = 0.003
 _DECAY_WITHOUT_LIMIT = 5.0  # a period, when the multipliers are zero and any rate would do
 
 
@@ -123,7 +124,7 @@ class Attempt:
         obstacle = None
         for round_number in range(_MOST_ROUNDS):
             run.stage = "searching for a metric"
-            aim, goal = self._aim(slack)
+            aim, goal = self._aim(slack, _SMOOTHING * 1.5**round_number)
             candidate = search.find(aim, goal)
             run.statistics["rounds"] += 1
             run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
@@ -147,7 +148,7 @@ class Attempt:
                 slack = min(1.5 * slack, _LARGEST_SLACK)
         return obstacle
 
-    def _aim(self, slack: float) -> tuple[Aim, float]:
+    def _aim(self, slack: float, smoothing: float) -> tuple[Aim, float]:
         """What to ask of the search, and the rate on the samples that is good enough."""
         cycle, wanted = self.run.reference.slowest, self.run.problem.settings.rate
         if cycle:
@@ -158,11 +159,11 @@ class Attempt:
             speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self.grids)]
             stride = 2 / float(np.median(np.concatenate([[1.0], *speeds])))
             limit = max(1 / stride, 2 * (wanted or 0))
-        goal = (self.effort.goal - (slack - self.effort.slack) / 2) * limit
+        goal = (self.effort.goal - (slack - self.effort.slack)) * limit
         if wanted and wanted < limit:
             room = min(limit - wanted, 0.4 * wanted)
             slack, limit, goal = room / limit / 1.5, wanted + room, wanted + room / 4
-        return Aim(limit, limit, min(0.6 * slack * limit * stride, 0.3), slack / 5), goal
+        return Aim(limit, limit, min(0.6 * slack * limit * stride, 0.3), slack / 5, smoothing), goal
 
     def _rate_to_claim(self, candidate: Candidate, aim: Aim, slack: float) -> float | None:
         wanted, reached = self.run.problem.settings.rate, min(candidate.rate, aim.ceiling)
@@ -171,6 +172,12 @@ class Attempt:
         # A rate far below the unit is the difference of much larger terms, and needs more room.
         room = min(slack * max(reached, aim.unit / 2), reached / 2)
         return wanted or float(Context(4, ROUND_FLOOR).create_decimal_from_float(reached - room))
+
+    @property
+    def rate(self) -> float:
+        """That of the last successful `contracting`."""
+        assert self._found is not None
+        return self._found[1]
 
     def record(self, verdict: Claimed) -> None:
         """Keeps the metric of the last successful `contracting` as the run's best."""

@@ -138,7 +138,7 @@ class Cover:
                 bar.update(100 * min(self._share_settled, 1) - bar.n)
                 if self._obstacles:
                     # A little further, so that one round of refinement mends several places.
-                    self._allowance = min(self._allowance, self.visited + 2 * batch)
+                    self._allowance = min(self._allowance, self.visited + min(self.visited, batch))
                     if self._obstacles[0].how == "undecided":
                         break
                 if self.visited > self._allowance and self._open:

@@ -19,6 +19,7 @@ _PROBLEMS = {
     "inflow": "the flow does not point strictly inward through {subject}",
     "landing": "a jump lands on or beyond {subject}, when it fires",
     "connected": "{subject}",
+    "region": "{subject}",
 }
 # `verify` has one metric to check, where `certify` looked for the best.
 _PROBLEMS_OF_ONE_METRIC = {
@@ -67,8 +68,8 @@ def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
         message += f" at {place(point)}"
     if len(domain.system.modes) > 1:
         message += f" in mode {domain.mode.name}"
-    remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "", _REMEDIES[condition])
-    if point is None:
+    remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
+    if point is None and not domain.system.find:
         remedy = "Check `region.bounds` and `region.where`."
     if not searched:
         remedy = "The certificate does not prove its claim; `gridcert certify` can make a new one."

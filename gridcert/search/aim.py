@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from gridcert.search.program import Kind
+
 
 @dataclass(frozen=True)
 class Aim:
@@ -9,3 +11,8 @@ class Aim:
     unit: float  # a rate of the size expected, to scale the programs by
     jump_margin: float  # by which the logarithm of a squared length must fall at a jump
     tolerance: float  # a shortfall in the rate that does not matter, in units
+    smoothing: float  # the price of a local rate that strays from the unit
+
+    @property
+    def tolerances(self) -> dict[Kind, float]:
+        return {"rate": self.tolerance, "soft": self.jump_margin / 4, "hard": 0.03}

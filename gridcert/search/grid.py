@@ -47,6 +47,7 @@ class Site:
 class FlowSamples:
     site: Site
     A: Array
+    remoteness: Array
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class JumpSamples:
     after: Site
     G: Array
     z: Array
+    remoteness: Array
 
     @cached_property
     def pulled(self) -> Array:
@@ -63,8 +65,17 @@ class JumpSamples:
         return pulled_across(self.after.E, self.G, self.before.field[..., None], self.z[..., None])
 
 
+def cluster(points: Array, domain: Domain) -> Array:
+    """The points, and a few around each at several distances."""
+    size = domain.dimension
+    around = np.vstack([r * lattice(size, size, k * 31) for k, r in enumerate(_CLUSTER_RADII)])
+    if domain.is_leg:
+        around[:, 0] /= 8
+    return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
+
+
 def default_count(domain: Domain) -> int:
-    return {1: 200, 2: 1000, 3: 6000}.get(domain.dimension, 12000)
+    return {1: 200, 2: 2000, 3: 12_000}.get(domain.dimension, 16_000)
 
 
 class Grid:
@@ -75,30 +86,61 @@ class Grid:
         self.domain, self.count = domain, count or default_count(domain)
         self._region = Probe(on_region("flow", "the region", domain))
         self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
-        self.inner = self._draw(self._region.within(known))
-        on_edge = max(8, round(self.count ** (1 - 1 / max(domain.dimension, 2)) * 4))
-        self.seeds = np.vstack([self.inner[:on_edge], self._just_outside(on_edge)])
-        self.on_guards = [guard.nearest(self.seeds) for guard in self._guards]
-        boundary = self._region.nearest(self.seeds[min(on_edge, len(self.inner)) :])
-        self.points = np.vstack([self.inner, boundary, *self.on_guards, self._region.within(known)])
-        self.added = self.points[:0]
+        known = self._region.within(known)
+        self._cycle = KDTree(known) if len(known) else None
+        self._drawn = self._accepted = 0
+        self.points = self.seeds = self.added = known[:0]
+        self.on_guards = [known[:0] for _ in self._guards]
+        self._extend(self.count, known)
+        self.points = np.vstack([self.points, known])
 
-    def _draw(self, fallback: Array) -> Array:
-        found, drawn, batch = self.domain.spread(0), 0, self.count
-        while len(found) < self.count and drawn < _MOST_DRAWS:
-            found = np.vstack([found, self._region.within(self.domain.spread(batch, drawn))])
-            drawn += batch
-            wanted = 1.1 * (self.count - len(found)) * drawn / max(len(found), 1)
-            batch = int(np.clip(wanted, 64, min(16 * drawn, 250_000)))
-        return found[: self.count] if len(found) else fallback
+    def _extend(self, count: int, fallback: Array) -> None:
+        """More points inside, and in proportion on the edges and guards."""
+        skip = self._drawn
+        inner = self._draw(count)
+        inner = inner if len(inner) else fallback
+        on_edge = max(8, round(3 * count ** (1 - 1 / max(self.domain.dimension, 2))))
+        boundary = self._region.nearest(self._just_outside(inner, on_edge, skip))
+        seeds = np.vstack([inner[:on_edge], boundary, self._spread(2 * on_edge, skip)])
+        on_guards = [guard.nearest(seeds) for guard in self._guards]
+        self.seeds = np.vstack([self.seeds, seeds])
+        self._include([inner, boundary], on_guards)
 
-    def _just_outside(self, count: int) -> Array:
+    def _include(self, points: list[Array], on_guards: list[Array]) -> None:
+        self.points = np.vstack([self.points, *points, *on_guards])
+        self.on_guards = [np.vstack(pair) for pair in zip(self.on_guards, on_guards, strict=True)]
+        self.__dict__.pop("flow", None)
+        self.__dict__.pop("jumps", None)
+
+    def grow(self, count: int) -> None:
+        """Makes the grid denser everywhere, up to `count` points inside."""
+        if count > 1.2 * self.count:
+            self._extend(count - self.count, self.points[:0])
+            self.count = count
+
+    def _spread(self, count: int, skip: int) -> Array:
+        """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
+        points = self.domain.spread(count, skip)
+        return points if self.domain.is_leg else np.sin(np.pi / 2 * points)
+
+    def _draw(self, count: int) -> Array:
+        found, limit = self.points[:0], self._drawn + _MOST_DRAWS
+        while len(found) < count and self._drawn < limit:
+            wanted = 1.1 * (count - len(found)) * max(self._drawn, 1) / max(self._accepted, 1)
+            batch = int(np.clip(wanted, 64, min(16 * self._drawn + count, 250_000)))
+            inside = self._region.within(self._spread(batch, self._drawn))
+            self._drawn, self._accepted = self._drawn + batch, self._accepted + len(inside)
+            found = np.vstack([found, inside])
+        return found[:count]
+
+    def _just_outside(self, inner: Array, count: int, skip: int) -> Array:
         """Points a little beyond K's boundary, all round it, as seeds for projection."""
-        if not len(self.inner):
-            return self.inner
-        centres = np.resize(self.inner, (8 * count, self.domain.dimension))
-        points = centres + 0.2 * lattice(len(centres), self.domain.dimension, 7919)
-        points[:, self.domain.size :] = points[:, self.domain.size :].clip(-1, 1)
+        if not len(inner):
+            return inner
+        centres = np.resize(inner, (8 * count, self.domain.dimension))
+        points = centres + 0.2 * lattice(len(centres), self.domain.dimension, 7919 + skip)
+        parameters = points[:, self.domain.size :]
+        np.clip(1.2 * parameters, -1, 1, out=parameters)
         outside = (np.abs(points) > 1).any(axis=1) | (self._region.edge_values(points) < 0).any(
             axis=1
         )
@@ -106,24 +148,20 @@ class Grid:
 
     def add(self, points: Array) -> None:
         """Tightens the grid at and around the points."""
-        dimension = self.domain.dimension
-        around = np.vstack(
-            [r * lattice(dimension, dimension, k * 31) for k, r in enumerate(_CLUSTER_RADII)]
-        )
-        if self.domain.is_leg:
-            around[:, 0] /= 8
-        seeds = np.vstack([points, (points[:, None] + around).reshape(-1, dimension).clip(-1, 1)])
-        new = [self._region.nearest(seeds)]
-        for index, guard in enumerate(self._guards):
+        seeds = cluster(points, self.domain)
+        inner, on_guards = self._region.nearest(seeds), []
+        for guard in self._guards:
             landed = guard.nearest(seeds)
-            if len(landed):
-                landed = landed[KDTree(points).query(landed)[0] < 2 * _CLUSTER_RADII[-1]]
-            self.on_guards[index] = np.vstack([self.on_guards[index], landed])
-            new.append(landed)
-        self.added = np.vstack([self.added, *new])
-        self.points = np.vstack([self.points, *new])
-        self.__dict__.pop("flow", None)
-        self.__dict__.pop("jumps", None)
+            on_guards.append(landed[KDTree(points).query(landed)[0] < 2 * _CLUSTER_RADII[-1]])
+        self.added = np.vstack([self.added, inner, *on_guards])
+        self._include([inner], on_guards)
+
+    def _remoteness(self, points: Array) -> Array:
+        """0 on the cycle, rising smoothly to 1 at the farthest point."""
+        if self._cycle is None or not len(points):
+            return np.zeros(len(points))
+        distance = self._cycle.query(points, eps=0.3)[0]
+        return (distance / (distance.max() + 1e-300)) ** 2
 
     def _evaluate(self, tables: list[Array], points: Array) -> list[Array]:
         """The points, and each array of expressions at them, where all are defined."""
@@ -138,7 +176,7 @@ class Grid:
     def flow(self) -> FlowSamples:
         domain = self.domain
         points, field, A = self._evaluate([domain.field, domain.field_jacobian], self.points)
-        return FlowSamples(Site(domain, points, field), A)
+        return FlowSamples(Site(domain, points, field), A, self._remoteness(points))
 
     @cached_property
     def jumps(self) -> list[JumpSamples]:
@@ -153,7 +191,7 @@ class Grid:
             points, field, landing, field_after, G, z = self._evaluate(tables, samples)
             before, after = Site(domain, points, field), Site(exit.target, landing, field_after)
             if len(points) and exit.target.size > 1:
-                result.append(JumpSamples(exit, before, after, G, z))
+                result.append(JumpSamples(exit, before, after, G, z, self._remoteness(points)))
         return result
 
     def check(self, claims: Iterable[Claim]) -> Obstacle | None:

@@ -28,7 +28,9 @@ class Rung:
     shapes: list[Family] | None
 
 
-def _terms(domain: Domain, degree: int, chosen: int | Mapping[str, int] | None) -> Monomials:
+def terms_for(
+    domain: Domain, degree: int, chosen: int | Mapping[str, int] | None = None
+) -> Monomials:
     names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
     if isinstance(chosen, Mapping) and not domain.is_leg:
         return up_to(degree, [chosen.get(name, degree) for name in names])
@@ -48,8 +50,8 @@ def _weighted(domains: Sequence[Domain], degree: int, of_shape: int, settings: S
             along = _SHAPE_DEGREE_ALONG_TUBE * bool(of_shape)
             shapes.append(Family(up_to(of_shape + bool(along), [along] + [of_shape] * across)))
         else:
-            weights.append(Family(_terms(domain, degree, settings.degree)))
-            shapes.append(Family(_terms(domain, of_shape, settings.degree)))
+            weights.append(Family(terms_for(domain, degree, settings.degree)))
+            shapes.append(Family(terms_for(domain, of_shape, settings.degree)))
     # In the plane the weight alone can be any metric.
     if all(domain.size <= 2 for domain in domains):
         return Rung(degree, weights, None)
@@ -67,7 +69,7 @@ def ladder(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
     fixed = max(chosen.values()) if isinstance(chosen, Mapping) else chosen
     if settings.formulation == "paper" or settings.metric == "polynomial":
         degrees = _PLAIN if fixed is None else [fixed]
-        families = [[Family(_terms(d, degree, chosen)) for d in domains] for degree in degrees]
+        families = [[Family(terms_for(d, degree, chosen)) for d in domains] for degree in degrees]
         return [
             Rung(degree, None, shapes)
             for degree, shapes in zip(degrees, families, strict=True)

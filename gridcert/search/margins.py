@@ -49,26 +49,22 @@ def log_scale_rate(metric: Metric, samples: FlowSamples) -> Array:
     return weight + metric.speed_power * log_speed_rate(samples)
 
 
-def whitener(matrices: Array) -> Array:
-    """C with Cᵀ M C = I. Where M is not positive definite, its eigenvalues are raised first."""
+def whitener(matrices: Array, floor: float = 1e-14) -> Array:
+    """C with Cᵀ M C = I, once M's eigenvalues are raised to a share of their median."""
     if matrices.shape[1] == 1:
         values, vectors = matrices[:, 0], np.ones_like(matrices)
     else:
         values, vectors = np.linalg.eigh(matrices)
-    return vectors / np.sqrt(np.maximum(values, 1e-9 * np.abs(values).max(initial=0)))[:, None]
-
-
-def unit_annihilator(metric: Metric, site: Site) -> Array:
-    """An E with Eᵀ P E = I."""
-    return site.E @ whitener(metric_matrix(site.E, shape_at(metric, site)))
+    return vectors / np.sqrt(np.maximum(values, floor * np.median(np.abs(values))))[:, None]
 
 
 def shape_rates(metric: Metric, samples: FlowSamples) -> Array:
     """(N,): twice the rate that P would give alone."""
     site = samples.site
     P_rate = np.tensordot(_rate_of(metric.shape, site), entry_basis(site.domain), 1)
-    E = unit_annihilator(metric, site)
-    return least_eigenvalue(flow_matrix(E, samples.A, shape_at(metric, site), P_rate, 0.0))
+    P = shape_at(metric, site)
+    E = site.E @ whitener(metric_matrix(site.E, P))
+    return least_eigenvalue(flow_matrix(E, samples.A, P, P_rate, 0.0))
 
 
 def shape_jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:

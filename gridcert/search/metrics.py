@@ -16,6 +16,8 @@ from gridcert.search.solvers import Solver
 from gridcert.search.weight import WeightSearch
 
 _MOST_STEPS = 10  # of Dinkelbach's method on one rung
+_SAMPLES_FOR_EACH_TERM = 80
+_PATIENCE = 2  # steps, within which a rung must look like reaching the goal
 _FUTILE_RUNGS = 2  # in a row that gain nothing, before the climb stops
 
 
@@ -67,6 +69,9 @@ class MetricSearch:
 
         if height not in self._searches:
             rung, settings, weight, shape = self._rungs[height], self._settings, None, None
+            for grid, family in zip(self._grids, rung.weights or rung.shapes or [], strict=True):
+                if settings.samples is None and not family.pieces:
+                    grid.grow(_SAMPLES_FOR_EACH_TERM * family.size)
             if rung.weights:
                 weight = WeightSearch(self._grids, bases(rung.weights), self._solver)
             if rung.shapes and settings.formulation == "paper":
@@ -82,29 +87,27 @@ class MetricSearch:
         """Improves the weight and P in turn, while that pays."""
         weight, shape = self._searches_on(height)
         metrics, rate = self._metrics, self._rate or aim.ceiling / 2
-        best = measure(metrics, self._grids)
+        best = found = measure(metrics, self._grids)
         for step in range(_MOST_STEPS):
-            before, estimate = best, rate
             if shape and (step or not weight):
-                improved = shape.improve(metrics, rate, aim)
-                if improved is None:
-                    break
-                metrics, rate = improved
+                metrics = shape.improve(metrics, rate, aim) or metrics
             if weight:
-                metrics = weight.improve(metrics, aim, -float("inf")) or metrics
-            found = measure(metrics, self._grids)
+                metrics = weight.improve(metrics, aim) or metrics
+            before, found = found, measure(metrics, self._grids)
             if found.valid:
-                rate = (
-                    min(found.rate, aim.ceiling) if weight else max(found.rate, min(rate, estimate))
-                )
+                rate = min(max(found.rate, -aim.unit), aim.ceiling)
             if found.beats(best):
                 best = found
-            moving = _gains(best, before, aim) or (
-                not weight and abs(rate - estimate) > 0.02 * aim.unit
-            )
-            if not shape or (best.valid and best.rate >= goal) or (step and not moving):
+            if not shape or (best.valid and best.rate >= goal):
                 break
-        self._rate = best.rate if best.valid else None
+            # Go on only while a few more such steps would reach the goal.
+            gain = found.rate - before.rate
+            slow = before.valid and before.rate > 0 and _PATIENCE * gain < goal - found.rate
+            if step and (
+                not _gains(found, before, aim) or (slow and height + 1 < len(self._rungs))
+            ):
+                break
+        self._rate = best.rate if best.valid and best.rate > 0 else None
         return best
 
 

@@ -18,10 +18,10 @@ from gridcert.search.aim import Aim
 from gridcert.search.basis import Basis, Family
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.program import Block, Term
-from gridcert.search.shape import ShapeSearch, identities
+from gridcert.search.shape import FLOOR, ShapeSearch, identities
 from gridcert.search.solvers import Solver
 
-_MULTIPLIER_SIZE = 100.0  # against W: the multipliers are large where the LMIs are tight
+_MULTIPLIER_SIZE = 30.0  # against W: the multipliers are large where the LMIs are tight
 
 
 class PaperSearch(ShapeSearch):
@@ -50,7 +50,7 @@ class PaperSearch(ShapeSearch):
         )
 
     def frame(self, metric: Metric, site: Site) -> Array:
-        return margins.whitener(margins.shape_at(metric, site))
+        return margins.whitener(margins.shape_at(metric, site), FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.linalg import block_diag
 
 from gridcert.arrays import Array
+from gridcert.search.conic import Conic
 from gridcert.search.solvers import Solver
 
+Kind = Literal["rate", "soft", "hard"]
 _PRICE_OF_SHORTFALL = 30.0  # far above what any shortfall gains in the objective
+_PRICE_OF_REWARD = 0.03  # in t, at first; it falls to nothing at the full reward
+_FULL_REWARD = 4.0
 _MOST_PASSES = 25
 
 
@@ -38,11 +42,14 @@ class Block:
     """`constant + terms ⪰ bound * I` at each of N samples.
 
     The bound is the objective t for "rate", 0 for "hard", and a costly shortfall for "soft".
+    It rises by a reward times each sample's `remoteness` from the cycle. Far from the cycle a
+    margin costs next to no rate, and that is where polynomials dip between samples.
     """
 
-    kind: Literal["rate", "soft", "hard"]
+    kind: Kind
     constant: Array  # (N, m, m)
     terms: Sequence[Term]
+    remoteness: Array | float = 0.0
 
     def least(self, x: Array) -> Array:
         """(N,): the least eigenvalue at each sample."""
@@ -64,107 +71,100 @@ class Block:
 def least_eigenvalue(matrices: Array) -> Array:
     if matrices.shape[1] == 1:
         return matrices[:, 0, 0]
+    if matrices.shape[1] == 2:  # LAPACK takes thirty times as long
+        a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
+        return (a + c) / 2 - np.hypot((a - c) / 2, b)
     return np.linalg.eigvalsh(matrices)[:, 0]
-
-
-def _cone(rows: Array, constant: Array, x: Any, bound: Any) -> Any:
-    """One batched constraint. Up to size 2 it needs no semidefinite cone, which ECOS lacks."""
-    import cvxpy
-
-    def entry(weights: Array) -> Any:
-        flat = np.einsum("nijv,ij->nv", rows, weights)
-        return csr_array(flat) @ x + np.einsum("nij,ij->n", constant, weights)
-
-    count, size = constant.shape[:2]
-    if size == 1:
-        return entry(np.ones((1, 1))) >= bound
-    if size == 2:
-        spread = [entry(np.diag([0.5, -0.5])), entry(np.array([[0, 0.5], [0.5, 0]]))]
-        return cvxpy.SOC(entry(np.eye(2) / 2) - bound, cvxpy.vstack(spread), axis=0)
-    identity = np.broadcast_to(np.eye(size), constant.shape).ravel()
-    flat = csr_array(rows.reshape(-1, rows.shape[3])) @ x + constant.ravel() - identity * bound
-    return cvxpy.PSD(cvxpy.reshape(flat, (count, size, size), order="C"))
 
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise `t + gain · x - |penalty * x|²`, with t at most `ceiling`."""
+    """Maximise `t - xᵀ gram x + 2 pull · x`, with t at most `ceiling`.
+
+    `tolerances` say, for each kind of block, how far a sample may fall short.
+    """
 
     blocks: Sequence[Block]
-    penalty: Array
+    gram: Array
+    pull: Array
+    tolerances: Mapping[Kind, float]
     ceiling: float = 0.0
-    equalities: tuple[Array, Array] | None = None
-    gain: Array | None = None
+    vanishing: Array | None = None  # rows that must be orthogonal to x
 
-    def _solve_on(
-        self, active: list[Array], solver: Solver
-    ) -> tuple[Array, dict[str, float]] | None:
-        import cvxpy
-
-        x, t, shortfall = cvxpy.Variable(len(self.penalty)), cvxpy.Variable(), cvxpy.Variable()
-        bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
-        constraints = [t <= self.ceiling, shortfall >= 0]
-        if self.equalities is not None:
-            constraints.append(self.equalities[0] @ x == self.equalities[1])
-        groups: dict[tuple[str, int], list[tuple[Array, Array]]] = {}
+    def _restricted(self, active: list[Array]) -> Conic:
+        """The program on some samples. Its last unknowns are t, the shortfall and the reward."""
+        size = len(self.pull) + 3
+        limits = np.zeros((3, 1, 1, size))
+        limits[:, 0, 0, -3:] = np.diag([-1, 1, 1])
+        groups = {1: [(limits, np.array([self.ceiling, 0.0, 0.0]).reshape(3, 1, 1))]}
         for block, samples in zip(self.blocks, active, strict=True):
-            part = block.rows(samples, x.size), block.constant[samples]
-            groups.setdefault((block.kind, block.constant.shape[1]), []).append(part)
-        for (kind, _), parts in groups.items():
-            rows, constant = map(np.concatenate, zip(*parts, strict=True))
-            constraints.append(_cone(rows, constant, x, bounds[kind]))
-        objective = (
-            t - _PRICE_OF_SHORTFALL * shortfall - cvxpy.sum_squares(cvxpy.multiply(self.penalty, x))
+            rows, identity = block.rows(samples, size), np.eye(block.constant.shape[1])
+            rows[..., -3] = -identity * (block.kind == "rate")
+            rows[..., -2] = identity * (block.kind == "soft")
+            rows[..., -1] = (
+                -identity
+                * np.broadcast_to(block.remoteness, len(block.constant))[samples, None, None]
+            )
+            groups.setdefault(len(identity), []).append((rows, block.constant[samples]))
+        vanishing = np.empty((0, size - 3)) if self.vanishing is None else self.vanishing
+        return Conic(
+            block_diag(self.gram, np.diag([0, 0, _PRICE_OF_REWARD / 2 / _FULL_REWARD])),
+            np.append(self.pull, [0.5, -_PRICE_OF_SHORTFALL / 2, _PRICE_OF_REWARD / 2]),
+            np.pad(vanishing, [(0, 0), (0, 3)]),
+            {
+                m: (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
+                for m, parts in groups.items()
+            },
         )
-        if self.gain is not None:
-            objective += self.gain @ x
-        problem = cvxpy.Problem(cvxpy.Maximize(objective), constraints)
-        if not solver.solve(problem, semidefinite=any(size > 2 for _, size in groups)):
-            return None
-        if not np.isfinite(x.value).all():
-            return None
-        return x.value, {"rate": float(t.value), "soft": -float(shortfall.value), "hard": 0.0}
 
-    def solve(
-        self, solver: Solver, tolerance: float, guess: Array | None = None, enough: float = -np.inf
-    ) -> tuple[Array, float] | None:
-        """x and t, or None if the solver fails. It gives up once t falls below `enough`.
+    def _quota(self, block: Block, solver: Solver) -> int:
+        """How many of a block's samples to add in a pass. Rows are cheap only for PIQP."""
+        scalar = all(each.constant.shape[1] == 1 for each in self.blocks)
+        share = (3 if block.kind == "rate" else 1) * (2 if scalar and solver.prefers_rows else 1)
+        return max(
+            16, int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5)
+        )
+
+    def solve(self, solver: Solver, guess: Array | None = None) -> Array | None:
+        """x, or None if the solver fails.
 
         It starts from a spread of the samples, and adds those that each answer violates most.
         """
-        unknowns = len(self.penalty)
-        active, quotas = [], []
-        for block in self.blocks:
-            count, size = block.constant.shape[:2]
-            weight = 3 if block.kind == "rate" else 1
-            quotas.append(max(12, weight * unknowns // (size * len(self.blocks) ** 0.5)))
-            chosen = _spread(np.arange(count), int(1.5 * quotas[-1]))
-            if guess is not None:
-                tightest = np.argsort(block.least(guess))[: count // 12 + 1]
-                chosen = np.union1d(chosen, _spread(tightest, int(quotas[-1])))
-            active.append(chosen)
-        answer = None
-        for _ in range(_MOST_PASSES):
-            found = self._solve_on(active, solver)
-            if found is None:
+        if guess is None:
+            guess = np.linalg.solve(self.gram, self.pull)
+        quotas, active = [self._quota(block, solver) for block in self.blocks], []
+        for block, quota in zip(self.blocks, quotas, strict=True):
+            order = np.argsort(block.least(guess))
+            everywhere = _spread(np.arange(len(order)), quota)
+            active.append(np.union1d(everywhere, _tightest(order, len(order) // 8, quota)))
+        x = None
+        for done in range(_MOST_PASSES):
+            answer = solver.solve(self._restricted(active))
+            if answer is None:
                 break
-            x, bounds = found
-            answer, complete = (x, bounds["rate"]), True
-            for index, block in enumerate(self.blocks):
-                slack = block.least(x) - bounds[block.kind]
+            x, (t, shortfall, reward), complete = answer[:-3], answer[-3:], True
+            bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
+            for index, (block, quota) in enumerate(zip(self.blocks, quotas, strict=True)):
+                # Half of the reward is as good a cushion as all of it, and takes fewer passes.
+                slack = block.least(x) - bounds[block.kind] - reward / 2 * block.remoteness
                 order = np.argsort(slack)
-                fresh = order[~np.isin(order, active[index])]
-                if len(fresh) and slack[fresh[0]] < -tolerance:
+                known = np.isin(order, active[index])
+                fresh = order[~known]
+                if len(fresh) and slack[fresh[0]] < -self.tolerances[block.kind]:
                     complete = False
-                    quota = int(quotas[index])
-                    near = fresh[: max(quota, (slack[fresh] < 0).sum())]
-                    kept = active[index][np.argsort(slack[active[index]])[: 4 * quota]]
-                    active[index] = np.union1d(
-                        kept, np.union1d(near[: quota // 3], _spread(near, quota))
-                    )
-            if complete or bounds["rate"] < enough:
+                    violated = (slack[fresh] < 0).sum()
+                    added = _tightest(fresh, violated, min(quota, 2 * violated + 8))
+                    # Dropping slack samples for ever could go round in circles.
+                    kept = order[known][: 2 * quota if done < 3 else None]
+                    active[index] = np.union1d(kept, added)
+            if complete:
                 break
-        return answer
+        return x
+
+
+def _tightest(order: Array, among: int, count: int) -> Array:
+    """The first few, and a spread of the next: the very worst tend to crowd in one place."""
+    return np.union1d(order[: count // 3], _spread(order[: max(among, count)], count))
 
 
 def _spread(items: Array, count: int) -> Array:

@@ -20,7 +20,8 @@ from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.program import Block, Program, Term
 from gridcert.search.solvers import Solver
 
-LEAST_OF_PREVIOUS = 0.1  # W may shrink to this share of the previous W in one step
+_STRIDE = 5.0  # the factor by which W may grow or shrink in one step
+FLOOR = 1e-3  # of W's median: where W is smaller, it may not shrink further
 _PENALTY = 2e-3  # also fixes the part of W along the flow, which the reduced form leaves free
 
 
@@ -50,7 +51,8 @@ class ShapeSearch:
 
     def frame(self, metric: Metric, site: Site) -> Array:
         """The covectors on which the LMIs must hold, orthonormal in the previous P."""
-        return margins.unit_annihilator(metric, site)
+        P = margins.shape_at(metric, site)
+        return site.E @ margins.whitener(metric_matrix(site.E, P), FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float
@@ -66,52 +68,62 @@ class ShapeSearch:
 
     def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, aim: Aim) -> Block:
         P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
-        scaling = margins.whitener(metric_matrix(jump.after.E, P_after))
+        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), FLOOR)
         ratio = np.exp(np.minimum(aim.jump_margin - margins.log_scale_step(metrics, jump), 20))
         before = self.form(jump.before, jump.pulled @ scaling)
         terms = [self.form(jump.after, jump.after.E @ scaling)]
         terms.append(replace(before, basis=-ratio[:, None] * before.basis))
-        return Block("soft", identities(len(ratio), scaling.shape[1], 0.0), terms)
+        return Block(
+            "soft", identities(len(ratio), scaling.shape[1], 0.0), terms, jump.remoteness / 4
+        )
 
     def side_conditions(self) -> tuple[list[Block], Array]:
         """Further blocks, and rows that must vanish."""
         return [], np.empty((0, self.unknowns))
 
-    def improve(
-        self, metrics: Sequence[Metric], rate: float, aim: Aim
-    ) -> tuple[list[Metric], float] | None:
-        """New metrics and an estimate of their rate, or None if the solver fails."""
+    def improve(self, metrics: Sequence[Metric], rate: float, aim: Aim) -> list[Metric] | None:
+        """None if the solver fails."""
         blocks, vanishing = self.side_conditions()
-        mean_trace = np.zeros(self.unknowns)
-        flows = margins.flows_of(self.grids)
-        for samples in flows:
+        for samples in margins.flows_of(self.grids):
             site, metric = samples.site, metrics[samples.site.domain.index]
             frame = self.frame(metric, site)
             count, size = len(frame), frame.shape[2]
             growth = margins.log_scale_rate(metric, samples) - 2 * rate
             terms = self.flow_terms(samples, frame, growth, aim.unit)
             form = self.form(site, frame)
-            blocks.append(Block("rate", identities(count, size, 0.0), terms))
-            blocks.append(Block("hard", identities(count, size, -LEAST_OF_PREVIOUS), [form]))
-            traces = np.einsum("neii->en", form.matrices) @ form.basis
-            mean_trace[form.columns] += traces.ravel() / (count * size * len(flows))
+            blocks.append(Block("rate", identities(count, size, 0.0), terms, samples.remoteness))
+            blocks.append(Block("hard", identities(count, size, -1 / _STRIDE), [form]))
+            traces = np.einsum("neii->ne", form.matrices)[..., None, None] / size
+            blocks.append(
+                Block("hard", identities(count, 1, _STRIDE), [replace(form, matrices=-traces)])
+            )
         blocks += [self.jump_block(metrics, jump, aim) for jump in margins.jumps_of(self.grids)]
-        equalities = np.vstack([mean_trace, vanishing]), np.eye(1 + len(vanishing))[0]
-        size = (
-            1.0
-            if self._previous is None
-            else np.linalg.norm(self._previous[: self.columns[-1].stop])
-        )
-        penalty = np.full(self.unknowns, _PENALTY / size)
-        program = Program(blocks, penalty, (aim.ceiling - rate) / aim.unit, equalities)
-        answer = program.solve(
-            self._solver, min(aim.tolerance, aim.jump_margin / 4), self._previous
-        )
+        previous = self._coefficients(metrics)
+        gram = _PENALTY**2 * np.eye(self.unknowns)
+        ceiling = _STRIDE * max(aim.ceiling - rate, 0) / aim.unit
+        # A step that gains much need not be exact.
+        tolerances = aim.tolerances | {"rate": max(aim.tolerance, 0.02 * ceiling)}
+        program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
+        answer = program.solve(self._solver, previous)
         if answer is None:
             return None
-        self._previous = x = answer[0]
+        # The LMIs fix W only up to a factor, which must not drift from step to step.
+        forms = [self.form(each.site, each.site.E) for each in margins.flows_of(self.grids)]
+        sizes = [Block("hard", 0 * form.matrices[:, 0], [form]).least(answer) for form in forms]
+        self._previous = x = answer / np.exp(np.log(np.abs(np.concatenate(sizes)) + 1e-300).mean())
         shapes = [
             basis.spline(x[part]) for basis, part in zip(self.bases, self.columns, strict=True)
         ]
-        improved = [replace(m, shape=shape) for m, shape in zip(metrics, shapes, strict=True)]
-        return improved, rate + answer[1] * aim.unit
+        return [replace(m, shape=shape) for m, shape in zip(metrics, shapes, strict=True)]
+
+    def _coefficients(self, metrics: Sequence[Metric]) -> Array:
+        """The unknowns that come nearest to these metrics."""
+        x = np.zeros(self.unknowns) if self._previous is None else self._previous.copy()
+        for grid, basis, metric, part in zip(
+            self.grids, self.bases, metrics, self.columns, strict=True
+        ):
+            points = grid.points[:: max(1, len(grid.points) // (4 * basis.size))]
+            x[part] = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())[
+                0
+            ].T.ravel()
+        return x

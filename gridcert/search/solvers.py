@@ -1,37 +1,40 @@
-"""Running a CVXPY problem on the chosen solver, within the time that is left."""
+"""Choosing a solver, falling back when it fails, and holding it to the time limit."""
 
 import threading
-import warnings
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from gridcert.arrays import Array
 from gridcert.budget import Budget, OutOfTime
 from gridcert.errors import InputError
+from gridcert.search.conic import Conic, UnsuitableSolver, by_cvxpy, by_piqp
 
-# Quickest first, as measured by experiments/solvers.py. The rest serve when one fails.
-_AUTO = {False: ("CLARABEL", "ECOS", "SCS"), True: ("CLARABEL", "SCS")}
-_NO_SEMIDEFINITE_CONE = {"ECOS", "ECOS_BB"}
+# By the size of the largest matrix. Quickest first, as experiments/solvers.py measures.
+_AUTO = {
+    1: ("PIQP", "CLARABEL", "ECOS", "SCS"),
+    2: ("CLARABEL", "ECOS", "SCS"),
+    3: ("CLARABEL", "SCS"),
+}
 
 
 def _options(name: str, seconds: float) -> dict[str, Any]:
+    """Loose tolerances: the samples judge each answer, and the last digits are where solvers stall."""
     seconds = min(max(seconds, 0.01), 1e6)
-    return {
-        "CLARABEL": {
-            "time_limit": seconds,
-            "max_threads": 1,
-            "tol_gap_abs": 1e-6,
-            "tol_gap_rel": 1e-6,
-            "tol_feas": 1e-7,
-            "iterative_refinement_enable": False,
-        },
-        "ECOS": {"abstol": 1e-6, "reltol": 1e-6},
-        "SCS": {"time_limit_secs": seconds, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 10_000},
-    }.get(name, {})
+    if name == "CLARABEL":
+        wanted = {"tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4, "tol_feas": 1e-6}
+        accepted = {f"reduced_{key}": 1e-2 for key in wanted}
+        return wanted | accepted | {"time_limit": seconds, "max_threads": 1, "max_iter": 80}
+    if name == "SCS":
+        return {"time_limit_secs": seconds, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 5000}
+    return {"abstol": 1e-5, "reltol": 1e-5} if name == "ECOS" else {}
 
 
 class Solver:
     def __init__(self, name: str, budget: Budget) -> None:
         self.name, self.budget = name.upper(), budget
-        if self.name not in ("AUTO", *_AUTO[False]):
+        if self.name not in ("AUTO", *_AUTO[1]):
             import cvxpy
 
             if self.name not in cvxpy.installed_solvers():
@@ -40,52 +43,47 @@ class Solver:
                     f'search.solver: "{name}" is not installed. Use "auto" or one of: {installed}.'
                 )
 
-    def solve(self, problem: Any, semidefinite: bool) -> bool:
-        """Whether the variables now have values. Only samples can tell if those are any good."""
-        if semidefinite and self.name in _NO_SEMIDEFINITE_CONE:
-            raise self._unsuitable("has no semidefinite cone, which this problem needs")
-        for name in _AUTO[semidefinite] if self.name == "AUTO" else [self.name]:
+    @property
+    def prefers_rows(self) -> bool:
+        """Whether a few large quadratic programs take less time than many small ones."""
+        return self.name in ("AUTO", "PIQP")
+
+    def solve(self, program: Conic) -> Array | None:
+        """None if no solver gave an answer."""
+        for name in _AUTO[min(program.largest, 3)] if self.name == "AUTO" else [self.name]:
             self.budget.check()
-            if self._attempt(problem, name):
-                return True
+            try:
+                x = self._attempt(program, name)
+            except UnsuitableSolver:
+                cone = ("quadratic objective", "second-order cone", "semidefinite cone")
+                raise InputError(
+                    f'search.solver: "{name.lower()}" has no {cone[min(program.largest, 3) - 1]}, '
+                    'which this problem needs. Use "clarabel", "scs" or "auto".'
+                ) from None
+            if x is not None and np.isfinite(x).all():
+                return x
         self.budget.check()
-        return False
+        return None
 
-    def _unsuitable(self, reason: str) -> InputError:
-        return InputError(
-            f'search.solver: "{self.name.lower()}" {reason}. Use "clarabel", "scs" or "auto".'
-        )
+    def _attempt(self, program: Conic, name: str) -> Array | None:
+        if name == "PIQP" and program.largest == 1:
+            return self._in_time(lambda: by_piqp(program))
+        return by_cvxpy(program, name, _options(name, self.budget.remaining), self._in_time)
 
-    def _attempt(self, problem: Any, name: str) -> bool:
-        import cvxpy
-
-        options = _options(name, self.budget.remaining)
-        backend = "SCIPY" if any(c.args[0].ndim > 2 for c in problem.constraints) else None
-        try:
-            data, chain, inverse = problem.get_problem_data(
-                name, canon_backend=backend, solver_opts=options
-            )
-        except cvxpy.SolverError:
-            raise self._unsuitable("cannot take this problem's cones") from None
+    def _in_time(self, work: Callable[[], Any]) -> Any:
+        """Its result, or None if it raises. Waiting on a thread lets the time limit and Ctrl-C
+        act on a solver that heeds neither."""
         outcome: list[Any] = []
 
-        def work() -> None:
+        def run() -> None:
             try:
-                outcome.append(chain.solve_via_data(problem, data, solver_opts=options))
-            except BaseException as error:  # a panic in a Rust solver is no Exception
-                outcome.append(error)
+                outcome.append(work())
+            except BaseException:  # a panic in a Rust solver is no Exception
+                outcome.append(None)
 
-        # Waiting on a thread lets the time limit and Ctrl-C act on a solver that ignores both.
-        thread = threading.Thread(target=work, daemon=True)
+        thread = threading.Thread(target=run, daemon=True)
         thread.start()
         thread.join(min(max(self.budget.remaining, 0) + 0.2, threading.TIMEOUT_MAX))
         if not outcome:
             raise OutOfTime
-        if isinstance(outcome[0], BaseException):
-            return False
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                problem.unpack_results(outcome[0], chain, inverse)
-        except cvxpy.SolverError:
-            return False
-        return all(variable.value is not None for variable in problem.variables())
+        return outcome[0]

@@ -14,7 +14,7 @@ from gridcert.search.grid import Grid, Site
 from gridcert.search.program import Block, Program, Term
 from gridcert.search.solvers import Solver
 
-_PENALTY = 2e-3  # on the weight's size: enough to pick the smoothest of equally good answers
+_PENALTY = 1e-3  # on the weight's size, which the flow does not always fix
 
 
 class WeightSearch:
@@ -33,28 +33,39 @@ class WeightSearch:
         values = self._bases[site.domain.index].values(site.points)
         return self._term(site, values, margins.log_speed(site), factor)
 
-    def improve(self, metrics: Sequence[Metric], aim: Aim, enough: float) -> list[Metric] | None:
-        """None if the solver fails. It stops early if the rate cannot reach `enough`."""
+    def _penalty(self, blocks: Sequence[Block], aim: Aim) -> tuple[Array, Array]:
+        """Keeps the local rate level. One that swings widely also dips between the samples."""
+        sizes = [part.stop - part.start for part in self._columns]
+        diagonal = np.repeat([_PENALTY * basis.norm for basis in self._bases], sizes)
+        gram, pull = np.diag(diagonal**2), np.zeros(len(diagonal))
+        rates = [block for block in blocks if block.kind == "rate"]
+        for block in rates:
+            (term,), excess = block.terms, block.constant[:, 0, 0] - aim.ceiling / aim.unit
+            weights = aim.smoothing**2 / (len(excess) * len(rates)) / (1 + np.abs(excess) / 4)
+            gram[term.columns, term.columns] += term.basis.T @ (weights[:, None] * term.basis)
+            pull[term.columns] -= term.basis.T @ (weights * excess)
+        return gram, pull
+
+    def improve(self, metrics: Sequence[Metric], aim: Aim) -> list[Metric] | None:
+        """None if the solver fails."""
         blocks, scale = [], 1 / (2 * aim.unit)
         for samples in margins.flows_of(self._grids):
             site = samples.site
             rates = self._bases[site.domain.index].rates(site.points, site.field)
             term = self._term(site, rates, margins.log_speed_rate(samples), scale)
             constant = margins.shape_rates(metrics[site.domain.index], samples) * scale
-            blocks.append(Block("rate", constant[:, None, None], [term]))
+            blocks.append(Block("rate", constant[:, None, None], [term], samples.remoteness))
         for jump in margins.jumps_of(self._grids):
             constant = margins.shape_jump_margins(metrics, jump) - aim.jump_margin
             terms = [self._value(jump.after, 1.0), self._value(jump.before, -1.0)]
-            blocks.append(Block("soft", constant[:, None, None], terms))
-        penalty = np.zeros(self._columns[-1].stop)
-        for basis, columns in zip(self._bases, self._columns, strict=True):
-            penalty[columns] = _PENALTY * basis.norm
-        program = Program(blocks, penalty, aim.ceiling / aim.unit)
-        tolerance = min(aim.tolerance, aim.jump_margin / 2)
-        answer = program.solve(self._solver, tolerance, self._previous, enough / aim.unit)
+            blocks.append(Block("soft", constant[:, None, None], terms, jump.remoteness / 4))
+        program = Program(
+            blocks, *self._penalty(blocks, aim), aim.tolerances, aim.ceiling / aim.unit
+        )
+        answer = program.solve(self._solver, self._previous)
         if answer is None:
             return None
-        self._previous = x = answer[0]
+        self._previous = x = answer
         return [
             replace(
                 metric,

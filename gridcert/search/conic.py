@@ -1,0 +1,98 @@
+"""One convex program, and the two ways to solve it: through CVXPY, or by PIQP directly."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_matrix, csr_array
+
+from gridcert.arrays import Array
+
+
+class UnsuitableSolver(Exception):
+    """The solver lacks a cone that the program needs."""
+
+
+@dataclass(frozen=True)
+class Conic:
+    """Minimise `xᵀ gram x - 2 pull · x` with `vanishing @ x = 0` and `rows @ x + constant ⪰ 0`."""
+
+    gram: Array
+    pull: Array
+    vanishing: Array
+    inequalities: dict[int, tuple[Array, Array]]  # by size m: rows (N, m, m, x), constant (N, m, m)
+
+    @property
+    def largest(self) -> int:
+        """1 for a quadratic program, 2 for second-order cones, and more for semidefinite ones."""
+        return max(self.inequalities)
+
+
+def by_piqp(program: Conic) -> Array | None:
+    """For scalar rows only. Its dense factorisation suits rows as full as a polynomial's."""
+    import piqp
+
+    rows, constant = (each[:, 0, 0] for each in program.inequalities[1])
+    sparse = np.count_nonzero(rows) < 0.1 * rows.size
+    solver = piqp.SparseSolver() if sparse else piqp.DenseSolver()
+    settings, matrix = solver.settings, csc_matrix if sparse else np.asfortranarray
+    settings.eps_abs = settings.eps_duality_gap_abs = 1e-6
+    settings.max_iter = 100
+    zeros = np.zeros(len(program.vanishing))
+    cost = matrix(2 * program.gram), -2 * program.pull
+    solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)
+    return np.array(solver.result.x) if solver.solve() == piqp.PIQP_SOLVED else None
+
+
+def _cone(rows: Array, constant: Array, x: Any) -> Any:
+    """One batched constraint. Up to size 2 it needs no semidefinite cone, which ECOS lacks."""
+    import cvxpy
+
+    def entry(weights: Array) -> Any:
+        flat = np.einsum("nijv,ij->nv", rows, weights)
+        return csr_array(flat) @ x + np.einsum("nij,ij->n", constant, weights)
+
+    if constant.shape[1] == 1:
+        return entry(np.ones((1, 1))) >= 0
+    if constant.shape[1] == 2:
+        spread = [entry(np.diag([0.5, -0.5])), entry(np.array([[0, 0.5], [0.5, 0]]))]
+        return cvxpy.SOC(entry(np.eye(2) / 2), cvxpy.vstack(spread), axis=0)
+    flat = csr_array(rows.reshape(-1, rows.shape[3])) @ x + constant.ravel()
+    return cvxpy.PSD(cvxpy.reshape(flat, constant.shape, order="C"))
+
+
+def by_cvxpy(
+    program: Conic, name: str, options: dict[str, Any], call: Callable[[Callable[[], Any]], Any]
+) -> Array | None:
+    """`call` runs the solver itself, and returns None if that fails."""
+    import cvxpy
+
+    x = cvxpy.Variable(len(program.pull))
+    constraints = [_cone(rows, constant, x) for rows, constant in program.inequalities.values()]
+    if len(program.vanishing):
+        constraints.append(program.vanishing @ x == 0)
+    # As a sum of squares the cost suits solvers that have no quadratic objective.
+    priced = np.flatnonzero(program.gram.diagonal())
+    root = np.linalg.cholesky(program.gram[np.ix_(priced, priced)]).T
+    cost = cvxpy.sum_squares(csr_array(root) @ x[priced]) - 2 * program.pull @ x
+    problem = cvxpy.Problem(cvxpy.Minimize(cost), constraints)
+    backend = "SCIPY" if program.largest > 2 else None  # the default takes no batches of matrices
+    try:
+        data, chain, inverse = problem.get_problem_data(
+            name, canon_backend=backend, solver_opts=options
+        )
+    except cvxpy.SolverError:
+        raise UnsuitableSolver from None
+    solution = call(lambda: chain.solve_via_data(problem, data, solver_opts=dict(options)))
+    if solution is None:
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # samples judge accuracy, not the status
+            problem.unpack_results(solution, chain, inverse)
+    except cvxpy.SolverError:
+        return None
+    return x.value

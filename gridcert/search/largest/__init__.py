@@ -1,0 +1,1 @@
+"""Finding the largest invariant region within given bounds."""
