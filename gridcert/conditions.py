@@ -59,7 +59,7 @@ def on_region(
         condition,
         subject,
         domain,
-        inside=tuple(edge.value for edge in domain.edges),
+        inside=tuple(edge.value for edge in domain.edges if edge.value not in surfaces),
         excuses=(*beyond, *excuses),
         surfaces=tuple(surfaces),
         options=(tuple(goals),) if goals else (),

@@ -66,6 +66,15 @@ class Run:
     )
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def limit(self) -> float:
+        """The rate to measure others against, once there is a cycle: its Floquet rate, if finite."""
+        cycle, wanted = self.reference.slowest, self.problem.settings.rate or 0
+        assert cycle is not None
+        if math.isinf(cycle.floquet_rate):
+            return max(_DECAY_WITHOUT_LIMIT / cycle.period, 2 * wanted)
+        return cycle.floquet_rate
+
 
 class Attempt:
     """One choice of regions. Each step returns None, or what stood in its way."""
@@ -152,9 +161,7 @@ class Attempt:
         """What to ask of the search, and the rate on the samples that is good enough."""
         cycle, wanted = self.run.reference.slowest, self.run.problem.settings.rate
         if cycle:
-            limit, stride = cycle.floquet_rate, cycle.period / len(cycle.arcs)
-            if math.isinf(limit):
-                limit = max(_DECAY_WITHOUT_LIMIT / cycle.period, 2 * (wanted or 0))
+            limit, stride = self.run.limit, cycle.period / len(cycle.arcs)
         else:
             speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self.grids)]
             stride = 2 / float(np.median(np.concatenate([[1.0], *speeds])))

@@ -152,4 +152,4 @@ def prove_connected(walls: Sequence[Walls], budget: Budget) -> Obstacle | None:
         if not any(map(len, apart)):
             return None
     each, points = next(pair for pair in zip(walls, apart, strict=True) if len(pair[1]))
-    return Obstacle("connected", "a piece of the region stands apart", each.domain, points)
+    return Obstacle("connected", "a piece of the region stands apart", each.domain, points[:64])

@@ -80,7 +80,7 @@ class Judge:
                     [model.select(cells) for model in inside],
                     iter(self._tests(option)(centres[cells], radii[cells])),
                 )
-                found = batch.judge(self.claim, self._options[option], len(cells))
+                found = batch.judge(self.claim, self._options[option], radii[cells])
                 for name, values in vars(found).items():
                     getattr(result, name)[cells] = values
         return result
@@ -110,7 +110,8 @@ class _Batch:
         model = next(self.models)
         return on_surface(model, self.surfaces[0]) if self.surfaces else model
 
-    def judge(self, claim: Claim, goals: Sequence[Goal], count: int) -> Judgement:
+    def judge(self, claim: Claim, goals: Sequence[Goal], radii: Array) -> Judgement:
+        count = len(radii)
         excused, unexcused = np.zeros(count, bool), np.ones(count, bool)
         borders = np.zeros((claim.domain.dimension, count))
         for excuse in claim.excuses:
@@ -130,6 +131,9 @@ class _Batch:
             borders += _blame([model])
             curved = np.abs(model.centre) + model.sizes[2:].sum(axis=0) + model.remainder
             present &= (curved < model.sizes[1]) & (len(self.surfaces) == 1)
+
+        # A constraint straddles some cell at every depth, and must not draw all splits to one axis.
+        borders *= np.sqrt(radii.T / (radii.max(axis=1) + 1e-300))
 
         failing, wrong = np.full(count, -1), np.zeros(count, bool)
         split = borders.copy()

@@ -80,7 +80,7 @@ class Walls:
             benefit = cells.benefit(guess)
             remaining = ~(no_peak | inside)
             hopeless = remaining & (cells.at_limit(benefit) | (self.visited > _MOST_CELLS))
-            stuck.append(cells.centres[hopeless])
+            stuck.append(cells.centres[hopeless][:64])
             yield cells[remaining & ~hopeless].refined(benefit[remaining & ~hopeless])
 
         for count in depth_first(first_cells(self.domain), _BATCH, visit):
@@ -101,9 +101,12 @@ class Walls:
         rising = ~deciding[self._smooth :].any(axis=0) & self._ascend(
             cells, deciding[: self._smooth]
         )
-        shares = [each.direction[1:] * mask for each, mask in zip(models, deciding, strict=True)]
+        widths = np.nan_to_num(
+            [each.variation[1:] + each.errors[1:] for each in models], posinf=1e30
+        )
+        shares = (widths * (self._scales * deciding)[:, None]).sum(axis=0)
         outside, inside = wall_high.min(axis=0) < 0, wall_low.min(axis=0) > 0
-        return outside | rising, inside, np.nansum(shares, axis=0).T
+        return outside | rising, inside, (shares / (shares.sum(axis=0) + 1e-300)).T
 
     def _ascend(self, cells: Cells, deciding: Array) -> Array:
         """Whether one direction raises every deciding part, all over the cell."""

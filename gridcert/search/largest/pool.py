@@ -11,11 +11,12 @@ from gridcert.arrays import Array
 from gridcert.conditions import on_firing_guard, on_region
 from gridcert.model.numeric import Function
 from gridcert.sampling import lattice
-from gridcert.search.grid import Grid
+from gridcert.search.grid import Grid, default_count
 from gridcert.search.largest.hazards import Hazards
 from gridcert.search.probe import Probe
 
 _AROUND_CYCLE = (0.002, 0.008, 0.03)  # the region's edge may have to pass this near
+_MOST_BY_DEFAULT = 6000  # each start must be simulated
 _ON_EDGE = 1e-7
 _INWARD = 0.02  # the least sine of the angle at which the flow may enter through the user's edges
 
@@ -48,7 +49,9 @@ class Pool:
         ] + domain.edges
         self._walls = Function([[w.value, w.rate, *w.gradient] for w in walls], domain.coordinates)
         self.cycle = self.region.within(cycle)
-        self._grid = grid = Grid(domain, count, cycle)
+        self._grid = grid = Grid(
+            domain, count or min(default_count(domain), _MOST_BY_DEFAULT), cycle
+        )
         self._even = self.region.within(domain.spread(grid.count))
         offsets = lattice(len(cycle), domain.dimension)
         near = [

@@ -1,0 +1,1 @@
+"""Building a tube around a simulated cycle."""

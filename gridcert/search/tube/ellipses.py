@@ -1,0 +1,244 @@
+"""The ellipsoids that a tube's sections start from, shaped for the largest volume.
+
+Their shape S follows the linearised flow, with a forcing that keeps it from collapsing. Then the
+unit ball in u is a contraction metric, at a rate somewhat below the Floquet rate. The rest of
+that rate pays for the nonlinear terms, which limits the size. The forcing is chosen to make the
+most of this.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.search.tube.sleeve import Ball, elliptic, with_next
+from gridcert.search.tube.spine import Spine, smoothed
+
+_PROBE = 1e-4  # the radius at which the quadratic terms are measured
+_JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
+_WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
+_LARGEST_EVEN_MARGIN = 1.0  # e-folds of the radius in a period; any more goes into width
+_STRONGEST_JUMP = 6.0  # e-folds by which one jump may count as shrinking the radius
+
+
+def _quadratic_part(ball: Ball, values: Array) -> Array:
+    """(..., points, m') -> (..., m', m, m): the symmetric tensor of the second-order terms."""
+    coefficients, size = ball.fit @ values, ball.points.shape[1]
+    pairs = np.eye(size, dtype=int)[:, None] + np.eye(size, dtype=int)
+    rows = [[ball.terms.index[tuple(pair)] for pair in line] for line in pairs.tolist()]
+    return np.moveaxis(coefficients[..., rows, :], -1, -3) * (1 + np.eye(size)) / 2 / _PROBE
+
+
+def _root(matrices: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(np.maximum(values, 1e-14 * values[:, -1:]))[:, None] @ vectors.mT
+
+
+def _nonlinearity(tensor: Array, before: Array, after: Array) -> Array:
+    """About how much the quadratic terms change the Jacobian over the unit ball."""
+    inner = before.mT[..., None, :, :] @ tensor @ before[..., None, :, :]
+    outer = np.linalg.solve(after, inner.reshape(*inner.shape[:-2], -1))
+    return 1.5 * np.linalg.norm(outer, axis=(-2, -1))
+
+
+@dataclass(frozen=True)
+class Design:
+    axes: list[Array]  # for each spine, (nodes, m, m)
+    decay: float  # e-folds in a period that the metric shows for the linearised flow
+    log_volume: float
+
+
+class Ellipses:
+    """`jumps` are the linearised jumps. `wanted` e-folds a period must survive the nonlinearity."""
+
+    def __init__(self, spines: Sequence[Spine], jumps: Sequence[Array], wanted: float) -> None:
+        self._spines, self._wanted = spines, wanted
+        probes = [elliptic(s, _PROBE * np.eye(len(s.scale) - 1)[None], 1) for s in spines]
+        self._bends = [_quadratic_part(each.ball, each.motion[1]) for each in probes]
+        self._jump_bends = [
+            _quadratic_part(a.ball, a.landing(b)[:, 1:]) for a, b in with_next(probes)
+        ]
+        self._jumps = []
+        for jump, after in zip(jumps, [*spines[1:], spines[0]], strict=True):
+            # Carried back to the first node, so that one recursion covers the overhang too.
+            ahead = np.eye(len(jump))
+            for step in after.steps[: after.entry]:
+                ahead = step @ ahead
+            self._jumps.append(np.linalg.solve(ahead, jump))
+        total = sum(spine.radians for spine in spines)
+        self._shares = [spine.radians / total for spine in spines]
+        self._modes = sorted({spine.arc.mode for spine in spines})
+
+    def _forcings(self, choice: Array) -> list[tuple[Array, Array]]:
+        """For each spine: the forcing's matrix at each node, and the one that measures S's size."""
+        sizes = {spine.arc.mode: len(spine.scale) for spine in self._spines}
+        weights = np.split(
+            np.exp(choice[1:]), np.cumsum([sizes[mode] for mode in self._modes])[:-1]
+        )
+        pairs = []
+        for spine in self._spines:
+            spread = spine.projections * weights[self._modes.index(spine.arc.mode)]
+            forcing = spread @ spread.mT
+            pairs.append((forcing, np.linalg.inv(forcing) / forcing.shape[1]))
+        return pairs
+
+    def _shapes(self, choice: Array) -> list[tuple[Array, Array]]:
+        """For each spine: S at unit size, and the log of its growth over each step and the jump."""
+        pairs, strength, chains = self._forcings(choice), np.exp(choice[0]), []
+        for index, spine in enumerate(self._spines):
+            forcing, measure = (each.reshape(len(each), -1) for each in pairs[index])
+            forcing_after = pairs[(index + 1) % len(pairs)][0][0].ravel()
+            share = strength * self._shares[index]
+            linear = np.einsum("kia,kjb->kijab", spine.steps, spine.steps).reshape(
+                -1, *2 * forcing.shape[1:]
+            )
+            half = (
+                np.eye(forcing.shape[1])
+                + share * spine.step / 4 * forcing[..., None] * measure[:, None]
+            )
+            at_jump = max(share * _JUMP_SHARE, np.exp(-2 * _STRONGEST_JUMP))
+            jump = np.kron(self._jumps[index], self._jumps[index])
+            jump += at_jump * np.outer(forcing_after, measure[spine.exit])
+            chains.append((_running_products(half[1:] @ linear @ half[:-1]), jump, measure))
+
+        period = None
+        for spine, ((products, _), jump, _) in zip(self._spines, chains, strict=True):
+            whole = jump @ products[spine.exit]
+            period = whole if period is None else whole @ period
+            period /= np.abs(period).max()
+        assert period is not None
+        for _ in range(12):  # its dominant eigenvector is the periodic shape
+            period = period @ period
+            period /= np.abs(period).max()
+        shape, result = period @ pairs[0][0][0].ravel(), []
+        for index, (spine, ((products, logs), jump, measure)) in enumerate(
+            zip(self._spines, chains, strict=True)
+        ):
+            shapes = products @ shape
+            sizes = (shapes * measure).sum(axis=1)
+            shapes /= sizes[:, None]
+            shape = jump @ shapes[spine.exit]
+            size_after = shape @ chains[(index + 1) % len(chains)][2][0]
+            growth = np.append(np.diff(np.log(sizes) + logs), np.log(size_after)) / 2
+            result.append((shapes.reshape(pairs[index][0].shape), growth))
+        return result
+
+    def design(self, choice: Array) -> Design:
+        """`choice` has the logarithms of the forcing's strength, and of its weight on each state."""
+        spines, shapes = self._spines, self._shapes(choice)
+        roots = [_root(shape) for shape, _ in shapes]
+        decay = -sum(g[: s.exit].sum() + g[-1] for s, (_, g) in zip(spines, shapes, strict=True))
+        spare = max(decay - self._wanted, 1e-3)
+        costs, jump_costs = [], []  # of a unit radius, in e-folds
+        for index, (spine, root) in enumerate(zip(spines, roots, strict=True)):
+            uneven = np.linalg.norm(
+                spine.speed_gradients[:, None] @ spine.frames @ root, axis=(1, 2)
+            )
+            width = np.linalg.norm(root, axis=(1, 2)) / _WIDEST
+            floor = spare * self._shares[index] / 2 * np.hypot(uneven, width)
+            costs.append(
+                np.hypot(_nonlinearity(self._bends[index], root, root), floor) * spine.step
+            )
+            following = (index + 1) % len(spines)
+            after = roots[following][spines[following].entry]
+            jump_costs.append(_nonlinearity(self._jump_bends[index], root[spine.exit], after))
+        radii = self._radii([growth for _, growth in shapes], costs, decay)
+        spent = sum(
+            (cost * r)[: s.exit].sum() + at_jump * r[s.exit] ** 2 / after[following.entry]
+            for s, following, cost, at_jump, r, after in zip(
+                spines,
+                [*spines[1:], spines[0]],
+                costs,
+                jump_costs,
+                radii,
+                [*radii[1:], radii[0]],
+                strict=True,
+            )
+        )
+        axes = [
+            root * (r * spare / spent)[:, None, None] for root, r in zip(roots, radii, strict=True)
+        ]
+        log_volume = sum(
+            share * np.linalg.slogdet(each)[1].mean()
+            for share, each in zip(self._shares, axes, strict=True)
+        )
+        return Design(axes, decay, log_volume - 100 * max(self._wanted + 1e-3 - decay, 0))
+
+    def _radii(self, growths: Sequence[Array], costs: Sequence[Array], decay: float) -> list[Array]:
+        """A periodic radius that the flow shrinks away from, widest where that is cheap.
+
+        Its square obeys `R' = 2 (growth + margin) R + forcing`.
+        """
+        margin, chains = min(max(decay, 1e-3) / 2, _LARGEST_EVEN_MARGIN), []
+        for spine, growth, cost, share in zip(
+            self._spines, growths, costs, self._shares, strict=True
+        ):
+            even = margin * share * (1 - _JUMP_SHARE) / spine.exit
+            logs = 2 * np.append(0, np.cumsum(growth[:-1] + even))
+            rough = np.log((np.abs(np.gradient(logs)) + 2 * even) * (even / cost) ** 2)
+            forcing = smoothed(spine.s, rough, spine.pieces // 8)
+            # In logarithms: R = exp(logs) * (R at the first node + the integral below).
+            integral = np.logaddexp.accumulate(
+                np.logaddexp((forcing - logs)[1:], (forcing - logs)[:-1])
+            )
+            at_jump = 2 * (growth[-1] + margin * share * _JUMP_SHARE)
+            chains.append(
+                (
+                    logs,
+                    np.append(-np.inf, integral),
+                    at_jump,
+                    forcing[0] + np.log(spine.exit * _JUMP_SHARE),
+                )
+            )
+
+        def once_round(start: float) -> tuple[list[Array], float]:
+            squares = []
+            for index, (logs, integral, at_jump, _) in enumerate(chains):
+                squares.append(logs + np.logaddexp(start, integral))
+                landed = squares[-1][self._spines[index].exit] + at_jump
+                start = np.logaddexp(landed, chains[(index + 1) % len(chains)][3])
+            return squares, start
+
+        start = once_round(-np.inf)[1] - np.log(-np.expm1(-2 * max(decay - margin, 1e-4)))
+        return [np.exp(each / 2) for each in once_round(start)[0]]
+
+    def best(self, budget: Budget) -> Design:
+        count = sum(
+            len(next(s.scale for s in self._spines if s.arc.mode == m)) for m in self._modes
+        )
+
+        def loss(choice: Array) -> float:
+            budget.check()
+            try:
+                return float(np.nan_to_num(-self.design(choice).log_volume, nan=1e9, posinf=1e9))
+            except np.linalg.LinAlgError:
+                return 1e9
+
+        choices = [
+            np.append(np.log(strength), np.zeros(count)) for strength in (1e-3, 0.02, 0.2, 2)
+        ]
+        start = min(choices, key=loss)
+        if max(len(spine.scale) for spine in self._spines) <= 2:
+            return self.design(choices[0])  # a section is a segment, and has no shape
+        bounds = [(-10, 5)] + [(-3, 3)] * count
+        options = {"maxfun": 150, "ftol": 1e-3, "eps": 1e-4}
+        return self.design(
+            minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
+        )
+
+
+def _running_products(steps: Array) -> tuple[Array, Array]:
+    """The products of the first 0, 1, 2... steps, each at unit size, and the logs of their sizes."""
+    products = np.concatenate([np.eye(steps.shape[1])[None], steps])
+    logs, stride = np.zeros(len(products)), 1
+    while stride < len(products):
+        products[stride:] = products[stride:] @ products[:-stride]
+        sizes = np.abs(products).max(axis=(1, 2))
+        logs[stride:] = logs[stride:] + logs[:-stride]
+        products, logs, stride = products / sizes[:, None, None], logs + np.log(sizes), 2 * stride
+    return products, logs

@@ -1,0 +1,179 @@
+"""One arc of the cycle as a curve in s, with the sections across it and their linear dynamics.
+
+Vectors are in scaled states, so that the user's units play no part.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.linalg import null_space
+
+from gridcert.arrays import Array
+from gridcert.dynamics.cycle import Cycle
+from gridcert.dynamics.trajectory import Arc, Flow
+from gridcert.dynamics.variation import gauss_times, transitions
+from gridcert.model.spline import control_weights
+
+NODES_IN_PIECE = 4
+MOST_PIECES = 512
+_PIECES_IN_RADIAN = 3.0  # of the quickest motion along the arc
+_OVERHANG = 0.3  # radians by which the curve extends beyond each end, where the tube's rim may lie
+_SHEAR = 0.7  # the price of leaning a section, against that of an uneven speed across it
+_ALIGNMENT = 10.0  # the price of a section that is not parallel to the guard or to its image
+
+
+def state_scales(cycle: Cycle, mode: int) -> Array:
+    """Each state's range along the cycle. One that stays constant borrows from the others."""
+    states = np.concatenate([arc.states for arc in cycle.arcs if arc.mode == mode])
+    spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
+    moves = spread > 1e-7 * size
+    if mode == cycle.arcs[0].mode:  # a state that is still decaying does not close up
+        moves &= np.abs(cycle.arcs[-1].following()[1] - states[0]) < 1e-3 * spread
+    moves[np.argmax(spread)] = True
+    borrowed = np.where(size > 1e-6 * spread.max(), size, np.median(spread[moves]))
+    return np.where(moves, spread, borrowed)
+
+
+def smoothed(s: Array, values: Array, pieces: int) -> Array:
+    """The nearest spline's values."""
+    weights = control_weights(s, max(pieces, 1))
+    return weights @ np.linalg.solve(
+        weights.T @ weights + 1e-12 * np.eye(weights.shape[1]), weights.T @ values
+    )
+
+
+class Spine:
+    """Nodes are evenly spaced in s, and closer in time where the dynamics are quick.
+
+    The arc itself runs from node `entry` to node `exit`.
+    """
+
+    def __init__(self, arc: Arc, flow: Flow, scale: Array, refinement: int) -> None:
+        self.arc, self.flow, self.scale = arc, flow, scale
+        times = arc.finer_times(8)
+        pace = np.maximum(self._pace(arc.at(times)), 1 / arc.duration)
+        turned = cumulative_trapezoid(pace, times, initial=0)
+        wanted = max(16, _PIECES_IN_RADIAN * turned[-1]) * refinement
+        self.pieces = min(2 ** math.ceil(math.log2(wanted)), MOST_PIECES)
+        self.s = np.linspace(-1, 1, NODES_IN_PIECE * self.pieces + 1)
+        self.step = self.s[1] - self.s[0]
+        self.entry = max(1, round(len(self.s) * min(_OVERHANG / turned[-1], 0.08)))
+        self.exit = len(self.s) - 1 - self.entry
+
+        # Time must be a smooth function of s, or the curve would not be.
+        share = (self.s - self.s[self.entry]) / (self.s[self.exit] - self.s[self.entry])
+        rough = -np.log(np.interp(share * turned[-1], turned, pace))
+        slowness = np.exp(smoothed(self.s, rough, self.pieces // refinement // 8))
+        clock = smoothed(self.s, cumulative_trapezoid(slowness, self.s, initial=0), self.pieces)
+        stretch = arc.duration / (clock[self.exit] - clock[self.entry])
+        self.times = (clock - clock[self.entry]) * stretch
+        self.slowness = slowness * stretch  # dt/ds
+        self.radians = turned[-1] / (self.s[self.exit] - self.s[self.entry])  # in a unit of s
+        self.states = self._states_at(self.times)
+        self.velocities = flow.field(self.states) / scale
+
+    def _jacobians(self, states: Array) -> Array:
+        return self.flow.jacobian(states) * self.scale / self.scale[:, None]
+
+    def _pace(self, states: Array) -> Array:
+        """How quickly the motion, or a disturbance of it, changes: radians in a unit of time."""
+        A, f = self._jacobians(states), self.flow.field(states) / self.scale
+        speed = np.linalg.norm(f, axis=1)
+        turning = np.linalg.norm((A @ f[..., None])[..., 0], axis=1) / speed
+        return np.sqrt(np.abs(np.linalg.eigvals(A)).max(axis=1) ** 2 + turning**2 + speed**2)
+
+    @cached_property
+    def _extensions(self) -> list[object]:
+        ends = [(0.0, self.times[0], 0), (self.arc.duration, self.times[-1], -1)]
+        options = {
+            "method": "DOP853",
+            "rtol": 1e-11,
+            "atol": 1e-12 * self.scale,
+            "dense_output": True,
+        }
+        return [
+            solve_ivp(
+                lambda _, x: self.flow.field.at(x), (start, end), self.arc.states[k], **options
+            ).sol
+            for start, end, k in ends
+        ]
+
+    def _states_at(self, times: Array) -> Array:
+        states = self.arc.at(times.clip(0, self.arc.duration))
+        for beyond, extension in zip(
+            (times < 0, times > self.arc.duration), self._extensions, strict=True
+        ):
+            if beyond.any():
+                states[beyond] = extension(times[beyond]).T
+        return states
+
+    def event_slopes(self, target_scale: Array) -> tuple[Array, Array]:
+        """The guard's normal, and the derivative of the state after the jump."""
+        event, state = self.arc.event, self.arc.states[-1]
+        assert event is not None
+        derivative = event.derivative(state, self.flow.field.at(state))
+        return event.slopes.at(state)[0] * self.scale, derivative * self.scale / target_scale[
+            :, None
+        ]
+
+    def lay_sections(self, arrival: Array, guard_normal: Array) -> None:
+        """Chooses the sections. The columns of `arrival` span the states that land on the arc."""
+        normals, self.speed_gradients = self._normals(arrival, guard_normal)
+        unit = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        frames = [null_space(unit[:1])]
+        for before, after in zip(unit, unit[1:], strict=False):  # by the least rotation
+            frames.append(
+                frames[-1] - np.outer(before + after, after @ frames[-1]) / (1 + before @ after)
+            )
+        self.frames = np.array(frames)  # (nodes, n, n - 1)
+        along = self.velocities[:, :, None] * normals[:, None]
+        self.projections = self.frames.mT @ (np.eye(len(self.scale)) - along)
+        early, late = (self._jacobians(self._states_at(t)) for t in gauss_times(self.times))
+        self.steps = (
+            self.projections[1:] @ transitions(early, late, np.diff(self.times)) @ self.frames[:-1]
+        )
+
+    def _normals(self, arrival: Array, guard_normal: Array) -> tuple[Array, Array]:
+        """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) across a section."""
+        size, f = len(self.scale), self.velocities
+        pace, identity = self.radians / self.slowness, np.eye(size)
+        # The unknown spline is n times the speed, which varies far less than n does.
+        speed, A = np.linalg.norm(f, axis=1), self._jacobians(self.states)
+        speeding = np.einsum("ki,kij,kj->k", f, A, f) / speed**2
+        values, slopes = (control_weights(self.s, self.pieces // 2, k) for k in (0, 1))
+        n = np.einsum("kc,ij->kicj", values / speed[:, None], identity).reshape(len(f), size, -1)
+        rates = (slopes / self.slowness[:, None] - values * speeding[:, None]) / speed[:, None]
+        b = np.einsum("kc,ij->kicj", rates, identity).reshape(n.shape) + A.mT @ n
+        mean = len(f) ** -0.5
+        relative = (speed / pace)[:, None, None] ** 0.5  # slow stretches are where tubes are thin
+        across = null_space(guard_normal[None]).T
+        arrival = arrival / max(np.linalg.norm(arrival, 2), 1e-300)
+        free = [
+            (mean * relative * b).reshape(-1, n.shape[2]),
+            (mean * relative * _SHEAR * pace[:, None, None] * n).reshape(-1, n.shape[2]),
+            _ALIGNMENT * (relative * pace[:, None, None])[self.exit] * across @ n[self.exit],
+            _ALIGNMENT * (relative * pace[:, None, None])[self.entry] * arrival.T @ n[self.entry],
+        ]
+        rows, fixed = np.vstack(free), np.einsum("ki,kiv->kv", f, n)
+        gram, firm = rows.T @ rows, 1e3 * (rows**2).sum() / (fixed**2).sum() / self.pieces
+        x = np.linalg.solve(gram + firm * fixed.T @ fixed, firm * fixed.sum(axis=0))
+        return n @ x / (fixed @ x)[:, None], b @ x / (fixed @ x)[:, None]
+
+
+def spines_of(cycle: Cycle, refinement: int) -> tuple[list[Spine], list[Array]]:
+    """One spine an arc, and for each the derivative of its jump, from section to section."""
+    flows = [Flow(mode) for mode in cycle.system.modes]
+    spines = [Spine(a, flows[a.mode], state_scales(cycle, a.mode), refinement) for a in cycle.arcs]
+    following = spines[1:] + spines[:1]
+    slopes = [each.event_slopes(after.scale) for each, after in zip(spines, following, strict=True)]
+    for index, spine in enumerate(spines):
+        spine.lay_sections(slopes[index - 1][1], slopes[index][0])
+    jumps = [
+        after.projections[after.entry] @ derivative @ spine.frames[spine.exit]
+        for spine, after, (_, derivative) in zip(spines, following, slopes, strict=True)
+    ]
+    return spines, jumps
