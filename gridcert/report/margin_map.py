@@ -16,6 +16,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import LogLocator
 
 from gridcert.arrays import Array
+from gridcert.atlas import Map
 from gridcert.report.drawing import style
 from gridcert.report.drawing.jumps import real_exits
 from gridcert.report.drawing.margins import Sheet, box_sheet, jump_margins, leg_sheet
@@ -72,7 +73,8 @@ def _colour_scale(values: Array) -> tuple[Array, ScalarMappable]:
     """Bands between round numbers, about evenly spaced in the logarithm. Dark is a thin margin."""
     positive = values[values > 0] if (values > 0).any() else np.ones(1)
     high = positive.max()
-    low = max(positive.min(), 1e-6 * high)
+    # Margins that pass through zero come arbitrarily near it.
+    low = max(np.quantile(positive, 0.005 if (values < 0).any() else 0), 1e-6 * high)
     decades = 10.0 ** np.arange(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
     for steps in (
         [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8],
@@ -114,11 +116,23 @@ def _draw_flow(ax: Axes, panel: _Panel, levels: Array, scale: ScalarMappable) ->
     style.label_axes(ax, *panel.labels)
 
 
+def _add_cycle_ends(scene: Scene, chart: Map, grid: Grid) -> None:
+    """A jump's margin tends to be least on the cycle, which a coarse grid would miss."""
+    arcs = scene.cycle.arcs if scene.cycle else ()
+    ends = [arc.states[-1] for arc in arcs if arc.mode == chart.domain.region.mode]
+    if ends:
+        points = chart.coordinates(np.array(ends), scene.fractions)
+        if len(points := points[chart.holds(points)]):
+            grid.add(points)
+
+
 def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, str, str]]:
-    """For each jump: a state that varies along its guard, the margins, and their labels."""
+    """For each of the tightest jumps: a state that varies along its guard, margins, and labels."""
     panels = []
     for chart, exit in real_exits(scene):
-        for jump in grids[chart.domain.index].jumps:
+        grid = grids[chart.domain.index]
+        _add_cycle_ends(scene, chart, grid)
+        for jump in grid.jumps:
             if jump.exit is not exit or chart.domain.size == 1:
                 continue
             states, cloud = (chart.states(p) for p in (jump.before.points, scene.clouds[chart]))
@@ -127,7 +141,8 @@ def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, st
             name, title = chart.domain.mode.states[widest], f"at {exit.guard.level.name}"
             whole = ", all parameters" * bool(scene.parameters)
             panels.append((states[:, widest], jump_margins(scene, jump), name, title + whole))
-    return sorted(panels, key=lambda panel: panel[1].min())[:_MOST_JUMPS]
+    tightest = np.argsort([panel[1].min() for panel in panels])[:_MOST_JUMPS]
+    return [panels[index] for index in sorted(tightest)]
 
 
 def _draw_jump(ax: Axes, places: Array, margins: Array, name: str, title: str) -> None:
@@ -156,6 +171,7 @@ def margin_figure(scene: Scene, planned: list[list[View]]) -> Figure:
     rows = math.ceil(count / columns)
     figure = style.new_figure(rows, columns)
     figure.set_figwidth(figure.get_figwidth() + 0.8)
+    figure.set_layout_engine("constrained", wspace=0.08)  # room beside the colour bar
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     if flows:
         _draw_flows(figure, panels[: len(flows)], flows)

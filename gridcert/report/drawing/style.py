@@ -33,8 +33,8 @@ def legible(text: str, width: int = 36, lines: int = 1) -> str:
         char if char.isprintable() and font.get_char_index(ord(char)) else ascii(char)[1:-1]
         for char in text[: 2 * width * lines]
     )
-    rows = textwrap.wrap(shown, width)
-    return "\n".join(rows[:lines]) + "..." * (len(rows) > lines)
+    rows = textwrap.wrap(shown.replace(" = ", "\0=\0"), width)  # never between name and value
+    return "\n".join(rows[:lines]).replace("\0", " ") + "..." * (len(rows) > lines)
 
 
 def assignments(values: Mapping[str, float]) -> str:
