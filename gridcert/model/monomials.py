@@ -56,15 +56,17 @@ class Monomials:
         return self._derivatives[order]
 
     @cached_property
-    def shifts(self) -> list[list[tuple[Array, Array, Array]]]:
-        """For each axis and each j >= 1, the table of the j-th derivative over j!."""
-        tables = []
-        for axis, highest in enumerate(self.exponents.max(axis=0).tolist()):
-            steps = [self.derivative(unit(self.dimension, *[axis] * j)) for j in range(highest + 1)]
-            tables.append(
-                [(rows, low, f / math.factorial(j)) for j, (rows, low, f) in enumerate(steps) if j]
-            )
-        return tables
+    def products(self) -> tuple[Array, Array]:
+        """For each pair of monomials: the row of their product, and its binomial coefficient.
+
+        The coefficient is 0 where the product is not in the set.
+        """
+        rows, binomials = np.zeros((len(self), len(self)), int), np.zeros((len(self), len(self)))
+        for order, first in self.index.items():
+            multiples, rest, factors = self.derivative(order)
+            rows[first, rest] = multiples
+            binomials[first, rest] = factors / math.prod(map(math.factorial, order))
+        return rows, binomials
 
 
 def unit(dimension: int, *axes: int) -> Exponent:

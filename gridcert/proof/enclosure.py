@@ -37,7 +37,13 @@ class Enclosure:
 
     def __call__(self, centres: Array, radii: Array) -> list[Taylor]:
         """One model an output, over (N, d) cells. Call it with NumPy's warnings off."""
-        tables = space(self._dimension, self._order)
-        constants = [tables.constant(*constant) for constant in self._constants]
-        models = self._program.run(_OPERATIONS, [*tables.coordinates(centres, radii), *constants])
-        return [model.for_cells(len(centres)) for model in models]
+        return self.of(self.coordinates(centres, radii))
+
+    def coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
+        return space(self._dimension, self._order).coordinates(centres, radii)
+
+    def of(self, coordinates: Sequence[Taylor]) -> list[Taylor]:
+        """The same from any models of the coordinates. It is valid wherever they are."""
+        constants = [coordinates[0].space.constant(*constant) for constant in self._constants]
+        models = self._program.run(_OPERATIONS, [*coordinates, *constants])
+        return [model.for_cells(len(coordinates[0].centre)) for model in models]

@@ -16,11 +16,14 @@ from gridcert.proof.signs import (
     is_dominant,
     lower_bound,
     lower_bound_within,
+    multiplier,
     on_surface,
     upper_bound,
 )
 from gridcert.proof.taylor import Taylor
 
+_ON_GUARDS = ("landing", "jump")
+_PRESSINGS = 2
 _CONSTRAINT_WEIGHT = 0.2  # of a constraint's variation against a goal's, in choosing a split
 
 
@@ -42,7 +45,7 @@ def _entries(goal: Goal) -> list[Expr]:
 
 def _blame(models: Sequence[Taylor]) -> Array:
     """(d, N): each axis's share in the width of the models."""
-    total = sum(np.nan_to_num(m.variation[1:] + 2 * m.errors[1:], posinf=1e30) for m in models)
+    total = sum(np.nan_to_num(m.variation[1:] + 2 * m.errors[1:], posinf=0) for m in models)
     return total / (np.sum(total, axis=0) + 1e-300)
 
 
@@ -58,7 +61,9 @@ class Judge:
                 excuses + [entry for goal in self._options[option] for entry in _entries(goal)]
             )
         )
+        self._surface = enclosure(claim.surfaces) if claim.condition in _ON_GUARDS else None
         self._preference = None
+
         if len(self._options) > 1:
             self._preference = Function(claim.preference, claim.domain.coordinates)
 
@@ -78,12 +83,28 @@ class Judge:
                 batch = _Batch(
                     [model.select(cells) for model in surfaces],
                     [model.select(cells) for model in inside],
-                    iter(self._tests(option)(centres[cells], radii[cells])),
+                    iter(self._tests(option).of(self._coordinates(centres[cells], radii[cells]))),
                 )
                 found = batch.judge(self.claim, self._options[option], radii[cells])
                 for name, values in vars(found).items():
                     getattr(result, name)[cells] = values
         return result
+
+    def _coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
+        """Models of the coordinates. On a guard they are pressed flat, and valid only there.
+
+        Off its guard a reset may land anywhere, and the cells would have to be wafer-thin.
+        """
+        coordinates = self._constraints.coordinates(centres, radii)
+        if self._surface:
+            (level,) = self._surface.of(coordinates)
+            shares = [level.space.constant(multiplier(each, level)) for each in coordinates]
+            for step in range(_PRESSINGS if level.degree > 1 else 1):
+                level = self._surface.of(coordinates)[0] if step else level
+                coordinates = [
+                    y - level * share for y, share in zip(coordinates, shares, strict=True)
+                ]
+        return coordinates
 
     def _locate(self, centres: Array, radii: Array) -> tuple[list[Taylor], list[Taylor], Array]:
         """The constraints' models, and the cells that hold no point that the claim is about."""

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridcert.arrays import Array
+from gridcert.model.monomials import unit
 from gridcert.proof.taylor import EPSILON, Taylor, combine
+
+_WORTH_SQUARES = 64  # doubtful cells; fewer are quicker to split
 
 
 def lower_bound(model: Taylor) -> Array:
@@ -30,7 +33,29 @@ def upper_bound(model: Taylor) -> Array:
     return -lower_bound(-model)
 
 
-def _multiplier(model: Taylor, constraint: Taylor) -> Array:
+def less_squares(model: Taylor) -> Taylor:
+    """The model less squares of affine functions that take up its convex quadratic part.
+
+    It is nowhere above the model, and `lower_bound` loses less on it along a narrow valley.
+    """
+    space, size = model.space, model.space.dimension
+    coefficients = np.nan_to_num(
+        model.padded(space.rows[-1], len(model.centre)), posinf=0, neginf=0
+    )
+    rows = [[space.terms.index[unit(size, i, j)] for j in range(size)] for i in range(size)]
+    quadratic = coefficients[rows].T * (1 + np.eye(size)) / 2
+    curvatures, axes = np.linalg.eigh(quadratic)
+    for curvature, axis in zip(np.maximum(curvatures.T, 0), axes.T, strict=True):
+        reach = np.abs(axis).sum(axis=0)
+        slope = (coefficients[1 : 1 + size] * axis).sum(axis=0)
+        offset = np.clip(slope / (2 * curvature + 1e-300), -reach, reach)
+        terms = np.sqrt(curvature) * np.vstack([offset, axis])
+        affine = Taylor(space, terms, np.zeros_like(terms))
+        model = model - affine * affine
+    return model
+
+
+def multiplier(model: Taylor, constraint: Taylor) -> Array:
     """The multiple of the constraint that cancels most of the model's variation."""
     rows = min(len(model.coefficients), len(constraint.coefficients))
     along = (model.coefficients[1:rows] * constraint.coefficients[1:rows]).sum(axis=0)
@@ -40,7 +65,7 @@ def _multiplier(model: Taylor, constraint: Taylor) -> Array:
 
 def on_surface(model: Taylor, surface: Taylor) -> Taylor:
     """A flatter model that is valid only where `surface` is zero."""
-    return model - surface * model.space.constant(_multiplier(model, surface))
+    return model - surface * model.space.constant(multiplier(model, surface))
 
 
 def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Array:
@@ -49,8 +74,12 @@ def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Array:
     for constraint in constraints:
         useful = (bound <= 0) & (constraint.centre < constraint.variation[0])
         if useful.any():
-            weight = model.space.constant(np.maximum(_multiplier(model, constraint), 0))
+            weight = model.space.constant(np.maximum(multiplier(model, constraint), 0))
             bound = np.maximum(bound, lower_bound(model - constraint * weight))
+    doubtful = np.flatnonzero((bound <= 0) & (model.centre > model.remainder))
+    if model.degree >= 2 and len(doubtful) >= _WORTH_SQUARES:
+        sharper = lower_bound(less_squares(model.select(doubtful)))
+        bound[doubtful] = np.maximum(bound[doubtful], sharper)
     return bound
 
 

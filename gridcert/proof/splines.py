@@ -10,6 +10,8 @@ from gridcert.model.monomials import Exponent, Monomials, monomials
 from gridcert.model.spline import ORDER, PIECE_BASIS, Spline, locate
 from gridcert.proof.taylor import EPSILON, Taylor, combine
 
+_SMALLEST_DIVISOR = 2.0**-60  # a radius is raised to this where a bound is divided by it
+
 
 class _Pieces:
     """A spline as one polynomial a piece, in a first variable that spans [-1, 1] over the piece.
@@ -42,15 +44,20 @@ def _pieces_of(spline: Spline) -> _Pieces:
     return _Pieces(spline)
 
 
-def _shifted(terms: Monomials, coefficients: Array, centres: Array) -> Array:
-    """The coefficients (terms, outputs, N) of `polynomial(centre + offset)` in the offset."""
-    for tables, centre in zip(terms.shifts, centres, strict=True):
-        before, power = coefficients, np.ones_like(centre)
-        coefficients = np.array(np.broadcast_to(before, (*before.shape[:2], len(centre))))
-        for rows, lowered, binomials in tables:
-            power = power * centre
-            coefficients[lowered] += before[rows] * (binomials[:, None] * power)[:, None]
-    return coefficients
+def _shifted(pieces: _Pieces, piece: Array, centres: Array) -> Array:
+    """The coefficients (outputs, terms, N) of `polynomial(centre + offset)` in the offset."""
+    rows, binomials = pieces.terms.products
+    powers = pieces.terms.values(centres)
+    result = np.empty((pieces.coefficients.shape[1], *powers.shape))
+    ends = np.flatnonzero(np.diff(piece, append=-1)) + 1
+    for start, stop in zip([0, *ends], ends, strict=False):  # runs of cells in one piece
+        for shifted, coefficients in zip(
+            result, pieces.coefficients[..., piece[start]].T, strict=True
+        ):
+            np.matmul(
+                coefficients[rows] * binomials, powers[:, start:stop], out=shifted[:, start:stop]
+            )
+    return result
 
 
 class SplineModels:
@@ -78,7 +85,9 @@ class SplineModels:
         # At least 1, so that the rounding bound also covers powers that underflow.
         self._reach_powers = terms.values(np.maximum(reach, 1))
         self._radius_powers = terms.values(self._radii)
-        self._coefficients = _shifted(terms, self._of_cells(self._pieces.coefficients), centres)
+        self._coefficients = _shifted(self._pieces, self._piece, centres)
+        self._divisible_powers = terms.values(np.maximum(self._radii, _SMALLEST_DIVISOR))
+        self._term_bounds = np.abs(self._coefficients) * self._divisible_powers
         self._results: dict[Exponent, list[Taylor]] = {}
 
     def __getitem__(self, key: tuple[int, Exponent]) -> Taylor:
@@ -94,25 +103,27 @@ class SplineModels:
         terms, space = self._pieces.terms, self._space
         rows, lowered, factors = terms.derivative(order)
         factors = factors * self._spline.pieces ** order[0]
-        coefficients = self._coefficients[rows] * factors[:, None, None]
-        scaled = coefficients * self._radius_powers[lowered, None]
-        kept = terms.degrees[lowered] <= space.order
-        exponents = terms.exponents[lowered]
+        if not len(rows):
+            return [space.constant(0.0)] * self._spline.outputs
+        kept, exponents = terms.degrees[lowered] <= space.order, terms.exponents[lowered]
 
-        shares = exponents[~kept].T / terms.degrees[lowered[~kept]]
-        weights = np.vstack([np.ones(shares.shape[1]), shares])
-        errors = np.tensordot(weights, np.abs(scaled[~kept]), 1).swapaxes(0, 1)
+        # The terms above the model's order go into its remainder.
+        weights = np.zeros((1 + terms.dimension, len(terms)))
+        weights[0, rows[~kept]] = factors[~kept]
+        weights[1:, rows[~kept]] = (
+            factors[~kept] * exponents[~kept].T / terms.degrees[lowered[~kept]]
+        )
+        errors = weights @ self._term_bounds / self._divisible_powers[terms.index[order]]
         errors[:, 0] += self._rounding_and_seams(rows, lowered, factors, order)
 
         powers = [tuple(each) for each in exponents[kept].tolist()]
+        coefficients = self._coefficients[:, rows[kept]]
         if self._aligned:
-            size = space.rows[max(map(sum, powers), default=0)]
-            table = np.zeros((len(errors), size, errors.shape[2]))
-            table[:, [space.terms.index[each] for each in powers]] = scaled[kept].swapaxes(0, 1)
-            return [Taylor(space, *pair) for pair in zip(table, errors.copy(), strict=True)]
-        if not powers:
-            return [space.constant(0.0)] * len(errors)
-        sums = combine(coefficients[kept].swapaxes(0, 1), [self._power(each) for each in powers])
+            coefficients *= factors[kept, None] * self._radius_powers[lowered[kept]]
+            table = np.zeros((len(errors), space.rows[max(map(sum, powers))], errors.shape[2]))
+            table[:, [space.terms.index[each] for each in powers]] = coefficients
+            return [Taylor(space, *pair) for pair in zip(table, errors, strict=True)]
+        sums = combine(coefficients * factors[kept, None], [self._power(each) for each in powers])
         widest = max(self._offsets, key=lambda offset: np.nan_to_num(offset.deviation).max())
         return [each.widened(error[0], widest) for each, error in zip(sums, errors, strict=True)]
 
@@ -122,7 +133,7 @@ class SplineModels:
         """(outputs, N): the error of the shift, and of reading one piece beyond its ends."""
         pieces = self._pieces
         reach = (self._reach_powers[lowered] * factors[:, None]).max(axis=0, initial=0.0)
-        operations = 32 + 8 * pieces.terms.exponents.max(axis=0).sum()
+        operations = 32 + len(pieces.terms) + 4 * pieces.terms.degrees.max()
         error = operations * EPSILON * reach * self._of_cells(pieces.magnitudes[rows].sum(axis=0))
         if self._spline.piecewise:
             beyond = np.prod([self._overhang] * (ORDER - order[0]), axis=0)

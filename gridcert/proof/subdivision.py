@@ -36,6 +36,10 @@ class Cells:
     def __getitem__(self, which: Array | slice) -> "Cells":
         return Cells(self.centres[which], self.radii[which])
 
+    def in_order(self) -> "Cells":
+        """Sorted along the first axis, which keeps those in one piece of a spline together."""
+        return self[np.argsort(self.centres[:, 0], kind="stable")]
+
     def halved(self, axes: Array) -> "Cells":
         """Both halves of each cell, side by side."""
         step = np.zeros_like(self.radii)
@@ -106,7 +110,7 @@ def depth_first(
             joined = (
                 np.concatenate([getattr(p, key) for p in parts]) for key in ("centres", "radii")
             )
-            batches.append(Cells(*joined))
+            batches.append(Cells(*joined).in_order())
         stack.extend(children for children in visit(batches) if len(children))
         yield sum(map(len, batches))
 
