@@ -232,8 +232,15 @@ def test_drake_reports_an_impossible_rate_and_backs_off_on_request(tmp_path):
 
 @needs_drake
 def test_drake_keeps_the_metric_after_the_jump(tmp_path):
-    """With the paper's printed block, the wheel would be feasible far above its rate of 0.67."""
-    assert run_drake(on_boxes(WHEEL, 4, rate=1.0), tmp_path).returncode == 1
+    """The Floquet rate is 1 + ln 2. With the paper's printed block, nothing would bound it."""
+    config = {
+        "system": {"states": ["x", "w"], "flow": ["1", "-w"]},
+        "jumps": [{"guard": "x - 1", "reset": ["0", "w / 2"]}],
+        "region": {"bounds": {"x": [0, 1], "w": [-1, 1]}},
+    }
+    certificate = on_boxes(config, 4, rate=1.75)
+    assert run_drake(certificate, tmp_path).returncode == 1
+    assert run_drake(certificate, tmp_path, "--rate", "1.6").returncode == 0
 
 
 @needs_drake

@@ -50,8 +50,9 @@ def degree_of(*polynomials: Polynomial) -> int:
 def values_at(polynomial: Polynomial, points: Array) -> Array:
     """(N, d) -> (N,)."""
     result = np.zeros(len(points))
+    powers = [np.vander(axis, degree_of(polynomial) + 1, increasing=True).T for axis in points.T]
     for exponent, value in terms_of(polynomial).items():
-        result += value * np.prod(points**exponent, axis=1)
+        result += value * math.prod(table[k] for table, k in zip(powers, exponent, strict=True))
     return result
 
 
