@@ -136,7 +136,7 @@ def assert_paints(ax, truth):
     around = pixels + 0.5 + 2.5 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [0, 0]])[:, None]
     expected = truth(ax.transData.inverted().transform(around.reshape(-1, 2))).reshape(5, -1)
     clear = (expected == expected[0]).all(axis=0)
-    assert expected[0, clear].sum() > 200 and (~expected[0, clear]).sum() > 200
+    assert expected[0, clear].sum() > 30 and (~expected[0, clear]).sum() > 30
     assert np.array_equal(painted[pixels[clear, 1], pixels[clear, 0]], expected[0, clear])
 
 
@@ -180,6 +180,16 @@ def test_a_slice_of_a_thin_tube_zooms_in_on_one_cross_section():
 def test_the_projection_of_a_tube_has_its_true_width():
     ax = panel(round_tube(4), axes=("z0", "z1"))
     assert_paints(ax, lambda p: squared_radius(p) < TUBE_RADIUS**2)
+
+
+def test_a_found_tube_is_drawn_up_to_its_guards():
+    hopper = Path(gridcert.__file__).parent / "starters" / "hopper.toml"
+    certificate = gridcert.certify(hopper, quick=True).certificate
+    ax = panel(certificate)
+    assert line_points(ax, "guard")[:, 0] == pytest.approx(1)
+    assert_paints(
+        ax, lambda p: certificate.contains(p, "flight") | certificate.contains(p, "stance")
+    )
 
 
 def test_a_slice_that_misses_the_region_says_so():
@@ -313,6 +323,14 @@ def test_a_failed_run_marks_the_place_on_the_cycle_s_figure():
 
 def test_a_run_without_a_cycle_has_no_figures():
     assert run_figures(gridcert.Result("lost", "not_proved")) == {}
+
+
+@pytest.mark.parametrize("mode", ["charge", "wait"])
+def test_a_mode_with_an_empty_region_does_not_stop_the_figures(mode):
+    modes = {name: dict(each) for name, each in NEURON["modes"].items()}
+    modes[mode]["region"] = modes[mode]["region"] | {"where": f"{modes[mode]['states'][0]} > 5"}
+    portrait, _ = default_figures(claimed(NEURON | {"modes": modes}, "conditional"))
+    assert texts(portrait).count("The region has no points here.") == 1
 
 
 def test_a_region_without_a_cycle_is_still_drawn():

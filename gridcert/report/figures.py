@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from gridcert.certificate import Certificate, ModeName, contents_of
 from gridcert.dynamics.cycle import Cycle
+from gridcert.proof.workers import one_thread_each
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.style import FORMATS, rendered
 from gridcert.report.drawing.view import plan, split_fixed
@@ -41,6 +42,7 @@ def certificate_figures(
     """The phase portrait and the margin map. `cycle` spares a simulation."""
     fixed, parameters = split_fixed(contents_of(certificate).problem.system, at)
     scene = Scene(certificate, parameters, cycle)
-    planned = plan(scene.system, scene.groups(mode), axes, fixed or ())
-    files = rendered(portrait_figure(scene, planned, fixed or {}), "portrait", formats)
-    return files | rendered(margin_figure(scene, planned), "margins", formats)
+    with one_thread_each():
+        planned = plan(scene.system, scene.groups(mode), axes, fixed or ())
+        files = rendered(portrait_figure(scene, planned, fixed or {}), "portrait", formats)
+        return files | rendered(margin_figure(scene, planned), "margins", formats)

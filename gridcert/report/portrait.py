@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from gridcert.arrays import Array
 from gridcert.certificate import Certificate, ModeName, Parameters, contents_of
+from gridcert.proof.workers import one_thread_each
 from gridcert.report.drawing import jumps, style
 from gridcert.report.drawing.outline import outline
 from gridcert.report.drawing.scene import Scene
@@ -53,9 +54,10 @@ def draw_portrait(
     """
     fixed, more = split_fixed(contents_of(certificate).problem.system, at)
     scene = Scene(certificate, {**(parameters or {}), **more})
-    view = plan(scene.system, scene.groups(mode), axes, fixed or ())[0][0]
-    ax = ax or style.own_axes()
-    _draw_panel(ax, scene, view if fixed is None else scene.sliced(view, fixed))
+    with one_thread_each():
+        view = plan(scene.system, scene.groups(mode), axes, fixed or ())[0][0]
+        ax = ax or style.own_axes()
+        _draw_panel(ax, scene, view if fixed is None else scene.sliced(view, fixed))
     if scene.parameters:
         title = f"{ax.get_title()}\n{style.legible(style.assignments(scene.parameters), 60)}"
         ax.title.set_text(title.strip())
