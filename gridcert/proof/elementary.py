@@ -14,7 +14,7 @@ from numpy.polynomial import Polynomial
 
 from gridcert.arrays import Array
 from gridcert.model.constants import ball_to_floats
-from gridcert.proof.taylor import EPSILON, INFLATION, Taylor
+from gridcert.proof.taylor import EPSILON, Taylor
 
 _BLAME_FOR_UNDEFINED = 1e30
 _EXP_RANGE = 700.0  # exp stays a normal double within it
@@ -29,7 +29,7 @@ def _from_arb(function: Callable[[Any], Any], arguments: Array) -> tuple[Array, 
 
 
 def _exp_above(arguments: Array) -> Array:
-    """An upper bound on exp, within a factor of 4: a power of two."""
+    """An upper bound on exp, within a factor of 4. It also covers a rounded argument."""
     powers = np.ceil(np.clip(arguments, -_EXP_RANGE, 2 * _EXP_RANGE) / math.log(2)) + 1
     return np.where(np.isnan(powers), np.nan, np.ldexp(1.0, np.nan_to_num(powers).astype(int)))
 
@@ -48,6 +48,11 @@ def _series(x: Taylor, coefficients: Sequence[Taylor], tail: Array) -> Taylor:
 
 def _ratio(x: Taylor, top: float, bottom: int) -> Taylor:
     return x.space.constant(top / bottom, EPSILON * abs(top / bottom))
+
+
+def _over_centre(x: Taylor) -> Taylor:
+    inverse = 1 / x.centre
+    return x.space.constant(inverse, EPSILON * np.abs(inverse))
 
 
 def _or_else(model: Taylor, keep: Array, middle: Any, radius: Any, argument: Taylor) -> Taylor:
@@ -70,8 +75,7 @@ def _or_else(model: Taylor, keep: Array, middle: Any, radius: Any, argument: Tay
 
 def _near_one(x: Taylor, coefficients: Sequence[Taylor]) -> tuple[Taylor, Array]:
     """A series in q = x / centre - 1 with no coefficient above 1, and where it converges."""
-    inverse = 1 / x.centre
-    q = x.offset() * x.space.constant(inverse, EPSILON * np.abs(inverse))
+    q = x.offset() * _over_centre(x)
     reach = q.deviation
     return _series(q, coefficients, _tail(reach, x.space.order) / (1 - reach)), reach < 0.9
 
@@ -81,9 +85,7 @@ def reciprocal(x: Taylor) -> Taylor:
         series, converges = _near_one(
             x, [_ratio(x, (-1) ** k, 1) for k in range(x.space.order + 1)]
         )
-        inverse = 1 / x.centre
-        model = series * x.space.constant(inverse, EPSILON * np.abs(inverse))
-        x.memo["reciprocal"] = _or_else(model, converges, 0.0, np.inf, x)
+        x.memo["reciprocal"] = _or_else(series * _over_centre(x), converges, 0.0, np.inf, x)
     return x.memo["reciprocal"]
 
 
@@ -108,7 +110,7 @@ def exp(x: Taylor) -> Taylor:
     terms = [_ratio(x, 1, math.factorial(k)) for k in range(order + 1)]
     tail = _exp_above(reach) * _tail(reach, order) / math.factorial(order + 1)
     model = _series(x.offset(), terms, tail) * x.space.constant(*_from_arb(arb.exp, x.centre))
-    half = _exp_above(np.nextafter(x.centre + reach * INFLATION, np.inf)) / 2
+    half = _exp_above(x.centre + reach) / 2
     return _or_else(model, model.remainder < half, half, half, x)
 
 
@@ -146,7 +148,7 @@ def tanh(x: Taylor) -> Taylor:
         scaled = [_ratio(x, each, math.factorial(k)) for each in factor.coef]
         terms.append(slope * _series(value, scaled, np.zeros(1)))
         factor = (factor * Polynomial([1, 0, -1])).deriv()
-    nearest = np.nextafter(np.abs(x.centre) - reach * INFLATION, -np.inf)
+    nearest = np.abs(x.centre) - reach
     gap = np.minimum(1, 4 * _exp_above(-2 * nearest))  # also bounds 1 - |T|
     tail = gap * np.abs(factor.coef).sum() * _tail(reach, order) / math.factorial(order + 1)
     model = _series(x.offset(), terms, tail)
@@ -154,11 +156,12 @@ def tanh(x: Taylor) -> Taylor:
 
 
 def atan(x: Taylor) -> Taylor:
-    # atan(x) = atan(c) + atan((x - c) / (1 + c x)) while 1 + c x > 0, as it is at x = c.
+    # atan(x) = atan(c) + atan((x - c) / (1 + c x)) while 1 + c x > 0. A finite reciprocal shows
+    # that it has the sign of its centre, 1 + c^2.
     order, constant = x.space.order, x.space.constant
     below = constant(1.0) + constant(x.centre) * x
     turn = x.offset() * reciprocal(below)
     terms = [_ratio(x, (-1) ** (k // 2) * (k % 2), k) for k in range(1, order + 1)]
     tail = _tail(turn.size + turn.remainder, order) / (order + 1)
     model = _series(turn, [constant(*_from_arb(arb.atan, x.centre)), *terms], tail)
-    return _or_else(model, (below.centre > 0) & (model.remainder < 1), 0.0, 1.571, x)
+    return _or_else(model, model.remainder < 1, 0.0, 1.571, x)
