@@ -21,6 +21,8 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
 }
 PARTIAL_OPERATIONS = frozenset({"div", "tan", "log", "sqrt"})
+# Arb evaluates constants, and knows nothing of charts: a spline of constants stays a step to run.
+_NEVER_CONSTANT = frozenset({"variable", "spline", "preimage", "factor"})
 _LARGEST_FOLDED_BITS = 4096  # beyond this, exact rationals cost more than their enclosures
 
 
@@ -39,7 +41,7 @@ class Expr:
     op: str
     args: tuple[Expr, ...]
     data: Any
-    constant: bool  # holds no variable
+    constant: bool  # holds no variable, and no operation of a chart
     total: bool  # defined and smooth for all values of its variables
 
     def __add__(self, other: Operand) -> Expr:
@@ -83,7 +85,7 @@ def node(op: str, args: Sequence[Expr] = (), data: Hashable = None) -> Expr:
     if found is None:
         found = Expr()
         found.op, found.args, found.data = op, args, data
-        found.constant = op != "variable" and all(arg.constant for arg in args)
+        found.constant = op not in _NEVER_CONSTANT and all(arg.constant for arg in args)
         found.total = op not in PARTIAL_OPERATIONS and all(arg.total for arg in args)
         _nodes[key] = found
     return found

@@ -14,7 +14,7 @@ from gridcert.model.monomials import unit
 from gridcert.model.spline import Preimage, Spline, invert
 from gridcert.proof.elementary import reciprocal
 from gridcert.proof.splines import SplineModels
-from gridcert.proof.taylor import INFLATION, Taylor, combine, space
+from gridcert.proof.taylor import Taylor, combine, space
 
 _ORDER_FOR_SLOPES = 2
 
@@ -88,15 +88,16 @@ def _slopes(spline: Spline, point: Sequence[Taylor]) -> list[Taylor]:
 
 
 def _magnitudes(models: Sequence[Taylor]) -> Array:
+    """Like `deviation`, these are inflated by enough to cover the rounding of a short sum."""
     return np.array(np.broadcast_arrays(*(model.size + model.remainder for model in models)))
 
 
 def preimage(equation: Preimage, targets: Sequence[Taylor]) -> list[Taylor]:
     """Models that, where finite, hold a solution y of `spline(y) = target` at every point.
 
-    This is the interval Newton method. With J(y) the mean Jacobian between the guess and y, if
-    `y -> guess + J(y)⁻¹ residual` maps a box around the guess into itself, then by Brouwer's
-    theorem it has a fixed point there, which is a solution.
+    From the guess, follow `dy/dt = J(y)⁻¹ residual` for a unit of time. If each speed is below
+    the radius of a box around the guess, the path stays in the box, and it ends at a solution.
+    This needs J only point by point: a model of J need not hold its mean along a segment.
     """
     spline, size, source = equation.spline, len(targets), targets[0].space
 
@@ -106,7 +107,7 @@ def preimage(equation: Preimage, targets: Sequence[Taylor]) -> list[Taylor]:
 
     def longest_steps(radii: Array) -> Array:
         """Bounds on J⁻¹ residual, for each J of a cell that holds every box of these radii."""
-        reach = (np.array([each.deviation for each in guess]) + radii) * INFLATION
+        reach = np.array([each.deviation for each in guess]) + radii
         cell = space(size, _ORDER_FOR_SLOPES).coordinates(_centres(guess), reach.T)
         residual = [cell[0].space.constant(0 * bound, bound) for bound in _magnitudes(steps)]
         return _magnitudes(Factors(*_slopes(spline, cell), scaling=scaling).substitute(residual))

@@ -8,7 +8,7 @@ import numpy as np
 from gridcert.arrays import Array
 from gridcert.model.monomials import Exponent, Monomials, monomials
 from gridcert.model.spline import ORDER, PIECE_BASIS, Spline, locate
-from gridcert.proof.taylor import EPSILON, Taylor, combine
+from gridcert.proof.taylor import EPSILON, UNDERFLOW, Taylor, combine
 
 _SMALLEST_DIVISOR = 2.0**-60  # a radius is raised to this where a bound is divided by it
 
@@ -134,7 +134,9 @@ class SplineModels:
         pieces = self._pieces
         reach = (self._reach_powers[lowered] * factors[:, None]).max(axis=0, initial=0.0)
         operations = 32 + len(pieces.terms) + 4 * pieces.terms.degrees.max()
-        error = operations * EPSILON * reach * self._of_cells(pieces.magnitudes[rows].sum(axis=0))
+        # A coefficient that underflows may go on to meet a huge power.
+        magnitude = self._of_cells(pieces.magnitudes[rows].sum(axis=0) + UNDERFLOW)
+        error = operations * EPSILON * reach * magnitude
         if self._spline.piecewise:
             beyond = np.prod([self._overhang] * (ORDER - order[0]), axis=0)
             seam = self._of_cells(pieces.steps[rows].sum(axis=0)) * reach * beyond
