@@ -114,11 +114,13 @@ class Walls:
         models = self._gradients(cells.centres, cells.radii)
         normals = np.nan_to_num([model.centre for model in models]).reshape(-1, size, len(cells))
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
-        direction = (normals * deciding[:, None]).sum(axis=0)
-        for _ in range(8):  # towards the part that it serves worst
+        direction = (normals * deciding[:, None]).sum(axis=0) / np.maximum(deciding.sum(axis=0), 1)
+        for _ in range(8):  # towards the best direction: the shortest mean of the normals
             served = np.where(deciding, (normals * direction).sum(axis=1), np.inf)
             worst = np.take_along_axis(normals, served.argmin(axis=0)[None, None], axis=0)[0]
-            direction += worst * np.maximum(0.1 - served.min(axis=0), 0)
+            away = direction - worst
+            step = (direction * away).sum(axis=0) / ((away * away).sum(axis=0) + 1e-300)
+            direction -= away * np.clip(step, 0, 1)
         rising = np.ones(len(cells), bool)
         for index, mask in enumerate(deciding):
             (slope,) = combine(direction[None], models[index * size : (index + 1) * size])

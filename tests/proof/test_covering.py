@@ -1,0 +1,125 @@
+"""Claims written by hand: the judge settles no false one, and the cells leave no gap."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hand_built import ALLOWANCE, ring_tube, strip
+
+from gridcert.budget import Budget, OutOfTime
+from gridcert.conditions import Claim, Goal
+from gridcert.model.expression import as_expr, build
+from gridcert.proof.judge import Judge
+from gridcert.proof.subdivision import Cells, Cover, depth_first, first_cells
+
+DOMAIN = strip().domains[0]
+x, y = DOMAIN.coordinates
+DISC = 0.25 - x * x - y * y
+
+
+def positive(*rows):
+    rows = rows if isinstance(rows[0], list) else [rows]
+    return Goal("goal", "", np.array([[as_expr(entry) for entry in row] for row in rows]))
+
+
+def claim(*goals, inside=(), excuses=(), surfaces=(), condition="claim", **more):
+    more.setdefault("options", (goals,) if goals else ())
+    return Claim(condition, "", DOMAIN, inside, excuses, surfaces, **more)
+
+
+def settles(statement, allowance=ALLOWANCE, jobs=1):
+    return Cover(statement, Budget(jobs=jobs), allowance).run() is None
+
+
+# Each claim is true exactly if k is positive.
+CLAIMS = {
+    "corner": lambda k: claim(positive(2 + k - x + y)),
+    "second_goal": lambda k: claim(positive(2 - x), positive(1 + k - y)),
+    "first_goal": lambda k: claim(positive(1 + k - y), positive(2 - x)),
+    "matrix": lambda k: claim(positive([1 + k, x], [x, 1])),
+    "inside": lambda k: claim(positive(0.5 + k - x), inside=(DISC,)),
+    "two_constraints": lambda k: claim(positive(1 + k - x), inside=(x + 0.9, x - 0.5)),
+    "inside_only_touched": lambda k: claim(inside=(x - 1 - k,)),
+    "surface": lambda k: claim(positive(0.5 + k - x), surfaces=(DISC,)),
+    "surface_only_touched": lambda k: claim(surfaces=((x - 0.3) * (x - 0.3) + k,)),
+    "pressed": lambda k: claim(positive(0.5 + k - x), surfaces=(DISC,), condition="landing"),
+    "two_surfaces": lambda k: claim(surfaces=(DISC, x - 0.5 - k)),
+    "inside_surface": lambda k: claim(positive(x + k), surfaces=(x - y,), inside=(y,)),
+    "excuse": lambda k: claim(positive(0.3 + k - x), excuses=((x - 0.3,),)),
+    "excuse_of_two_parts": lambda k: claim(excuses=((x + 2, y + 1 + k),)),
+    "excuse_on_surface": lambda k: claim(surfaces=(x - y,), excuses=((x + k,),), inside=(y,)),
+    "face": lambda k: claim(positive(k - x + 0.3 * y * y - 1), face=(0, -1)),
+    "defined": lambda k: claim(Goal("goal", "", np.array([x, build("sqrt", 1 + k - y), y]))),
+    "options": lambda k: claim(
+        options=((positive(x * x - 0.2),), (positive(0.25 + k - x * x),)),
+        preference=(x, as_expr(0.5)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_claim_is_settled_exactly_when_true(name):
+    assert settles(CLAIMS[name](1e-4))
+    assert not settles(CLAIMS[name](-1e-4))
+    assert not settles(CLAIMS[name](0), allowance=2000)
+
+
+def test_undefined_constraint_excludes_nothing():
+    pole = build("log", x - 2) - 1
+    for part in [{"inside": (pole,)}, {"surfaces": (pole,)}, {"excuses": ((-pole,),)}]:
+        assert not settles(claim(**part), allowance=1000)
+
+
+def test_pressing_keeps_the_surface_within_the_coordinates():
+    """On wide cells, where the curvature of the guard matters."""
+    statement = claim(positive(0.499 - x), surfaces=(DISC,), condition="landing")
+    rng = np.random.default_rng(0)
+    radii = rng.uniform(0.01, 0.3, (200, 2))
+    centres = [0.5, 0] + radii * rng.uniform(-0.99, 0.99, (200, 2))
+    assert not Judge(statement, 3)(centres, radii).settled.any()
+
+
+def test_smallest_cells_are_reported_not_dropped():
+    obstacle = Cover(claim(positive((x - 0.3) * (x - 0.3)), face=(1, 1)), Budget()).run()
+    assert obstacle.how == "undecided" and np.allclose(obstacle.points, [0.3, 1])
+
+
+def test_running_out_of_cells_or_time_is_not_a_proof():
+    hard = claim(positive(DISC * DISC + 1e-9))
+    assert Cover(hard, Budget(), 300).run().how == "costly"
+    with pytest.raises(OutOfTime):
+        Cover(hard, Budget(0)).run()
+
+
+@pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])
+def test_threads_lose_no_batch(place, monkeypatch):
+    monkeypatch.setattr("gridcert.proof.subdivision._COEFFICIENTS_AT_ONCE", 500)
+    dip = (x - place) * (x - place) + (y - place) * (y - place)
+    assert settles(claim(positive(dip + 1e-3)), jobs=3)
+    assert not settles(claim(positive(dip - 1e-3)), jobs=3)
+
+
+def assert_tiles_the_square(cells):
+    points = np.random.default_rng(0).uniform(-1, 1, (300, 1, 2))
+    assert ((np.abs(points - cells.centres) <= cells.radii).all(axis=2).sum(axis=1) == 1).all()
+    assert sum(Fraction(a) * Fraction(b) for a, b in cells.radii.tolist()) == 1
+
+
+@pytest.mark.parametrize("domain", [DOMAIN, ring_tube().domains[0]], ids=["box", "leg"])
+def test_first_cells_tile_the_cube(domain):
+    assert_tiles_the_square(first_cells(domain))
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_depth_first_leaves_tile_the_cube(width):
+    rng, leaves = np.random.default_rng(1), []
+
+    def visit(batches):
+        for cells in batches:
+            done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-3)
+            leaves.append(cells[done])
+            yield cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
+
+    assert sum(depth_first(first_cells(DOMAIN), 37, visit, width)) > 256
+    centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
+    assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
