@@ -42,6 +42,10 @@ def certify(
             'search.formulation: "paper" needs a polynomial W in the states, which a tube has not. '
             'Use "reduced".'
         )
+    if problem.system.find == "tube" and any(len(m.states) == 1 for m in problem.system.modes):
+        raise InputError(
+            'region.find: a mode with one state has no room for a tube. Use "largest", with bounds.'
+        )
     budget = Budget(settings.time_limit, progress, jobs or available_cores())
     run = Run(problem, budget, Solver(settings.solver, budget), quick)
     with one_thread_each():

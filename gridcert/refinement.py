@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_FLOOR, Context
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from gridcert.budget import Budget
 from gridcert.certificate import Certificate, Claimed, Contents
 from gridcert.conditions import Claim
 from gridcert.domain import Domain, build_domains
-from gridcert.model.system import Problem, Settings
+from gridcert.model.system import Problem
 from gridcert.obstacle import Obstacle
 from gridcert.proof.prover import Prover
 from gridcert.region import Region
 from gridcert.search.aim import Aim
+from gridcert.search.cost import expected_cells, work_of_cell
 from gridcert.search.grid import Grid
 from gridcert.search.margins import Candidate, flows_of
 from gridcert.search.metrics import MetricSearch
@@ -44,7 +46,9 @@ class Effort:
     def for_domains(domains: Sequence[Domain]) -> Effort:
         dimension = max(domain.dimension for domain in domains)
         if domains[0].is_leg:
-            return Effort(0.9, 0.03, 100_000) if dimension <= 2 else Effort(0.8, 0.1, 150_000)
+            if dimension <= 3:
+                return Effort(0.9, 0.03, 100_000) if dimension == 2 else Effort(0.75, 0.1, 300_000)
+            return Effort(0.62, 0.12, 300_000)
         if dimension <= 2:
             return Effort(0.988, 0.007, 40_000)
         return Effort(0.93, 0.03, 200_000) if dimension == 3 else Effort(0.85, 0.08, 400_000)
@@ -76,6 +80,11 @@ class Run:
         return cycle.floquet_rate
 
 
+def _rounded_down(rate: float) -> float:
+    """To four digits, so that the rate that is printed is the rate that is proved."""
+    return float(Context(4, ROUND_FLOOR).create_decimal(repr(float(rate))))
+
+
 class Attempt:
     """One choice of regions. Each step returns None, or what stood in its way."""
 
@@ -87,12 +96,17 @@ class Attempt:
         self.effort = Effort.for_domains(self.domains)
         self._prover = Prover(self.domains, run.budget)
         self._found: tuple[Candidate, float] | None = None
-        # Conditions on the region have no margin to widen, so only the time limit bounds them.
-        self._allowance = 10 * self.effort.cells * max(1, run.budget.seconds / Settings.time_limit)
+        # Conditions on the region have no margin to widen, so they get more cells at once.
+        self._cells = self.effort.cells * max(1, run.problem.settings.effort)
+        self._allowance = 10 * self._cells
+        self._search: MetricSearch | None = None
+        self._most_to_claim = math.inf
 
     def on_samples(self, claims: Callable[[Domain], Iterable[Claim]]) -> Obstacle | None:
         self.run.budget.check()
         self.run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
+        if self.domains[0].is_leg and not self.run.quick:
+            return None  # a tube was tested on samples as it was built
         return next(filter(None, (grid.check(claims(grid.domain)) for grid in self.grids)), None)
 
     def _prove(self, stage: str, step: Callable[[], Obstacle | None]) -> Obstacle | None:
@@ -126,35 +140,56 @@ class Attempt:
             )
         return self._prove("invariance", lambda: self._prover.trapping(self._allowance))
 
+    def search(self, slack: float | None = None, round_number: int = 0) -> Obstacle | None:
+        """Looks for a metric on the samples, and settles on the rate to claim."""
+        run, slack = self.run, slack or self.effort.slack
+        run.stage = "searching for a metric"
+        self._search = self._search or MetricSearch(self.grids, run.problem.settings, run.solver)
+        aim, goal = self._aim(slack, _SMOOTHING * 1.5**round_number)
+        candidate = self._search.find(aim, goal)
+        run.statistics["rounds"] += 1
+        run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
+        rate = self._rate_to_claim(candidate, aim, slack)
+        self._found = None if rate is None else (candidate, rate)
+        return candidate.obstacle() if rate is None else None
+
+    def claim(self, rate: float) -> None:
+        """Sets the rate to prove with the metric that `search` found."""
+        assert self._found is not None
+        self._most_to_claim = rate
+        self._found = self._found[0], self.run.problem.settings.rate or _rounded_down(rate)
+
+    def expected_work(self, most: float) -> float:
+        """Of proving `flow`, which outweighs the rest. It stops counting above `most`."""
+        assert self._found is not None
+        candidate, rate, total = *self._found, 0.0
+        for domain in self.domains:
+            *_, claim = conditions.contraction(domain, candidate.metrics, rate)
+            each = work_of_cell(claim)
+            total += each * expected_cells(claim, (most - total) / each, self.run.budget)
+        return total
+
     def contracting(self) -> Obstacle | None:
         """`metric`, `flow` and `jump`."""
-        run, slack, cells = self.run, self.effort.slack, self.effort.cells
-        search = MetricSearch(self.grids, run.problem.settings, run.solver)
-        obstacle = None
-        for round_number in range(_MOST_ROUNDS):
-            run.stage = "searching for a metric"
-            aim, goal = self._aim(slack, _SMOOTHING * 1.5**round_number)
-            candidate = search.find(aim, goal)
-            run.statistics["rounds"] += 1
-            run.statistics["samples"] = sum(len(grid.points) for grid in self.grids)
-            run.statistics |= {"degree": search.degree, "lowest_degree": search.lowest_degree}
-            rate = self._rate_to_claim(candidate, aim, slack)
-            if rate is None:
-                return candidate.obstacle()
-            self._found = candidate, rate
-            if run.quick:
-                return None
-            obstacle = self._prove(
-                "contraction",
-                lambda: self._prover.contracting(candidate.metrics, rate, cells),  # noqa: B023
-            )
+        slack, cells = self.effort.slack, self._cells
+        obstacle = None if self._found else self.search()
+        for round_number in range(1, _MOST_ROUNDS + 1):
+            if self._found is None or self.run.quick:
+                break
+            candidate, rate = self._found
+            step = partial(self._prover.contracting, candidate.metrics, rate, cells)
+            obstacle = self._prove("contraction", step)
             if obstacle is None or obstacle.condition not in ("metric", "flow", "jump"):
-                return obstacle
-            self.grids[obstacle.domain.index].add(obstacle.points)
+                break
+            if obstacle.how == "costly" and (slack == _LARGEST_SLACK or self.domains[0].is_leg):
+                break
             if obstacle.how == "costly":
-                slack, cells = min(2 * slack, _LARGEST_SLACK), min(2 * cells, int(self._allowance))
-            elif round_number >= 2:
+                slack, cells = min(2 * slack, _LARGEST_SLACK), min(2 * cells, self._allowance)
+            elif round_number > 2:
                 slack = min(1.5 * slack, _LARGEST_SLACK)
+            if round_number < _MOST_ROUNDS:
+                self.grids[obstacle.domain.index].add(obstacle.points)
+                obstacle = self.search(slack, round_number) or obstacle
         return obstacle
 
     def _aim(self, slack: float, smoothing: float) -> tuple[Aim, float]:
@@ -178,7 +213,7 @@ class Attempt:
             return None
         # A rate far below the unit is the difference of much larger terms, and needs more room.
         room = min(slack * max(reached, aim.unit / 2), reached / 2)
-        return wanted or float(Context(4, ROUND_FLOOR).create_decimal_from_float(reached - room))
+        return wanted or _rounded_down(min(reached - room, self._most_to_claim))
 
     @property
     def rate(self) -> float:
@@ -188,10 +223,12 @@ class Attempt:
 
     def record(self, verdict: Claimed) -> None:
         """Keeps the metric of the last successful `contracting` as the run's best."""
-        assert self._found is not None
+        assert self._found is not None and self._search is not None
         candidate, rate = self._found
         added = [grid.added for grid in self.grids]
         contents = Contents(self.run.problem, self.regions, candidate.metrics, added)
         self.run.best = Certificate(verdict, rate, contents)
+        self.run.statistics["degree"] = self._search.degree
+        self.run.statistics["lowest_degree"] = self._search.lowest_degree
         margins = {"flow": candidate.rate - rate, "jump": candidate.least["jump"]}
         self.run.statistics["margins"] = {k: v for k, v in margins.items() if math.isfinite(v)}

@@ -1,8 +1,10 @@
 """How each kind of region is pursued. Each returns what stood in the way of `proved`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+
 
 from gridcert.domain import build_domains
 from gridcert.obstacle import Obstacle
@@ -14,8 +16,11 @@ from gridcert.search.tube.builder import TubeBuilder
 _CLEARANCES = (0.25, 0.5, 0.8)  # from hazards, as a share of the cycle's own
 _GOOD_SHARE = 0.8  # of the Floquet rate
 _MOST_REGION_ROUNDS = 16
-_TUBE_SHARE = 0.62  # of the Floquet rate, kept when a tube trades rate for width
-_WIDTHS = (1, 0.7, 0.45, 0.25, 0.1)
+_TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for width
+_LEAST_SHARE = 0.53  # to which the claim may fall, to make a wide tube affordable
+_TUBE_WORK = 4e9  # of the proof of `flow`, by default
+_WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
+_MOST_WIDTHS = 7
 
 
 def given_region(run: Run, attempt: Attempt) -> list[Obstacle]:
@@ -73,15 +78,39 @@ def tube(run: Run) -> list[Obstacle]:
     assert cycle is not None
     limit, wanted = run.limit, run.problem.settings.rate
     rate = min(1.25 * wanted, (wanted + limit) / 2) if wanted else _TUBE_SHARE * limit
-    widest = TubeBuilder(cycle, rate, run.budget).build()
-    for width in _WIDTHS:
+    effort = run.problem.settings.effort
+    widest = TubeBuilder(cycle, rate, effort, run.budget).build()
+    affordable = min(_TUBE_WORK * effort, _WORK_IN_A_SECOND * run.budget.remaining)
+    width, cause, previous = 1.0, widest.strain.limit, math.inf
+    for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
         attempt = Attempt(run, widest.legs(width))
-        obstacle = attempt.regular() or attempt.trapping() or attempt.contracting()
+        obstacle = attempt.search()
+        if not (obstacle or run.quick) and tries_left > 2:
+            work = _economise(attempt, affordable)
+            # Below some width the work stops falling, as thin sections need short cells.
+            if 1.2 * affordable < work < 0.8 * previous or work == math.inf:
+                width *= float(np.clip((0.8 * affordable / work) ** 0.22, 0.5, 0.9))
+                cause, previous = "the work that `search.effort` allows", work
+                continue
+        obstacle = obstacle or attempt.regular() or attempt.trapping() or attempt.contracting()
         if obstacle is None:
             attempt.record("sampled" if run.quick else "proved")
-            cause = widest.strain.limit if width == 1 else "the work of the proof"
             run.notes.append(f"The tube's width is limited by {cause}.")
             return []
-        if widest.strain.worst > 1:
-            break
+        width, cause = 0.6 * width, f"the condition `{obstacle.condition}`"
+    assert obstacle is not None
     return [obstacle]
+
+
+def _economise(attempt: Attempt, affordable: float) -> float:
+    """The work that the proof will take, after claiming less if that makes it affordable."""
+    run, highest = attempt.run, attempt.rate
+    lowest = highest if run.problem.settings.rate else min(highest, _LEAST_SHARE * run.limit)
+    attempt.claim(lowest)
+    work = attempt.expected_work(30 * affordable)
+    for rate in (highest, (lowest + highest) / 2) if work < affordable / 2 else ():
+        attempt.claim(rate)
+        if attempt.expected_work(affordable) <= affordable:
+            return work
+    attempt.claim(lowest)
+    return work

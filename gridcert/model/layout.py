@@ -166,6 +166,7 @@ _search = _fixed(
         "multiplier_degree": _expression,
         "solver": lambda value, key: as_word(value).lower(),
         "samples": _expression,
+        "effort": _expression,
         "time_limit": _expression,
     },
 )

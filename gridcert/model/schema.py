@@ -62,7 +62,8 @@ class Search(Struct, frozen=True, kw_only=True):
     """How to search. None keeps the default.
 
     `rate` is positive, or "max". `degree` is a total degree, or one for each variable.
-    `samples` counts the first grid's points in each mode. `time_limit` is in seconds.
+    `samples` counts the first grid's points in each mode. `effort` multiplies the work that a
+    proof may take, which buys a wider tube. `time_limit` is in seconds.
     """
 
     rate: Value | None = None
@@ -72,6 +73,7 @@ class Search(Struct, frozen=True, kw_only=True):
     multiplier_degree: int | None = None
     solver: str | None = None
     samples: int | None = None
+    effort: Value | None = None
     time_limit: Value | None = None
 
 

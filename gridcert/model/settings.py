@@ -48,7 +48,7 @@ def read_settings(
         key = ("search", name)
         if name == "rate" and value == "max":
             chosen[name] = None
-        elif name in ("rate", "time_limit"):
+        elif name in ("rate", "effort", "time_limit"):
             chosen[name] = _positive(scope, value, key)
         elif name == "degree" and isinstance(value, dict):
             chosen[name] = _degrees(scope, value, states, parameters)

@@ -107,6 +107,7 @@ class Settings:
     multiplier_degree: int = 2
     solver: str = "auto"  # lower case
     samples: int | None = None  # first grid points in each mode
+    effort: float = 1.0  # multiplies the work that a proof may take
     time_limit: float = 600.0  # seconds
 
 

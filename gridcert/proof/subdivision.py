@@ -21,7 +21,7 @@ from gridcert.region import Leg
 
 SMALLEST_RADIUS = 2.0**-40
 _FEWEST_AT_ONCE = 256  # a smaller batch takes no less time
-_COEFFICIENTS_AT_ONCE = 40_000  # of one Taylor model, so that it stays in the processor's cache
+_COEFFICIENTS_AT_ONCE = 60_000  # of one Taylor model, so that it stays in the processor's cache
 _POINTS_HANDED_BACK = 64
 
 
@@ -87,6 +87,8 @@ def taylor_order(claim: Claim) -> int:
     """Higher orders pay where margins are small differences of large terms."""
     if not claim.options or claim.condition == "defined":
         return 2
+    if claim.domain.is_leg and claim.domain.dimension <= 4 and claim.condition != "landing":
+        return 4
     return 3 if claim.domain.dimension <= 6 else 2
 
 

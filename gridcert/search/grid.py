@@ -19,6 +19,7 @@ from gridcert.sampling import lattice
 from gridcert.search.probe import Probe
 
 _MOST_DRAWS = 2_000_000  # from the cube, in search of a thin region
+_AROUND_CYCLE = (0.3, 0.1, 0.03)
 _CLUSTER_RADII = (0.003, 0.015, 0.05)  # of the points added around one that the prover hands back
 
 
@@ -75,6 +76,8 @@ def cluster(points: Array, domain: Domain) -> Array:
 
 
 def default_count(domain: Domain) -> int:
+    if domain.is_leg and domain.dimension > 2:
+        return 6000  # its coordinates make the dynamics nearly linear
     return {1: 200, 2: 2000, 3: 12_000}.get(domain.dimension, 16_000)
 
 
@@ -92,7 +95,23 @@ class Grid:
         self.points = self.seeds = self.added = known[:0]
         self.on_guards = [known[:0] for _ in self._guards]
         self._extend(self.count, known)
-        self.points = np.vstack([self.points, known])
+        self._surround(known)
+
+    def _surround(self, cycle: Array) -> None:
+        """The cycle, its jumps, and points near both: there every condition is tight."""
+        size, y = self.domain.dimension, self.domain.coordinates
+        offsets = lattice(max(len(cycle), 16 * size), size, 101)
+        offsets[:, self.domain.size :] *= 4
+        offsets[:, 0] /= 8 if self.domain.is_leg else 1
+        near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in _AROUND_CYCLE[size <= 2 :]]
+        on_guards = []
+        for exit, guard in zip(self.domain.exits, self._guards, strict=True):
+            passed = Function(exit.guard.passed, y)(cycle)
+            distance = np.where((passed[:, 1:] > 0).all(axis=1), np.abs(passed[:, 0]), np.inf)
+            ends = np.resize(cycle[np.argsort(distance)[:8]], (16 * size * bool(len(cycle)), size))
+            seeds = [ends[:8], *(ends + r * offsets[: len(ends)] for r in _AROUND_CYCLE)]
+            on_guards.append(guard.nearest(np.vstack(seeds).clip(-1, 1)))
+        self._include([cycle, self._region.within(np.vstack(near))], on_guards)
 
     def _extend(self, count: int, fallback: Array) -> None:
         """More points inside, and in proportion on the edges and guards."""
@@ -102,7 +121,11 @@ class Grid:
         on_edge = max(8, round(3 * count ** (1 - 1 / max(self.domain.dimension, 2))))
         boundary = self._region.nearest(self._just_outside(inner, on_edge, skip))
         seeds = np.vstack([inner[:on_edge], boundary, self._spread(2 * on_edge, skip)])
-        on_guards = [guard.nearest(seeds) for guard in self._guards]
+        if self.domain.is_leg:  # from far away, a projection would slide off to the wall
+            seeds = np.vstack([seeds, np.column_stack([np.full(len(seeds), 0.95), seeds[:, 1:]])])
+        on_guards = [
+            guard.nearest(seeds[self.domain.is_leg * len(seeds) // 2 :]) for guard in self._guards
+        ]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)
 

@@ -12,7 +12,7 @@ from gridcert.search.basis import Family
 
 # Degrees of the weight and of P.
 _WEIGHTED = ((2, 0), (4, 1), (6, 2), (8, 2), (11, 3), (14, 4), (18, 5))
-_WEIGHTED_ACROSS_TUBE = ((0, 0), (1, 1), (2, 2))
+_WEIGHTED_ACROSS_TUBE = ((0, 0), (1, 0), (2, 0))
 _PLAIN = (2, 4, 6, 8, 10, 12)
 _SHAPE_DEGREE_ALONG_TUBE = 2
 _MOST_WEIGHT_TERMS = 330
@@ -52,8 +52,8 @@ def _weighted(domains: Sequence[Domain], degree: int, of_shape: int, settings: S
         else:
             weights.append(Family(terms_for(domain, degree, settings.degree)))
             shapes.append(Family(terms_for(domain, of_shape, settings.degree)))
-    # In the plane the weight alone can be any metric.
-    if all(domain.size <= 2 for domain in domains):
+    # In the plane the weight alone can be any metric. A tube is shaped for P to be the identity.
+    if all(domain.size <= 2 for domain in domains) or (domains[0].is_leg and not of_shape):
         return Rung(degree, weights, None)
     if of_shape and _shape_unknowns(domains, shapes) > _MOST_SHAPE_UNKNOWNS:
         return _weighted(domains, degree, of_shape - 1, settings)
@@ -82,5 +82,5 @@ def ladder(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
     return rungs[:1] + [
         rung
         for rung in rungs[1:]
-        if all(len(f.terms) <= _MOST_WEIGHT_TERMS for f in rung.weights or [])
+        if all(f.size <= _MOST_WEIGHT_TERMS * (1 + 2 * bool(f.pieces)) for f in rung.weights or [])
     ]

@@ -17,6 +17,7 @@ from gridcert.search.weight import WeightSearch
 
 _MOST_STEPS = 10  # of Dinkelbach's method on one rung
 _SAMPLES_FOR_EACH_TERM = 80
+_MOST_SAMPLES = 40_000
 _PATIENCE = 2  # steps, within which a rung must look like reaching the goal
 _FUTILE_RUNGS = 2  # in a row that gain nothing, before the climb stops
 
@@ -70,8 +71,8 @@ class MetricSearch:
         if height not in self._searches:
             rung, settings, weight, shape = self._rungs[height], self._settings, None, None
             for grid, family in zip(self._grids, rung.weights or rung.shapes or [], strict=True):
-                if settings.samples is None and not family.pieces:
-                    grid.grow(_SAMPLES_FOR_EACH_TERM * family.size)
+                if settings.samples is None:
+                    grid.grow(min(_SAMPLES_FOR_EACH_TERM * family.size, _MOST_SAMPLES))
             if rung.weights:
                 weight = WeightSearch(self._grids, bases(rung.weights), self._solver)
             if rung.shapes and settings.formulation == "paper":

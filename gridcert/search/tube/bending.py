@@ -18,7 +18,7 @@ from gridcert.arrays import Array
 from gridcert.model.spline import ORDER, control_weights, locate
 from gridcert.search.tube.sleeve import Ball, Sleeve, with_next
 
-_STIFFNESS = 0.1  # the price of bending, which keeps near-resonant terms from folding the chart
+_STIFFNESS = 0.6  # the price of bending, which keeps near-resonant terms from folding the chart
 _JUMP_WEIGHT = 1.5
 _NODE_STRIDE = 2
 

@@ -19,6 +19,7 @@ from gridcert.search.tube.strain import Strain, strain
 
 # Of the chart in u, by the number of states. Cells cost too much for more.
 _DEGREES = {2: 4, 3: 3, 4: 3, 5: 2, 6: 2}
+_EFFORT_FOR_HIGHER_DEGREE = 10
 _MOST_BENDS = 6
 
 
@@ -32,9 +33,10 @@ class Tube:
 
 
 class TubeBuilder:
-    def __init__(self, cycle: Cycle, rate: float, budget: Budget) -> None:
+    def __init__(self, cycle: Cycle, rate: float, effort: float, budget: Budget) -> None:
         """The tube will be no wider than lets it contract at about `rate`."""
         self._cycle, self._budget, self._wanted = cycle, budget, rate * cycle.period
+        self._extra_degree = int(effort >= _EFFORT_FOR_HIGHER_DEGREE)
         self._events = Simulator(cycle.system, budget).events
 
     def _strain(self, sleeves: Sequence[Sleeve]) -> Strain:
@@ -72,7 +74,7 @@ class TubeBuilder:
     def _elliptic(self, refinement: int) -> Tube:
         spines, jumps = spines_of(self._cycle, refinement)
         design = Ellipses(spines, jumps, self._wanted).best(self._budget)
-        degree = _DEGREES.get(max(len(spine.scale) for spine in spines), 1)
+        degree = _DEGREES.get(max(len(spine.scale) for spine in spines), 1) + self._extra_degree
         sleeves = [elliptic(s, axes, degree) for s, axes in zip(spines, design.axes, strict=True)]
         return self._widest(sleeves, 1e-4)[1]
 
