@@ -23,7 +23,7 @@ def apply_to_balls(current: Expr, args: list[Any]) -> Any:
         return arb(fmpq(current.data.numerator, current.data.denominator))
     if current.op == "pi":
         return arb.pi()
-    # Arb would turn some undefined arguments into finite values, such as sin(1/0) into [-1, 1].
+    # An unbounded ball may stand for a pole, and Arb would give it a finite sine.
     if not all(arg.is_finite() for arg in args):
         return arb.nan()
     if current.op == "power":

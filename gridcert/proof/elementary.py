@@ -145,7 +145,7 @@ def tanh(x: Taylor) -> Taylor:
     slope = x.space.constant(1.0) - value * value
     factor, terms = Polynomial([1.0]), [value]
     for k in range(1, order + 1):
-        scaled = [_ratio(x, each, math.factorial(k)) for each in factor.coef]
+        scaled = [_ratio(x, each, math.factorial(k)) for each in map(float, factor.coef)]
         terms.append(slope * _series(value, scaled, np.zeros(1)))
         factor = (factor * Polynomial([1, 0, -1])).deriv()
     nearest = np.abs(x.centre) - reach

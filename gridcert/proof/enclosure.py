@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from gridcert.arrays import Array
 from gridcert.model.constants import enclose_constant
 from gridcert.model.expression import ARITHMETIC, FUNCTIONS, Expr
-from gridcert.model.program import flatten
+from gridcert.model.program import Operations, flatten
 from gridcert.proof import elementary
 from gridcert.proof.implicit import Factors, preimage
 from gridcert.proof.splines import SplineModels
 from gridcert.proof.taylor import Taylor, space
 
-_OPERATIONS = (
+_OPERATIONS: Operations = (
     ARITHMETIC
     | {name: getattr(elementary, name) for name in FUNCTIONS}
     | {

@@ -104,7 +104,7 @@ def diagonalised(matrix: Sequence[Sequence[Taylor]]) -> list[list[Taylor]]:
 
 def is_dominant(matrix: Sequence[Sequence[Taylor]], constraints: Sequence[Taylor]) -> Array:
     """(N,): whether Gershgorin's theorem shows a symmetric matrix to be positive definite."""
-    holds = True
+    holds: Array = np.array(True)
     for index, row in enumerate(matrix):
         others = sum(entry.size + entry.remainder for k, entry in enumerate(row) if k != index)
         holds = holds & (lower_bound_within(row[index], constraints) > others)

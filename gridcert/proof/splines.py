@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gridcert.arrays import Array
-from gridcert.model.monomials import Exponent, Monomials, monomials
+from gridcert.model.monomials import Exponent, monomials
 from gridcert.model.spline import ORDER, PIECE_BASIS, Spline, locate
 from gridcert.proof.taylor import EPSILON, UNDERFLOW, Taylor, combine
 
@@ -82,8 +82,8 @@ class SplineModels:
         reach = (np.abs(centres) + self._radii) * (1 + 4 * EPSILON)
         self._overhang = np.maximum(reach[0] - 1, 0)
         terms = self._pieces.terms
-        # At least 1, so that the rounding bound also covers powers that underflow.
-        self._reach_powers = terms.values(np.maximum(reach, 1))
+        # The terms include their divisors, so the largest of these covers powers that underflow.
+        self._reach_powers = terms.values(reach)
         self._radius_powers = terms.values(self._radii)
         self._coefficients = _shifted(self._pieces, self._piece, centres)
         self._divisible_powers = terms.values(np.maximum(self._radii, _SMALLEST_DIVISOR))
