@@ -74,6 +74,17 @@ def test_path_that_is_never_decided_is_refused(wall):
     assert not connected.paths_inside(walls_of(wall), np.array([[-0.9, 0]]), np.array([[0.9, 0]]))
 
 
+def test_path_wholly_outside_is_refused():
+    assert not connected.paths_inside(
+        walls_of("y <= 0"), np.full((1, 2), 0.5), np.full((1, 2), 0.6)
+    )
+
+
+def test_path_across_a_crack_finer_than_its_last_halving_is_refused():
+    walls = walls_of("y^2 >= 1e-60")
+    assert not connected.paths_inside(walls, np.array([[0, -0.7]]), np.array([[0, 0.9]]))
+
+
 def test_hull_holds_both_ends():
     first, second = np.random.default_rng(0).normal(size=(2, 200, 1)) * [[[1]], [[1e-9]]]
     cells = hull(first, second)

@@ -14,6 +14,7 @@ from gridcert.proof.subdivision import Cells, Cover, depth_first, first_cells
 
 DOMAIN = strip().domains[0]
 x, y = DOMAIN.coordinates
+DIP = (x - 0.3) * (x - 0.3) + (y - 0.3) * (y - 0.3)
 DISC = 0.25 - x * x - y * y
 
 
@@ -37,6 +38,8 @@ CLAIMS = {
     "second_goal": lambda k: claim(positive(2 - x), positive(1 + k - y)),
     "first_goal": lambda k: claim(positive(1 + k - y), positive(2 - x)),
     "matrix": lambda k: claim(positive([1 + k, x], [x, 1])),
+    "matrix_first_entry": lambda k: claim(positive([DIP + k, 0], [0, 1])),
+    "matrix_last_entry": lambda k: claim(positive([1, 0], [0, DIP + k])),
     "inside": lambda k: claim(positive(0.5 + k - x), inside=(DISC,)),
     "two_constraints": lambda k: claim(positive(1 + k - x), inside=(x + 0.9, x - 0.5)),
     "inside_only_touched": lambda k: claim(inside=(x - 1 - k,)),
@@ -77,6 +80,11 @@ def test_pressing_keeps_the_surface_within_the_coordinates():
     radii = rng.uniform(0.01, 0.3, (200, 2))
     centres = [0.5, 0] + radii * rng.uniform(-0.99, 0.99, (200, 2))
     assert not Judge(statement, 3)(centres, radii).settled.any()
+
+
+def test_pressing_keeps_the_remainder_of_the_surface():
+    statement = claim(positive(0.5 - y), surfaces=(y - x * x * x * x * x,), condition="landing")
+    assert not Judge(statement, 3)(np.zeros((1, 2)), np.ones((1, 2))).settled
 
 
 def test_smallest_cells_are_reported_not_dropped():

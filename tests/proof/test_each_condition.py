@@ -110,6 +110,11 @@ TWINS = {
         "tube_barred": (lambda k: tube(other=jump(spot(k))), -1e-12, 1e-12),
         "tube_barred_above_gate": (lambda k: tube(other=jump(f"x - {k}")), 1.01, 0.99),
         "tube_early": (lambda k: tube(guard=f"(x - 1) * ((x - 0.3)^2 - {k})"), -1e-12, 1e-12),
+        "tube_starts_past_guard": (
+            lambda k: tube(guard=f"(x - 1) * (x - 0.3) * (x + {k})"),
+            0.2,
+            0.05,
+        ),
         "tube_gate": (lambda k: tube(gates=[k]), 0.8333, 0.8334),
     },
     "jump": {
@@ -221,9 +226,14 @@ SINGLE_CLAIMS = {
     "equilibrium": (strip(dx=f"1 - {bump('x - 0.4')}"), "moving", "moving"),
     "pole_in_edge": (strip(where=[f"1 + {hole(1e-4)} >= 0"]), "defined", "defined"),
     "pole_in_guard": (strip(guard=f"x - 1 + {hole(1e-4)}"), "defined", "defined"),
-    "bounds_cross": (strip(y=("0", "(p - 0.3)^2 - 1e-4"), span=(0, 1)), "defined", "defined"),
+    "bounds_cross": (strip("0", y=("0", "(p - 0.3)^2 - 1e-4"), span=(0, 1)), "defined", "defined"),
     "pole_in_reset": (strip(reset=("0", "y / 2 + 0 / (y - 0.3)")), "jump", "defined"),
     "pole_in_landing": (strip(reset=("0", "y / 2 + 0 / (y - 0.3)")), "landing", "defined"),
+    "lands_past_another_guard": (
+        strip(reset=("0.2", "0.7"), other=jump("x - 0.1", "y > 0.5")),
+        "landing",
+        "landing",
+    ),
     "pivot_vanishes": (
         slab(dx="20 * (x - 0.4)^2", dy="-y / 1e30", dz="-z / 1e30", rate=1e-31),
         "flow",

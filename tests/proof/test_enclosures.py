@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ from arb_oracle import (
 )
 from flint import arb, ctx
 
-from gridcert.model.constants import ball_to_floats, enclose_constant
+from gridcert.model.constants import apply_to_balls, ball_to_floats, enclose_constant
 from gridcert.model.derivative import jacobian
 from gridcert.model.expression import ZERO, build, number, power, substitute, variable
 from gridcert.proof import elementary
@@ -131,7 +132,7 @@ POLES = {
     "root": ("sqrt", X),
     "root of a square": ("sqrt", ("power", X, 2)),
     "logarithm": ("log", X),
-    "tangent": ("tan", ("add", X, ("div", "pi", 2))),
+    "tangent": ("tan", ("add", X, ("mul", "pi", 0.5))),
     "constant": ("add", X, ("div", 1, 0)),
     "constant logarithm": ("add", X, ("log", -1)),
 }
@@ -203,6 +204,11 @@ def test_function_of_an_undefined_constant(name):
         assert not math.isfinite(enclose_constant(as_expression((name, pole)))[1])
 
 
+@pytest.mark.parametrize("name", ["sin", "atan"])
+def test_unbounded_ball_may_be_a_pole(name):
+    assert not apply_to_balls(build(name, variable(0)), [arb(0, math.inf)]).is_finite()
+
+
 def test_ball_to_floats_rounds_its_radius_up():
     for middle in np.random.default_rng(9).random(20).tolist():
         wide = arb(middle, 2.0**40)
@@ -233,6 +239,12 @@ def test_error_of_arb_reaches_the_remainder(name, monkeypatch):
         elementary, "_from_arb", lambda f, x: (exact(f, x)[0] + 1e-6, np.full(len(x), 1.1e-6))
     )
     assert check_formula((name, X), *cells_of([0.7], [0]), 2) == 1
+
+
+def test_tail_of_atan_reaches_as_far_as_its_argument():
+    with mock.patch.object(elementary, "_tail", wraps=elementary._tail) as tail:
+        elementary.atan(model_of(space(1, 2), [0.0, 0.1], 0.2))
+    assert tail.call_args.args[0] >= 0.3
 
 
 def test_bound_on_exp_covers_a_rounded_argument():

@@ -35,6 +35,10 @@ def test_bounds_hold_on_random_models(degree, remainder):
         assert low[cell] <= member(model, cell, t, -1) <= member(model, cell, t, 1) <= high[cell]
 
 
+def test_even_terms_may_vanish():
+    assert -1e-13 < lower_bound(model_of(space(1, 4), [0, 0, 0, 0, 1])) <= 0
+
+
 def test_bound_on_a_parabola_is_its_exact_minimum_rounded_down():
     model = model_of(LINE, np.random.default_rng(0).normal(size=(3, 200)))
     for cell, bound in enumerate(lower_bound(model).tolist()):

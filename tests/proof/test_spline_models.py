@@ -21,7 +21,7 @@ from flint import arb, arb_mat
 from gridcert.model.expression import node, number
 from gridcert.model.monomials import up_to
 from gridcert.model.spline import Preimage, Spline
-from gridcert.proof.implicit import Factors, preimage
+from gridcert.proof.implicit import Factors, _interval, _magnitudes, preimage
 from gridcert.proof.splines import SplineModels, _Pieces
 from gridcert.proof.taylor import space
 
@@ -69,12 +69,12 @@ def test_random_spline(inner, pieces, axes):
 
 
 @pytest.mark.parametrize("axes", [(), (0,), (0, 0)])
-@pytest.mark.parametrize("control", [2, 9])
+@pytest.mark.parametrize(("control", "height"), [(2, 1), (9, 1), (2, -1), (9, -1)])
 @pytest.mark.parametrize("inner", [list, lambda p: [p[0] + 0 * p[0] - Fraction(1, 10**9)]])
-def test_cell_across_a_knot_sees_the_next_piece(inner, control, axes):
+def test_cell_across_a_knot_sees_the_next_piece(inner, control, height, axes):
     """The spline is zero on the centre's piece, [-1/4, 0], and not on one of its neighbours."""
     radii = [[0.13], [0.2], [0.37]]
-    assert check_spline(one_bump(8, control), [[-0.125]] * 3, radii, axes, inner=inner) == 3
+    assert check_spline(one_bump(8, control, height), [[-0.125]] * 3, radii, axes, inner=inner) == 3
 
 
 @pytest.mark.parametrize("control", [1, 10])
@@ -170,6 +170,20 @@ def test_singular_system_claims_nothing(corner):
     assert not any(is_finite(each).any() for each in models)
 
 
+def test_crude_bounds_hold_the_whole_model():
+    model = model_of(space(1, 2), [1.0, 2.0, 4.0], 8.0)
+    assert assert_holds(_interval(model), lambda cell, t: member(model, cell, t, 1)) == 1
+    assert _magnitudes([model]) >= 15
+
+
+def test_substitution_solves_a_matrix_far_from_the_identity():
+    rows, right = [[2, 1, -1], [4, 5, 1], [-2, 5, 14]], [1, 17, 50]
+    constant = space(1, 1).constant
+    factors = Factors(*(constant(x) for row in rows for x in row), scaling=np.eye(3)[..., None])
+    for model, true in zip(factors.substitute([*map(constant, right)]), [1, 2, 3], strict=True):
+        assert assert_holds(model, lambda *_, true=true: true) == 1
+
+
 # (s + u^2 / 4, u + s^3 / 8), whose Jacobian is [[1, u / 2], [3 s^2 / 8, 1]].
 BENT = {(1, 0): (1, 0), (0, 2): (0.25, 0), (0, 1): (0, 1), (3, 0): (0, 0.125)}
 
@@ -214,4 +228,18 @@ def test_preimage_that_may_not_exist_claims_nothing():
         np.array([[1.01, 0], [0, 0], [2e-6, 0]]),
     )
     models = preimage(Preimage(chart, 1.0), space(2, 2).coordinates(centres, radii))
+    assert not any(is_finite(each).any() for each in models)
+
+
+def test_path_that_may_leave_its_box_claims_nothing(monkeypatch):
+    """The last bound on one component's speed is made twice as large as the first."""
+    substitute, growth = Factors.substitute, iter([1.0, 2.0])
+
+    def faster(factors, right):
+        first, second = substitute(factors, right)
+        return [first, second * second.space.constant(next(growth))]
+
+    monkeypatch.setattr(Factors, "substitute", faster)
+    targets = space(2, 2).coordinates(np.full((1, 2), 0.3), np.full((1, 2), 0.01))
+    models = preimage(Preimage(polynomial(BENT, 2), 0.0), targets)
     assert not any(is_finite(each).any() for each in models)

@@ -58,7 +58,8 @@ def test_true_certificate_is_proved(kind, verify_with):
 )
 def test_false_claim_is_not_proved(kind, key, value, verdict, condition, verify_with):
     result = verify_with(kind, key, value)
-    assert (result.verdict, result.failures[0].condition) == (verdict, condition)
+    assert result.verdict == verdict
+    assert result.failures[0].condition == condition
 
 
 def test_running_out_of_time_is_not_a_proof():
