@@ -49,7 +49,7 @@ def random_cells(rng, count):
     )
 
 
-@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize("name", UNARY)
 def test_function_on_narrow_and_wide_cells(name, order):
     centres = [-30, -2.5, -0.7, 0, 1e-3, 0.3, 1, 1.3, 4, 25]
@@ -73,7 +73,7 @@ def test_function_of_an_uncertain_argument(name):
         assert assert_holds(model, lambda c, t, s=side: value_of(UNARY[name], [member(x, c, t, s)]))
 
 
-@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 @pytest.mark.parametrize("name", UNARY)
 def test_remainder_shrinks_at_its_order(name, order):
     cells = cells_of([0.7], [1e-2, 1e-3, 0])
@@ -87,7 +87,7 @@ def test_random_formulas(seed):
     rng, finite = np.random.default_rng(seed), 0
     for _ in range(40):
         tree = random_tree(rng, 4, [X, Y] * 4 + NUMBERS)
-        finite += check_formula(tree, *random_cells(rng, 5), int(rng.integers(1, 4)))
+        finite += check_formula(tree, *random_cells(rng, 5), int(rng.integers(1, 5)))
     assert finite > 100
 
 

@@ -65,7 +65,9 @@ def test_random_spline(inner, pieces, axes):
     centres = rng.uniform(-1.1, 1.1, (5, 2))
     centres[0, 0] = 0.25  # a knot
     radii = np.array([[0.05], [0], [1e-7], [0.01], [0.1]]) * rng.uniform(0.5, 1, (5, 2))
-    assert check_spline(random_spline(rng, pieces), centres, radii, axes, inner=inner) >= 4
+    assert (
+        check_spline(random_spline(rng, pieces), centres, radii, axes, 3 + bool(pieces), inner) >= 4
+    )
 
 
 @pytest.mark.parametrize("axes", [(), (0,), (0, 0)])
@@ -202,7 +204,7 @@ def unbend(target):
     return s, u
 
 
-@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize("order", [1, 3, 4])
 def test_preimage_holds_the_solution(order):
     radii = np.array([[0], [1e-3], [1e-2], [0.1]]) * np.ones(2)
     centres = np.full((4, 2), [0.6, -0.4])
