@@ -88,7 +88,7 @@ def tube(run: Run) -> list[Obstacle]:
         if not (obstacle or run.quick) and tries_left > 2:
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
-            if 1.2 * affordable < work < 0.8 * previous or work == math.inf:
+            if 1.2 * affordable < work < 0.8 * previous:
                 width *= float(np.clip((0.8 * affordable / work) ** 0.22, 0.5, 0.9))
                 cause, previous = "the work that `search.effort` allows", work
                 continue

@@ -102,7 +102,7 @@ def on_boxes(config, degree=2, weighted=False, rate=0.5):
 def on_tube(config, centre, across, jump, gate):
     """One leg, x = centre(s) + across(s) u."""
     s, rng, terms = np.linspace(-1, 1, 200), np.random.default_rng(0), up_to(1, [0, 1])
-    weights = control_weights(s, 8)
+    weights = control_weights(s, 8).toarray()
     fits = [np.linalg.lstsq(weights, curve(s).T)[0] for curve in (centre, across)]
     leg = Leg(0, Spline(terms, np.stack(fits, axis=1)), jump, -0.8, gate)
     shape = random_spline(rng, up_to(2, [2, 2]), 1, around=1.0)

@@ -42,6 +42,8 @@ class Cycle:
     def repeats(self) -> int:
         """How often its sequence of jumps repeats in one period: 2 for a period-two gait."""
         jumps = [arc.event and arc.event.jump for arc in self.arcs]
+        if None in jumps:
+            return 1
         return len(jumps) // next(
             k for k in range(1, 1 + len(jumps)) if jumps[k:] + jumps[:k] == jumps
         )
@@ -77,11 +79,12 @@ def given_start(system: HybridSystem) -> tuple[int, Array] | None:
     return None
 
 
-def _extent(arcs: Sequence[Arc], mode: int) -> Array:
-    """A positive scale for each of a mode's states."""
-    states = np.concatenate([arc.states for arc in arcs if arc.mode == mode])
-    spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
-    return np.maximum(spread, np.maximum(1e-3 * size, 1e-6 * spread.max())) + 1e-300
+def _extent(simulator: Simulator, arcs: Sequence[Arc], mode: int) -> Array:
+    """A positive scale for each of a mode's states, even for one that dies away."""
+    spread = np.ptp(np.concatenate([arc.states for arc in arcs if arc.mode == mode]), axis=0)
+    return (
+        np.maximum(spread, np.maximum(1e-4 * simulator.sizes[mode], 1e-12 * spread.max())) + 1e-300
+    )
 
 
 def _once_round(simulator: Simulator, pattern: Sequence[Arc], state: Array) -> list[Arc] | None:
@@ -98,7 +101,7 @@ def _once_round(simulator: Simulator, pattern: Sequence[Arc], state: Array) -> l
 
 def _closed(simulator: Simulator, arcs: list[Arc]) -> list[Arc] | None:
     """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
-    scale, inverse, gap = _extent(arcs, arcs[0].mode), None, math.inf
+    scale, inverse, gap = _extent(simulator, arcs, arcs[0].mode), None, math.inf
     for _ in range(12):
         start = arcs[0].states[0]
         miss = (arcs[-1].following()[1] - start) / scale
@@ -125,6 +128,11 @@ def _closed(simulator: Simulator, arcs: list[Arc]) -> list[Arc] | None:
             return None
         arcs = again
     return None
+
+
+def _is_speck(orbit: Sequence[Arc], near: Sequence[Arc]) -> bool:
+    sizes = [np.ptp(arcs[0].states, axis=0) for arcs in (orbit, near)]
+    return bool((sizes[0] <= 0.01 * sizes[1]).all())
 
 
 def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
@@ -168,7 +176,7 @@ class _Settling:
             if arc.event is None:
                 self.history.clear()
                 self._tried.clear()
-                section = simulator.section(mode, state, _extent([arc], mode))
+                section = simulator.section(mode, state, _extent(simulator, [arc], mode))
                 patience = min(2 * patience, _MOST_STEPS // 4)
                 continue
             events += 1
@@ -188,14 +196,16 @@ class _Settling:
             arcs = history[-length:]
             if history[-length - 1].event is not arcs[-1].event:
                 continue
-            gap = np.abs((state - arcs[0].states[0]) / _extent(history[-length - 1 :], mode)).max()
+            gap = np.abs(
+                (state - arcs[0].states[0]) / _extent(self.simulator, history[-length - 1 :], mode)
+            ).max()
             if not gap < min(_CLOSE, self._tried.get(length, math.inf) / 8):
                 continue
             self._tried[length] = gap
             closed = _closed(self.simulator, arcs)
             if closed is None or not sum(arc.duration for arc in closed) > 0:
                 continue
-            if (_extent(closed, mode) < 0.01 * _extent(arcs, mode)).all():
+            if _is_speck(closed, arcs):
                 continue  # the method found an equilibrium, or a point where jumps pile up
             cycle = _measured(self.simulator, closed)
             if cycle.floquet_rate * cycle.period > _NEUTRAL:

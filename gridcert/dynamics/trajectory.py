@@ -95,7 +95,7 @@ class Simulator:
         self.system, self.steps, self._budget = system, 0, budget
         self.flows = [Flow(mode) for mode in system.modes]
         self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
-        self._sizes = [np.zeros(len(mode.states)) for mode in system.modes]
+        self.sizes = [np.zeros(len(mode.states)) for mode in system.modes]  # the largest seen
         self._limit: float | None = None
 
     def section(self, mode: int, state: Array, scale: Array) -> Event:
@@ -110,7 +110,7 @@ class Simulator:
         if not np.isfinite(field.at(state)).all():
             raise NoCycle("reaches a state where the flow is undefined", mode, state)
         self._limit = self._limit or _BLOWN_UP * max(np.abs(state).max(), 1.0)
-        size = self._sizes[mode] = np.maximum(self._sizes[mode], np.abs(state))
+        size = self.sizes[mode] = np.maximum(self.sizes[mode], np.abs(state))
         floor = _TOLERANCE * np.where(size > 0, 1e-2 * size, 1e-6)
         solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, rtol=_TOLERANCE, atol=floor)
         events = [each for each in (*self.events, section) if each and each.source == mode]
@@ -127,7 +127,7 @@ class Simulator:
             time, fired = self._first_firing(events, levels, pieces[-1])
             times.append(time)
             states.append(pieces[-1](time) if fired else solver.y)
-        self._sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
+        self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
         knots = [*times[:-1], solver.t]
         return Arc(mode, np.array(times), np.array(states), OdeSolution(knots, pieces), fired)
 

@@ -48,4 +48,4 @@ def return_jacobian(simulator: Simulator, arcs: Sequence[Arc]) -> tuple[Array, f
 
 def _floor(arc: Arc) -> Array:
     """A squared scale for states that hardly move along the arc."""
-    return (1e-3 * np.maximum(np.abs(arc.states).max(axis=0), 1e-6 * np.abs(arc.states).max())) ** 2
+    return (1e-3 * np.maximum(np.abs(arc.states).max(axis=0), 1e-9 * np.abs(arc.states).max())) ** 2

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridcert.arrays import Array
 from gridcert.model.expression import ZERO, Expr, node
@@ -43,14 +44,18 @@ def locate(first: Array, pieces: int) -> tuple[Array, Array]:
     return piece, (2 * piece + 1) / pieces - 1
 
 
-def control_weights(first: Array, pieces: int, derivative: int = 0) -> Array:
+def control_weights(first: Array, pieces: int, derivative: int = 0) -> csr_array:
     """(N,) -> (N, pieces + ORDER): the B-splines, or a derivative of them."""
     piece, middle = locate(first, pieces)
     basis = np.polynomial.polynomial.polyder(PIECE_BASIS.T, derivative, scl=pieces)
     values = np.vander((first - middle) * pieces, len(basis), increasing=True) @ basis
-    weights = np.zeros((len(first), pieces + ORDER))
-    np.put_along_axis(weights, piece[:, None] + np.arange(ORDER + 1), values, axis=1)
-    return weights
+    columns, starts = piece[:, None] + np.arange(ORDER + 1), (ORDER + 1) * np.arange(len(first) + 1)
+    return csr_array((values.ravel(), columns.ravel(), starts), shape=(len(first), pieces + ORDER))
+
+
+def blend(weights: csr_array, controls: Array) -> Array:
+    """(N, controls) and (controls, ...) -> (N, ...)."""
+    return (weights @ controls.reshape(len(controls), -1)).reshape(-1, *controls.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +137,7 @@ class SplineValues:
     def _blend(self, derivative: int) -> Array:
         if derivative not in self._blended:
             weights = control_weights(self._first, self._spline.pieces, derivative)
-            self._blended[derivative] = np.tensordot(weights, self._spline.coefficients, 1)
+            self._blended[derivative] = blend(weights, self._spline.coefficients)
         return self._blended[derivative]
 
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gridcert.arrays import Array
 from gridcert.model.monomials import Monomials, unit
@@ -25,8 +29,8 @@ class Family:
     def size(self) -> int:
         return len(self.terms) * (self.pieces + ORDER if self.pieces else 1)
 
-    def design(self, points: Array, axis: int | None = None) -> Array:
-        """(N, size): each function, or its derivative along an axis."""
+    def design(self, points: Array, axis: int | None = None) -> Any:
+        """(N, size): each function, or its derivative along an axis. Sparse if in pieces."""
         table = self.terms.values(points.T)
         along_pieces = axis == 0 and self.pieces is not None
         if axis is not None and not along_pieces:
@@ -36,7 +40,10 @@ class Family:
         if self.pieces is None:
             return table.T
         weights = control_weights(points[:, 0], self.pieces, int(along_pieces))
-        return (weights[:, :, None] * table.T[:, None]).reshape(len(points), self.size)
+        data = weights.data.reshape(len(points), -1, 1) * table.T[:, None]
+        columns = weights.indices[:, None] * len(table) + np.arange(len(table))
+        layout = data.ravel(), columns.ravel(), weights.indptr * len(table)
+        return csr_array(layout, shape=(len(points), self.size))
 
 
 class Basis:
@@ -70,7 +77,7 @@ class Basis:
     def rates(self, points: Array, field: Array) -> Array:
         """Time derivatives along a field of the first coordinates."""
         slopes = (self.family.design(points, k) * field[:, k, None] for k in range(field.shape[1]))
-        return self._mixed(np.asarray(sum(slopes)))
+        return self._mixed(reduce(operator.add, slopes))
 
     def spline(self, coefficients: Array) -> Spline:
         """From (outputs * size,) coefficients, one output after another."""

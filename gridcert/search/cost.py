@@ -22,7 +22,7 @@ def work_of_cell(claim: Claim) -> int:
 
 
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
-    """It stops counting above `most`, and is infinite if it meets a violation."""
+    """It stops counting above `most`, and leaves violations to refinement."""
     judge, cells = Judge(claim, taylor_order(claim)), first_cells(claim.domain, claim.face)
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
     while len(cells) and total <= most:
@@ -32,9 +32,8 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
             weight *= len(cells) / _FOLLOWED
             cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
         judgement = judge(cells.centres, cells.radii)
-        benefit, remaining = cells.benefit(judgement.split), ~judgement.settled
-        if (remaining & (judgement.violated | cells.at_limit(benefit))).any():
-            return math.inf
+        benefit = cells.benefit(judgement.split)
+        remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
         # While nothing settles, two halvings at once save time and cost little accuracy.
         hopeless = remaining.mean() > 0.8 and weight < _FOLLOWED / 2
         cells = cells[remaining].refined(benefit[remaining], 4 * len(cells) * hopeless)

@@ -80,7 +80,5 @@ def ladder(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
     steps = _WEIGHTED_ACROSS_TUBE if domains[0].is_leg else _WEIGHTED
     rungs = [_weighted(domains, *step, settings) for step in steps]
     return rungs[:1] + [
-        rung
-        for rung in rungs[1:]
-        if all(f.size <= _MOST_WEIGHT_TERMS * (1 + 2 * bool(f.pieces)) for f in rung.weights or [])
+        rung for rung in rungs[1:] if all(f.size <= _MOST_WEIGHT_TERMS for f in rung.weights or [])
     ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -25,12 +25,12 @@ class Term:
     """`sum matrices[:, e] * basis[:, b] * x[start + e * len(b) + b]`, at each sample."""
 
     matrices: Array  # (N, entries, m, m)
-    basis: Array  # (N, functions)
+    basis: Any  # (N, functions), dense or sparse
     start: int
 
     @staticmethod
     def scalar(basis: Array, start: int) -> Term:
-        return Term(np.ones((len(basis), 1, 1, 1)), basis, start)
+        return Term(np.ones((basis.shape[0], 1, 1, 1)), basis, start)
 
     @property
     def columns(self) -> slice:
@@ -63,9 +63,15 @@ class Block:
         """(samples, m, m, unknowns)."""
         result = np.zeros((len(samples), *self.constant.shape[1:], unknowns))
         for term in self.terms:
-            product = np.einsum("neij,nb->nijeb", term.matrices[samples], term.basis[samples])
+            product = np.einsum(
+                "neij,nb->nijeb", term.matrices[samples], dense(term.basis[samples])
+            )
             result[..., term.columns] += product.reshape(*result.shape[:3], -1)
         return result
+
+
+def dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def least_eigenvalue(matrices: Array) -> Array:

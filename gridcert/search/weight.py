@@ -11,7 +11,7 @@ from gridcert.search import margins
 from gridcert.search.aim import Aim
 from gridcert.search.basis import Basis, lay_out
 from gridcert.search.grid import Grid, Site
-from gridcert.search.program import Block, Program, Term
+from gridcert.search.program import Block, Program, Term, dense
 from gridcert.search.solvers import Solver
 
 _PENALTY = 1e-3  # on the weight's size, which the flow does not always fix
@@ -42,7 +42,9 @@ class WeightSearch:
         for block in rates:
             (term,), excess = block.terms, block.constant[:, 0, 0] - aim.ceiling / aim.unit
             weights = aim.smoothing**2 / (len(excess) * len(rates)) / (1 + np.abs(excess) / 4)
-            gram[term.columns, term.columns] += term.basis.T @ (weights[:, None] * term.basis)
+            gram[term.columns, term.columns] += dense(
+                term.basis.T @ (term.basis * weights[:, None])
+            )
             pull[term.columns] -= term.basis.T @ (weights * excess)
         return gram, pull
 

@@ -1,8 +1,9 @@
 """A polynomial B for each mode, such that B >= 0 is invariant and holds most starts that converge.
 
-Invariance asks for `Ḃ > 0` where B = 0, and `B₊ > 0` where B >= 0 on a guard. With each sample's
-sign taken from the previous B, the conditions `Ḃ + κ|B| > 0` and `B₊ > μB` are linear. The first
-signs come from simulation, and each fit adds samples on the edge that it found.
+Invariance asks for `Ḃ > 0` where B = 0, and `B₊ > 0` where B >= 0 on a guard. Given B's sign at
+each sample, the conditions `Ḃ + κ|B| > 0` and `B₊ > μB` are linear. The signs come from a descent
+on penalties, and a quadratic program then enforces the conditions. Each fit adds samples on the
+edge that it found.
 """
 
 from __future__ import annotations
@@ -24,17 +25,21 @@ from gridcert.search.grid import cluster
 from gridcert.search.ladder import terms_for
 from gridcert.search.largest.fates import Fates
 from gridcert.search.largest.hazards import Hazards
+from gridcert.search.largest.penalties import Demand, least_shortfall
 from gridcert.search.largest.pool import Pool
 from gridcert.search.program import Block, Program, Term
 from gridcert.search.reference import Reference
 from gridcert.search.solvers import Solver
 
-_DEGREES = (4, 6, 8, 10, 12, 14)
+_DEGREES = (4, 6, 8, 10, 13, 16)
 _MOST_TERMS = 170
 _ENOUGH = 0.96  # of the starts that converge
 _MARGIN = 0.03  # of every condition; B is pulled towards 1 on the starts that converge
-_PENALTY = 1e-5  # on B's size, without which the margin would mean nothing
+_PENALTY = 1e-6  # on B's size, without which the margin would mean nothing
 _WEIGHT_OF_FAILURES = 0.2
+_PRICES = ((1e1, 1e2, 1e3), (1e3, 1e4), (1e4, 1e5))  # of broken conditions, between new samples
+_PRICE_OF_MOVING = 0.01  # low, so that meeting the conditions comes first
+_KAPPA = 1.0  # a larger one ties B to its present signs
 _KEPT_BY_JUMP = 0.1  # μ where B > 0; its inverse elsewhere
 
 
@@ -93,49 +98,88 @@ class BarrierSearch:
         self._needed, self._margin, best = clearance, _MARGIN, None
         for degree in self._degrees():
             self._use(degree)
-            self._barriers = None
-            if not self._settle(4, grow=True):
+            if not self._grow():
                 continue
             covered = self.coverage()
             if best and covered < best[0] + 0.01 and best[0] > 0.5:
                 break
             if not best or covered > best[0]:
-                best = covered, degree, self._barriers
+                best = covered, degree, self._x, self._bases
             if covered >= _ENOUGH:
                 break
         if best:
             self._use(best[1])
-            self._barriers = best[2]
+            self._bases = best[3]
+            self._adopt(best[2])
         return best is not None
 
     def mend(self, obstacle: Obstacle) -> bool:
         """Fits again, with more samples where a condition failed, and a wider margin."""
         self._pools[obstacle.domain.index].add(cluster(obstacle.points, obstacle.domain))
         self._margin *= 2 if obstacle.how != "violated" else 1.25
-        while not self._settle(2, grow=False):
+        while not self._settle():
             higher = [degree for degree in self._degrees() if degree > self._degree]
             if not higher:
                 return False
             self._use(higher[0])
+            self._grow()
         return True
 
-    def _settle(self, fits: int, grow: bool) -> bool:
-        """Whether the last of a few fits meets every condition on the samples."""
+    def _adopt(self, x: Array) -> None:
+        self._x = x
+        self._barriers = [
+            b.spline(x[part]) for b, part in zip(self._bases, self._columns, strict=True)
+        ]
+
+    def _sample_edges(self) -> None:
+        for index, pool in enumerate(self._pools):
+            pool.add(self._on_edge(index))
+
+    def _grow(self) -> bool:
+        """Trades the region's size against penalties on the conditions, and then enforces those."""
+        x = np.zeros(self._columns[-1].stop)
+        for prices in _PRICES:
+            demands = [each for index in range(len(self._pools)) for each in self._demands(index)]
+            wishes = [each for index in range(len(self._pools)) for each in self._wishes(index)]
+            for price in prices:
+                self._solver.budget.check()
+                each_sample = price / sum(len(demand.signed) for demand in demands)
+                penalties = [(demand, 2 * self._margin, each_sample) for demand in demands]
+                x = least_shortfall([*wishes, *penalties], x, _PENALTY)
+            self._adopt(x)
+            self._sample_edges()
+        return self._settle()
+
+    def _settle(self) -> bool:
+        """Moves B as little as it can to meet every condition. Returns whether it does."""
         feasible = False
-        for _ in range(fits):
-            if self._barriers:
-                for index, pool in enumerate(self._pools):
-                    pool.add(self._on_edge(index))
-            blocks = [block for index in range(len(self._pools)) for block in self._blocks(index)]
-            program = Program(blocks, *self._objective(grow), {"soft": self._margin / 3})
-            x = program.solve(self._solver, self._x)
-            if x is None:
-                return False
-            self._x = x
-            self._barriers = [
-                b.spline(x[part]) for b, part in zip(self._bases, self._columns, strict=True)
+        for _ in range(2):
+            x = self._x
+            assert x is not None
+            demands = [each for index in range(len(self._pools)) for each in self._demands(index)]
+            blocks = [
+                Block(
+                    "soft",
+                    np.full((len(d.signed), 1, 1), -self._margin),
+                    [Term.scalar(d.rows(x), 0)],
+                )
+                for d in demands
             ]
-            feasible = min(block.least(x).min() for block in blocks) > -self._margin / 2
+            rows = np.vstack(
+                [self._table(k, pool.even.points) for k, pool in enumerate(self._pools)]
+            )
+            gram = rows.T @ (rows / (1 + (rows @ x)[:, None] ** 2)) / len(rows) + _PENALTY * np.eye(
+                len(x)
+            )
+            gram *= _PRICE_OF_MOVING
+            found = Program(blocks, gram, gram @ x, {"soft": self._margin / 3}).solve(
+                self._solver, x
+            )
+            if found is None:
+                return False
+            self._adopt(found)
+            feasible = min(block.least(found).min() for block in blocks) > -self._margin / 2
+            self._sample_edges()
         return feasible
 
     def _on_edge(self, index: int) -> Array:
@@ -151,62 +195,45 @@ class BarrierSearch:
             [points, (points + 0.01 * lattice(len(points), domain.dimension)).clip(-1, 1)]
         )
 
-    def _term(self, index: int, points: Array, factor: Array | float, rates: bool = False) -> Term:
-        basis = self._bases[index]
-        rows = basis.values(points) * np.reshape(factor, (-1, 1))
+    def _table(self, index: int, points: Array, rates: bool = False) -> Array:
+        """(N, unknowns): B at the points of one mode, or its rate of change."""
+        table, basis = np.zeros((len(points), self._columns[-1].stop)), self._bases[index]
         if rates:
-            rows += basis.rates(points, self._pools[index].hazards.field(points)) / self._unit
-        return Term.scalar(rows, self._columns[index].start)
+            field = self._pools[index].hazards.field(points)
+            # Against the local pace, or a fast flow would have to keep B nearly constant.
+            pace = self._unit + np.linalg.norm(field, axis=1, keepdims=True) / 2
+            table[:, self._columns[index]] = np.nan_to_num(basis.rates(points, field / pace))
+        else:
+            table[:, self._columns[index]] = basis.values(points)
+        return table
 
-    def _blocks(self, index: int) -> list[Block]:
-        pool, first = self._pools[index], self._barriers is None
+    def _demands(self, index: int) -> list[Demand]:
+        """What must be positive for the region to be invariant, and to hold the cycle."""
+        pool = self._pools[index]
         allowed = pool.inner.clearance >= self._needed
-        free = pool.inner.points[allowed]
-        kappa = 1.0 if first else np.where(self._values(index, free) > 0, 4.0, -4.0)
-        groups = [
-            [self._term(index, pool.inner.points[~allowed], -1.0)],
-            [self._term(index, pool.cycle, 0.5)],
-            [self._term(index, free, kappa, rates=True)],
+        free, barred = pool.inner.points[allowed], pool.inner.points[~allowed]
+        demands = [
+            Demand(-self._table(index, barred)),
+            Demand(self._table(index, pool.cycle) / 2),
+            Demand(self._table(index, free), self._table(index, free, rates=True), _KAPPA, -_KAPPA),
         ]
         for exit, marked, landing in zip(
             pool.domain.exits, pool.guards, pool.landings, strict=True
         ):
             points = marked.points[marked.clearance >= self._needed]
-            inside = first or self._values(index, points) > 0
-            kept = np.where(inside, _KEPT_BY_JUMP, 1 / _KEPT_BY_JUMP)
-            groups.append(
-                [
-                    self._term(exit.target.index, landing(points), 1.0),
-                    self._term(index, points, -kept),
-                ]
+            after = self._table(exit.target.index, landing(points))
+            demands.append(
+                Demand(self._table(index, points), after, -_KEPT_BY_JUMP, -1 / _KEPT_BY_JUMP)
             )
+        return [demand for demand in demands if len(demand.signed)]
+
+    def _wishes(self, index: int) -> list[tuple[Demand, float, float]]:
+        """B >= 1 on the starts that converge; and B <= -1 on the rest, which keeps its edge clean."""
+        pool = self._pools[index]
+        good = pool.even.clearance >= self._needed
+        wanted = self._table(index, np.vstack([pool.even.points[good], pool.cycle]))
+        unwanted, weight = -self._table(index, pool.even.points[~good]), 1 / max(len(wanted), 1)
         return [
-            Block("soft", np.full((len(terms[0].basis), 1, 1), -self._margin), terms)
-            for terms in groups
-            if len(terms[0].basis)
+            (Demand(wanted), 1.0, weight),
+            (Demand(unwanted), 1.0, _WEIGHT_OF_FAILURES * weight),
         ]
-
-    def _objective(self, grow: bool) -> tuple[Array, Array]:
-        """Hinges that pull B up to 1 on the starts that converge, and down to -1 on the rest.
-
-        The second keeps B's edge clean. Both are made quadratic around the previous B.
-        Without `grow`, B only stays near the previous one, so that mending it comes to an end.
-        """
-        unknowns = self._columns[-1].stop
-        gram, pull = _PENALTY * np.eye(unknowns), np.zeros(unknowns)
-        for index, (pool, part) in enumerate(zip(self._pools, self._columns, strict=True)):
-            points = np.vstack([pool.even.points, pool.cycle])
-            good = np.append(pool.even.clearance >= self._needed, np.ones(len(pool.cycle), bool))
-            sides = np.where(good, 1.0, -1.0)
-            before = (
-                sides * self._values(index, points) if self._barriers else np.full(len(good), 2.0)
-            )
-            weights = np.where(before < 1, 1 / np.maximum(1 - before, 1), 1e-3)
-            weights *= np.where(good, 1, _WEIGHT_OF_FAILURES) / max(good.sum(), 1)
-            target = np.maximum(before, 1)
-            if not grow:
-                weights, target = 1 / (1 + before**2) / len(good), before
-            rows = self._bases[index].values(points) * sides[:, None]
-            gram[part, part] += rows.T @ (weights[:, None] * rows)
-            pull[part] += rows.T @ (weights * target)
-        return gram, pull

@@ -116,9 +116,9 @@ class Fates:
         for guard, exit, landing in zip(
             hazards.guards, hazards.domain.exits, self._landings[mode], strict=True
         ):
-            rows = np.flatnonzero(
-                flowing & taken & (guard(end)[:, 0] > 0) & (guard(start)[:, 0] <= 1e-9)
-            )
+            before, after = guard(start)[:, 0], guard(end)[:, 0]
+            # A start that was projected onto the guard may be a rounding error beyond it.
+            rows = np.flatnonzero(flowing & (after > 0) & (before < 1e-4 * after))
             if len(rows):
                 hits = _crossing(guard, start[rows], (h * first)[rows], end[rows], (h * last)[rows])
                 fires = (guard(hits)[:, 1:] > 0).all(axis=1)

@@ -9,13 +9,14 @@ least-squares problem.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.sparse import bmat, bsr_array, csr_array, eye_array, kron, vstack
+from scipy.sparse import bmat, bsr_array, csr_array, eye_array, kron
 from scipy.sparse.linalg import splu
 
 from gridcert.arrays import Array
-from gridcert.model.spline import ORDER, control_weights, locate
+from gridcert.model.spline import ORDER, blend, control_weights
 from gridcert.search.tube.sleeve import Ball, Sleeve, with_next
 
 _STIFFNESS = 0.6  # the price of bending, which keeps near-resonant terms from folding the chart
@@ -34,7 +35,7 @@ class _Degree:
     def __init__(self, sleeves: Sequence[Sleeve], degree: int) -> None:
         self._rows = [np.flatnonzero(each.ball.terms.degrees == degree) for each in sleeves]
         count = len(sleeves)
-        blocks: list[list[object]] = [[None] * count for _ in range(2 * count)]
+        blocks: list[list[Any]] = [[None] * count for _ in range(2 * count)]
         for index, (sleeve, after) in enumerate(with_next(sleeves)):
             blocks[2 * index][index] = self._flow(sleeve, self._rows[index])
             following = (index + 1) % count
@@ -71,16 +72,15 @@ class _Degree:
             "kab,ij->kaibj", carried, np.eye(size)
         )
         local = local.reshape(len(s), 1, count * size, count * size)
-        columns = locate(s, spine.pieces)[0][:, None] + np.arange(ORDER + 1)
-        weights, rates = (
-            np.take_along_axis(control_weights(s, spine.pieces, k), columns, 1)[..., None, None]
-            for k in (0, 1)
+        weights, rates = (control_weights(s, spine.pieces, k) for k in (0, 1))
+        shape = len(s), ORDER + 1, 1, 1
+        data = weights.data.reshape(shape) * local - rates.data.reshape(shape) * np.eye(
+            count * size
         )
-        data = (weights * local - rates * np.eye(count * size)) * self._weight(sleeve)
         layout = (
-            data.reshape(-1, *data.shape[2:]),
-            columns.ravel(),
-            (ORDER + 1) * np.arange(len(s) + 1),
+            self._weight(sleeve) * data.reshape(-1, *data.shape[2:]),
+            weights.indices,
+            weights.indptr,
         )
         return bsr_array(
             layout, shape=(len(s) * count * size, (spine.pieces + ORDER) * count * size)
@@ -88,14 +88,14 @@ class _Degree:
 
     def _jump(
         self, sleeve: Sleeve, after: Sleeve, rows: Array, rows_after: Array
-    ) -> tuple[object, object]:
+    ) -> tuple[csr_array, csr_array]:
         ball, slope = sleeve.ball, linear_part(sleeve.ball, sleeve.landing(after)[:, 1:])
         composed = ball.fit[rows] @ after.ball.terms.values(slope @ ball.points.T).T[:, rows_after]
         leaving = control_weights(sleeve.spine.s[[sleeve.spine.exit]], sleeve.spine.pieces)
         arriving = control_weights(after.spine.s[[after.spine.entry]], after.spine.pieces)
         return (
-            csr_array(_JUMP_WEIGHT * np.kron(leaving, np.kron(np.eye(len(rows)), slope))),
-            csr_array(-_JUMP_WEIGHT * np.kron(arriving, np.kron(composed, np.eye(len(slope))))),
+            kron(leaving, _JUMP_WEIGHT * np.kron(np.eye(len(rows)), slope), format="csr"),
+            kron(arriving, -_JUMP_WEIGHT * np.kron(composed, np.eye(len(slope))), format="csr"),
         )
 
     def shifts(self, sleeves: Sequence[Sleeve], landings: Sequence[Array]) -> list[Array]:
@@ -112,7 +112,7 @@ class _Degree:
         ):
             ball, spine = sleeve.ball, sleeve.spine
             controls = part.reshape(spine.pieces + ORDER, len(rows), -1)
-            at_nodes = np.tensordot(control_weights(spine.s, spine.pieces), controls, 1)
+            at_nodes = blend(control_weights(spine.s, spine.pieces), controls)
             result.append(ball.terms.values(ball.points.T).T[:, rows] @ at_nodes)
         return result
 
@@ -138,6 +138,6 @@ class Bending:
             change = ball.fit[: len(terms)] @ moved
             weights = control_weights(sleeve.spine.s, sleeve.spine.pieces)
             change[:, terms.degrees < 2] = 0
-            coefficients = np.tensordot(weights, sleeve.chart.coefficients, 1) + change
+            coefficients = blend(weights, sleeve.chart.coefficients) + change
             result.append(Sleeve.through(sleeve.spine, terms, coefficients, ball))
         return result

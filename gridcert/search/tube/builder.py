@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.dynamics.cycle import Cycle
 from gridcert.dynamics.trajectory import Simulator
@@ -21,6 +22,7 @@ from gridcert.search.tube.strain import Strain, strain
 _DEGREES = {2: 4, 3: 3, 4: 3, 5: 2, 6: 2}
 _EFFORT_FOR_HIGHER_DEGREE = 10
 _MOST_BENDS = 6
+_MOST_TRIALS = 14
 
 
 @dataclass(frozen=True)
@@ -37,25 +39,31 @@ class TubeBuilder:
         """The tube will be no wider than lets it contract at about `rate`."""
         self._cycle, self._budget, self._wanted = cycle, budget, rate * cycle.period
         self._extra_degree = int(effort >= _EFFORT_FOR_HIGHER_DEGREE)
+        self._choice: Array | None = None  # of the forcing, kept when the pieces are refined
         self._events = Simulator(cycle.system, budget).events
 
     def _strain(self, sleeves: Sequence[Sleeve]) -> Strain:
         self._budget.check()
         return strain(sleeves, self._events, self._wanted)
 
-    def _widest(self, sleeves: Sequence[Sleeve], smallest: float) -> tuple[float, Tube]:
-        """The largest multiple of the width with no strain above 1, or else the least strained."""
-        low, high, factor, tried = 0.0, np.inf, 1.0, {}
-        while high > 1.12 * low and smallest <= factor < 1e3:
+    def _widest(self, sleeves: Sequence[Sleeve], factor: float) -> tuple[float, Tube]:
+        """The largest multiple of the width with no strain above 1, or else the least strained.
+
+        It searches from above, because a spline's own error also strains a tube that is too thin.
+        """
+        low, high, tried = 0.0, np.inf, dict[float, Tube]()
+        while high > 1.12 * low and len(tried) < _MOST_TRIALS:
             scaled = [sleeve.scaled(factor) for sleeve in sleeves]
-            tried[factor] = tube = Tube(scaled, self._strain(scaled))
-            low, high = (factor, high) if tube.strain.worst <= 1 else (low, factor)
-            guess = factor * np.clip(max(tube.strain.worst, 1e-9) ** -0.6, 0.25, 2)
-            least = 1.11 ** len(tried)  # so that a strain that hardly changes takes few steps
+            tried[factor] = Tube(scaled, self._strain(scaled))
+            worst = tried[factor].strain.worst
+            if not low and len(tried) > 1 and 1e3 > worst > tried[high].strain.worst > 1:
+                break
+            low, high = (factor, high) if worst <= 1 else (low, factor)
             if low and high < np.inf:
                 factor = float(np.sqrt(low * high))
             else:
-                factor = float(max(guess, low * least) if low else min(guess, high / least))
+                step = np.clip(abs(np.log(max(worst, 1e-9))) * 0.6, 0.1 * len(tried), 1)
+                factor *= float(np.exp(step if low else -step))
         best = low or min(tried, key=lambda each: tried[each].strain.worst)
         return best, tried[best]
 
@@ -63,28 +71,33 @@ class TubeBuilder:
         """Its strain is above 1 if no width would do."""
         with np.errstate(all="ignore"):
             for refinement in (1, 2, 4, 8):
-                tube = self._elliptic(refinement)
-                finest = all(sleeve.spine.pieces == MOST_PIECES for sleeve in tube.sleeves)
+                tube = self._bent(self._elliptic(refinement))
                 # What strain remains on a narrower tube comes from too few pieces.
-                narrow = self._strain([sleeve.scaled(0.3) for sleeve in tube.sleeves])
-                if finest or (tube.strain.worst <= 1 and narrow.worst < 0.7):
+                narrow = self._strain([sleeve.scaled(0.5) for sleeve in tube.sleeves])
+                if tube.strain.worst <= 1 and narrow.worst < 0.75:
                     break
-            return self._bent(tube) if tube.strain.worst <= 1 else tube
+                if all(sleeve.spine.pieces == MOST_PIECES for sleeve in tube.sleeves):
+                    break
+        return tube
 
     def _elliptic(self, refinement: int) -> Tube:
         spines, jumps = spines_of(self._cycle, refinement)
-        design = Ellipses(spines, jumps, self._wanted).best(self._budget)
+        ellipses = Ellipses(spines, jumps, self._wanted)
+        if self._choice is None:
+            self._choice = ellipses.best_choice(self._budget)
         degree = _DEGREES.get(max(len(spine.scale) for spine in spines), 1) + self._extra_degree
-        sleeves = [elliptic(s, axes, degree) for s, axes in zip(spines, design.axes, strict=True)]
-        return self._widest(sleeves, 1e-4)[1]
+        pairs = zip(spines, ellipses.design(self._choice).axes, strict=True)
+        return self._widest([elliptic(spine, axes, degree) for spine, axes in pairs], 2.0)[1]
 
     def _bent(self, tube: Tube) -> Tube:
+        if tube.strain.worst > 1e3:
+            return tube
         bending = Bending(tube.sleeves)
-        for _ in range(_MOST_BENDS):
-            factor, bent = self._widest(bending.improve(tube.sleeves), 0.99)
-            if bent.strain.worst > 1 or (
-                factor < 1.05 and bent.strain.worst > 0.9 * tube.strain.worst
-            ):
+        for step in range(_MOST_BENDS):
+            factor, bent = self._widest(bending.improve(tube.sleeves), 1.3 if step else 3.0)
+            if bent.strain.worst > max(1, tube.strain.worst) or (factor < 1 >= tube.strain.worst):
                 break
             tube = bent
+            if step and factor < 1.1:
+                break
         return tube

@@ -22,7 +22,7 @@ from gridcert.search.tube.spine import Spine, smoothed
 _PROBE = 1e-4  # the radius at which the quadratic terms are measured
 _JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
 _WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
-_LARGEST_EVEN_MARGIN = 1.0  # e-folds of the radius in a period; any more goes into width
+_MARGIN_IN_RADIAN = 0.15  # e-folds of the radius; any more of the decay goes into width
 _STRONGEST_JUMP = 6.0  # e-folds by which one jump may count as shrinking the radius
 
 
@@ -134,32 +134,29 @@ class Ellipses:
         roots = [_root(shape) for shape, _ in shapes]
         decay = -sum(g[: s.exit].sum() + g[-1] for s, (_, g) in zip(spines, shapes, strict=True))
         spare = max(decay - self._wanted, 1e-3)
-        costs, jump_costs = [], []  # of a unit radius, in e-folds
-        for index, (spine, root) in enumerate(zip(spines, roots, strict=True)):
+        radians = sum(2 * spine.radians for spine in spines)
+        margin = min(max(decay, 1e-3) / 3, max(1, _MARGIN_IN_RADIAN * radians))
+        growths, costs = [], []  # over each step and then the jump; costs are of a unit radius
+        for index, (spine, root, (_, growth)) in enumerate(zip(spines, roots, shapes, strict=True)):
+            even = np.append(np.full(len(growth) - 1, (1 - _JUMP_SHARE) / spine.exit), _JUMP_SHARE)
+            growths.append(growth + margin * self._shares[index] * even)
             uneven = np.linalg.norm(
                 spine.speed_gradients[:, None] @ spine.frames @ root, axis=(1, 2)
             )
             width = np.linalg.norm(root, axis=(1, 2)) / _WIDEST
             floor = spare * self._shares[index] / 2 * np.hypot(uneven, width)
-            costs.append(
+            cost = np.log(
                 np.hypot(_nonlinearity(self._bends[index], root, root), floor) * spine.step
             )
             following = (index + 1) % len(spines)
             after = roots[following][spines[following].entry]
-            jump_costs.append(_nonlinearity(self._jump_bends[index], root[spine.exit], after))
-        radii = self._radii([growth for _, growth in shapes], costs, decay)
-        spent = sum(
-            (cost * r)[: s.exit].sum() + at_jump * r[s.exit] ** 2 / after[following.entry]
-            for s, following, cost, at_jump, r, after in zip(
-                spines,
-                [*spines[1:], spines[0]],
-                costs,
-                jump_costs,
-                radii,
-                [*radii[1:], radii[0]],
-                strict=True,
+            at_jump = (
+                np.log(_nonlinearity(self._jump_bends[index], root[spine.exit], after) + 1e-9)
+                - growth[-1]
             )
-        )
+            costs.append((smoothed(spine.s, cost, spine.pieces // 8), at_jump))
+        spent = max(decay - margin, 1e-4)
+        radii = self._radii(growths, costs, spent)
         axes = [
             root * (r * spare / spent)[:, None, None] for root, r in zip(roots, radii, strict=True)
         ]
@@ -169,45 +166,32 @@ class Ellipses:
         )
         return Design(axes, decay, log_volume - 100 * max(self._wanted + 1e-3 - decay, 0))
 
-    def _radii(self, growths: Sequence[Array], costs: Sequence[Array], decay: float) -> list[Array]:
-        """A periodic radius that the flow shrinks away from, widest where that is cheap.
+    def _radii(
+        self, growths: Sequence[Array], costs: Sequence[tuple[Array, float]], spent: float
+    ) -> list[Array]:
+        """The periodic radius r at which the flow's inward margin just pays `cost * r`.
 
-        Its square obeys `R' = 2 (growth + margin) R + forcing`.
+        That is linear in v = 1 / r, backwards in time: `-v' = growth * v + cost`. It is solved in
+        logarithms, as v may span many orders of magnitude.
         """
-        margin, chains = min(max(decay, 1e-3) / 2, _LARGEST_EVEN_MARGIN), []
-        for spine, growth, cost, share in zip(
-            self._spines, growths, costs, self._shares, strict=True
-        ):
-            even = margin * share * (1 - _JUMP_SHARE) / spine.exit
-            logs = 2 * np.append(0, np.cumsum(growth[:-1] + even))
-            rough = np.log((np.abs(np.gradient(logs)) + 2 * even) * (even / cost) ** 2)
-            forcing = smoothed(spine.s, rough, spine.pieces // 8)
-            # In logarithms: R = exp(logs) * (R at the first node + the integral below).
-            integral = np.logaddexp.accumulate(
-                np.logaddexp((forcing - logs)[1:], (forcing - logs)[:-1])
-            )
-            at_jump = 2 * (growth[-1] + margin * share * _JUMP_SHARE)
-            chains.append(
-                (
-                    logs,
-                    np.append(-np.inf, integral),
-                    at_jump,
-                    forcing[0] + np.log(spine.exit * _JUMP_SHARE),
-                )
-            )
 
-        def once_round(start: float) -> tuple[list[Array], float]:
-            squares = []
-            for index, (logs, integral, at_jump, _) in enumerate(chains):
-                squares.append(logs + np.logaddexp(start, integral))
-                landed = squares[-1][self._spines[index].exit] + at_jump
-                start = np.logaddexp(landed, chains[(index + 1) % len(chains)][3])
-            return squares, start
+        def once_round(after: float) -> tuple[list[Array], float]:
+            found = []
+            for spine, growth, (cost, at_jump) in reversed(
+                list(zip(self._spines, growths, costs, strict=True))
+            ):
+                logs = np.append(0, np.cumsum(growth[:-1]))
+                steps = np.logaddexp((cost + logs)[1:], (cost + logs)[:-1]) - np.log(2)
+                at_exit = np.logaddexp(after, at_jump) + growth[-1] + logs[spine.exit]
+                v = np.logaddexp.accumulate(np.append(at_exit, steps[::-1]))[::-1] - logs
+                found.append(v)
+                after = v[0]
+            return found[::-1], after
 
-        start = once_round(-np.inf)[1] - np.log(-np.expm1(-2 * max(decay - margin, 1e-4)))
-        return [np.exp(each / 2) for each in once_round(start)[0]]
+        periodic = once_round(-np.inf)[1] - np.log(-np.expm1(-spent))
+        return [np.exp(-v) for v in once_round(periodic)[0]]
 
-    def best(self, budget: Budget) -> Design:
+    def best_choice(self, budget: Budget) -> Array:
         count = sum(
             len(next(s.scale for s in self._spines if s.arc.mode == m)) for m in self._modes
         )
@@ -224,12 +208,10 @@ class Ellipses:
         ]
         start = min(choices, key=loss)
         if max(len(spine.scale) for spine in self._spines) <= 2:
-            return self.design(choices[0])  # a section is a segment, and has no shape
+            return choices[0]  # a section is a segment, and has no shape
         bounds = [(-10, 5)] + [(-3, 3)] * count
-        options = {"maxfun": 150, "ftol": 1e-3, "eps": 1e-4}
-        return self.design(
-            minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
-        )
+        options = {"maxfun": 80, "ftol": 1e-3, "eps": 1e-4}
+        return minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
 
 
 def _running_products(steps: Array) -> tuple[Array, Array]:

@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from gridcert.arrays import Array
 from gridcert.model.monomials import Monomials, unit, up_to
-from gridcert.model.spline import Preimage, Spline, control_weights, invert
+from gridcert.model.spline import Preimage, Spline, blend, control_weights, invert
 from gridcert.region import Leg
 from gridcert.sampling import lattice
-from gridcert.search.tube.spine import Spine
+from gridcert.search.tube.spine import Spine, fitted
 
 
 class Ball:
@@ -64,11 +64,8 @@ class Sleeve:
     @staticmethod
     def through(spine: Spine, terms: Monomials, coefficients: Array, ball: Ball) -> Sleeve:
         """From each monomial's coefficient at each node: (nodes, terms, n)."""
-        weights = control_weights(spine.s, spine.pieces)
-        gram, flat = weights.T @ weights, coefficients.reshape(len(weights), -1)
-        controls = np.linalg.solve(gram, weights.T @ flat)
-        controls += np.linalg.solve(gram, weights.T @ (flat - weights @ controls))
-        return Sleeve(spine, Spline(terms, controls.reshape(-1, *coefficients.shape[1:])), ball)
+        controls = fitted(control_weights(spine.s, spine.pieces), coefficients)
+        return Sleeve(spine, Spline(terms, controls), ball)
 
     def scaled(self, factor: float) -> Sleeve:
         """The same tube, this many times as wide."""
@@ -83,7 +80,7 @@ class Sleeve:
 
     def _table(self, monomials: Array, derivative: int = 0) -> Array:
         weights = control_weights(self.spine.s, self.spine.pieces, derivative)
-        return monomials @ np.tensordot(weights, self.chart.coefficients, 1)
+        return monomials @ blend(weights, self.chart.coefficients)
 
     @cached_property
     def monomials(self) -> Array:

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.linalg import null_space
+from scipy.sparse import bsr_array, csr_array, eye_array, kron, vstack
+from scipy.sparse.linalg import splu
 
 from gridcert.arrays import Array
 from gridcert.dynamics.cycle import Cycle
@@ -38,12 +40,25 @@ def state_scales(cycle: Cycle, mode: int) -> Array:
     return np.where(moves, spread, borrowed)
 
 
+def fitted(weights: csr_array, values: Array) -> Array:
+    """The controls of the spline nearest to (N, ...) values."""
+    factors, flat = splu((weights.T @ weights).tocsc()), values.reshape(len(values), -1)
+    controls = factors.solve(weights.T @ flat)
+    controls += factors.solve(
+        weights.T @ (flat - weights @ controls)
+    )  # the ends are ill conditioned
+    return controls.reshape(-1, *values.shape[1:])
+
+
 def smoothed(s: Array, values: Array, pieces: int) -> Array:
     """The nearest spline's values."""
     weights = control_weights(s, max(pieces, 1))
-    return weights @ np.linalg.solve(
-        weights.T @ weights + 1e-12 * np.eye(weights.shape[1]), weights.T @ values
-    )
+    return weights @ fitted(weights, values)
+
+
+def _block_diagonal(blocks: Array) -> csr_array:
+    count = len(blocks)
+    return bsr_array((np.ascontiguousarray(blocks), np.arange(count), np.arange(count + 1))).tocsr()
 
 
 class Spine:
@@ -67,7 +82,7 @@ class Spine:
         # Time must be a smooth function of s, or the curve would not be.
         share = (self.s - self.s[self.entry]) / (self.s[self.exit] - self.s[self.entry])
         rough = -np.log(np.interp(share * turned[-1], turned, pace))
-        slowness = np.exp(smoothed(self.s, rough, self.pieces // refinement // 8))
+        slowness = np.exp(smoothed(self.s, rough, self.pieces // refinement // 16))
         clock = smoothed(self.s, cumulative_trapezoid(slowness, self.s, initial=0), self.pieces)
         stretch = arc.duration / (clock[self.exit] - clock[self.entry])
         self.times = (clock - clock[self.entry]) * stretch
@@ -140,28 +155,32 @@ class Spine:
     def _normals(self, arrival: Array, guard_normal: Array) -> tuple[Array, Array]:
         """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) across a section."""
         size, f = len(self.scale), self.velocities
-        pace, identity = self.radians / self.slowness, np.eye(size)
+        pace = self.radians / self.slowness
         # The unknown spline is n times the speed, which varies far less than n does.
         speed, A = np.linalg.norm(f, axis=1), self._jacobians(self.states)
         speeding = np.einsum("ki,kij,kj->k", f, A, f) / speed**2
         values, slopes = (control_weights(self.s, self.pieces // 2, k) for k in (0, 1))
-        n = np.einsum("kc,ij->kicj", values / speed[:, None], identity).reshape(len(f), size, -1)
-        rates = (slopes / self.slowness[:, None] - values * speeding[:, None]) / speed[:, None]
-        b = np.einsum("kc,ij->kicj", rates, identity).reshape(n.shape) + A.mT @ n
-        mean = len(f) ** -0.5
-        relative = (speed / pace)[:, None, None] ** 0.5  # slow stretches are where tubes are thin
-        across = null_space(guard_normal[None]).T
-        arrival = arrival / max(np.linalg.norm(arrival, 2), 1e-300)
-        free = [
-            (mean * relative * b).reshape(-1, n.shape[2]),
-            (mean * relative * _SHEAR * pace[:, None, None] * n).reshape(-1, n.shape[2]),
-            _ALIGNMENT * (relative * pace[:, None, None])[self.exit] * across @ n[self.exit],
-            _ALIGNMENT * (relative * pace[:, None, None])[self.entry] * arrival.T @ n[self.entry],
+        rates = slopes * (1 / self.slowness[:, None]) - values * speeding[:, None]
+        n, turning = (
+            kron(each * (1 / speed[:, None]), eye_array(size)).tocsr() for each in (values, rates)
+        )
+        b = turning + _block_diagonal(A.mT) @ n
+        relative = np.sqrt(speed / pace)  # slow stretches are where tubes are thin
+        lean = n * np.repeat(relative * pace, size)[:, None]
+        lean, mean = lean.tocsr(), len(f) ** -0.5
+        ends = [
+            (null_space(guard_normal[None]).T, self.exit),
+            (arrival.T / max(np.linalg.norm(arrival, 2), 1e-300), self.entry),
         ]
-        rows, fixed = np.vstack(free), np.einsum("ki,kiv->kv", f, n)
-        gram, firm = rows.T @ rows, 1e3 * (rows**2).sum() / (fixed**2).sum() / self.pieces
-        x = np.linalg.solve(gram + firm * fixed.T @ fixed, firm * fixed.sum(axis=0))
-        return n @ x / (fixed @ x)[:, None], b @ x / (fixed @ x)[:, None]
+        rows = vstack(
+            [b * np.repeat(mean * relative, size)[:, None], mean * _SHEAR * lean]
+            + [_ALIGNMENT * csr_array(along) @ lean[k * size : (k + 1) * size] for along, k in ends]
+        )
+        fixed = _block_diagonal(f[:, None]) @ n
+        firm = 1e3 * (rows**2).sum() / (fixed**2).sum() / self.pieces
+        x = splu((rows.T @ rows + firm * fixed.T @ fixed).tocsc()).solve(firm * fixed.sum(axis=0))
+        along = (fixed @ x)[:, None]
+        return (n @ x).reshape(f.shape) / along, (b @ x).reshape(f.shape) / along
 
 
 def spines_of(cycle: Cycle, refinement: int) -> tuple[list[Spine], list[Array]]:
