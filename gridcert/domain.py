@@ -202,7 +202,8 @@ def build_domains(system: HybridSystem, regions: Sequence[Region]) -> list[Domai
         following = domains[(domain.index + 1) % len(domains)]
         gate = domain.along_axis("the tube's seam", 0, 1, -region.gate)
         if region.jump is None:
-            domain.add_exit(Guard(gate, (gate.rate,)), domain.mode.variables, following)
+            # Its rate needs no test: `moving` shows that s rises all over K.
+            domain.add_exit(Guard(gate, (ONE,)), domain.mode.variables, following)
         else:
             guard = domain.guard(region.jump, gate.value)
             domain.add_exit(guard, jumps[region.jump].reset, following)

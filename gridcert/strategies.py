@@ -80,16 +80,19 @@ def tube(run: Run) -> list[Obstacle]:
     rate = min(1.25 * wanted, (wanted + limit) / 2) if wanted else _TUBE_SHARE * limit
     effort = run.problem.settings.effort
     widest = TubeBuilder(cycle, rate, effort, run.budget).build()
-    affordable = min(_TUBE_WORK * effort, _WORK_IN_A_SECOND * run.budget.remaining)
+
     width, cause, previous = 1.0, widest.strain.limit, math.inf
     for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
         attempt = Attempt(run, widest.legs(width))
         obstacle = attempt.search()
         if not (obstacle or run.quick) and tries_left > 2:
+            # A narrower tube may take more, or one that is costly at any width would vanish.
+            allowed = _TUBE_WORK * effort * len(widest.sleeves) / width**0.7
+            affordable = min(allowed, _WORK_IN_A_SECOND * run.budget.remaining)
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
             if 1.2 * affordable < work < 0.8 * previous:
-                width *= float(np.clip((0.8 * affordable / work) ** 0.22, 0.5, 0.9))
+                width *= float(np.clip((0.8 * affordable / work) ** 0.25, 0.4, 0.9))
                 cause, previous = "the work that `search.effort` allows", work
                 continue
         obstacle = obstacle or attempt.regular() or attempt.trapping() or attempt.contracting()

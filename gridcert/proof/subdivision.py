@@ -65,8 +65,9 @@ class Cells:
 
     def benefit(self, guess: Array) -> Array:
         """A usable benefit from any guess: where that says nothing, the widest axis wins."""
-        guess = np.nan_to_num(guess, posinf=0.0) * (self.radii > 0)
-        return guess + 1e-3 * self.radii / (self.radii.max(axis=1, keepdims=True) + 1e-300)
+        widths = self.radii / (self.radii.max(axis=1, keepdims=True) + 1e-300)
+        # The small power keeps a wrong guess from splitting one axis for ever.
+        return np.nan_to_num(guess, posinf=0.0) * widths**0.15 + 1e-3 * widths
 
 
 def first_cells(domain: Domain, face: tuple[int, int] | None = None) -> Cells:

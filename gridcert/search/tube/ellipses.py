@@ -21,6 +21,7 @@ from gridcert.search.tube.spine import Spine, smoothed
 
 _PROBE = 1e-4  # the radius at which the quadratic terms are measured
 _JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
+_PRICE_OF_THINNESS = 2.0
 _WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
 _MARGIN_IN_RADIAN = 0.15  # e-folds of the radius; any more of the decay goes into width
 _STRONGEST_JUMP = 6.0  # e-folds by which one jump may count as shrinking the radius
@@ -49,8 +50,7 @@ def _nonlinearity(tensor: Array, before: Array, after: Array) -> Array:
 @dataclass(frozen=True)
 class Design:
     axes: list[Array]  # for each spine, (nodes, m, m)
-    decay: float  # e-folds in a period that the metric shows for the linearised flow
-    log_volume: float
+    merit: float  # about the logarithm of the volume
 
 
 class Ellipses:
@@ -160,11 +160,13 @@ class Ellipses:
         axes = [
             root * (r * spare / spent)[:, None, None] for root, r in zip(roots, radii, strict=True)
         ]
-        log_volume = sum(
-            share * np.linalg.slogdet(each)[1].mean()
-            for share, each in zip(self._shares, axes, strict=True)
+        # The thinnest axis counts extra, as it sets how short the proof's cells must be.
+        lengths = [np.log(np.linalg.svd(each[::4], compute_uv=False)).mean(axis=0) for each in axes]
+        merit = sum(
+            share * (each.sum() + _PRICE_OF_THINNESS * each[-1])
+            for share, each in zip(self._shares, lengths, strict=True)
         )
-        return Design(axes, decay, log_volume - 100 * max(self._wanted + 1e-3 - decay, 0))
+        return Design(axes, merit - 100 * max(self._wanted + 1e-3 - decay, 0))
 
     def _radii(
         self, growths: Sequence[Array], costs: Sequence[tuple[Array, float]], spent: float
@@ -199,7 +201,7 @@ class Ellipses:
         def loss(choice: Array) -> float:
             budget.check()
             try:
-                return float(np.nan_to_num(-self.design(choice).log_volume, nan=1e9, posinf=1e9))
+                return float(np.nan_to_num(-self.design(choice).merit, nan=1e9, posinf=1e9))
             except np.linalg.LinAlgError:
                 return 1e9
 
