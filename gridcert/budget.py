@@ -1,4 +1,4 @@
-"""The time and the cores that a run may take, and the progress that it shows."""
+"""The time that a run may take, the cores that it may use, and the progress that it shows."""
 
 import math
 import os

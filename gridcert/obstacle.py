@@ -6,6 +6,8 @@ from typing import Literal
 from gridcert.arrays import Array
 from gridcert.domain import Domain
 
+How = Literal["violated", "undecided", "costly"]
+
 
 @dataclass(frozen=True)
 class Obstacle:
@@ -17,4 +19,4 @@ class Obstacle:
     subject: str
     domain: Domain
     points: Array  # (N, d) in the domain's coordinates, the worst first
-    how: Literal["violated", "undecided", "costly"] = "violated"
+    how: How = "violated"

@@ -58,6 +58,7 @@ def project(
             done = np.abs(distance).max(axis=1) < 1e-9
             found.append(points[done])
             go = ~done & np.isfinite(distance.sum(axis=1) + slopes.sum(axis=(1, 2)))
+            go &= (norms * active).max(axis=1) > 1e-200  # a constant has no zero to head for
             go &= (np.abs(points).max(axis=1) < 1.5) & (
                 active.sum(axis=1) <= max(free, equalities or 0)
             )

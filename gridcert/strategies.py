@@ -18,7 +18,7 @@ _GOOD_SHARE = 0.8  # of the Floquet rate
 _MOST_REGION_ROUNDS = 16
 _TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for width
 _LEAST_SHARE = 0.53  # to which the claim may fall, to make a wide tube affordable
-_TUBE_WORK = 4e9  # of the proof of `flow`, by default
+_TUBE_WORK = 3.3e9  # of the proof of `flow`, by default
 _WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
 _MOST_WIDTHS = 7
 

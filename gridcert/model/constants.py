@@ -1,6 +1,7 @@
 """Values of constant expressions, from Arb."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 from flint import arb, ctx, fmpq
@@ -41,6 +42,7 @@ def ball_to_floats(ball: Any) -> tuple[float, float]:
     return middle, 2 * float(ball.rad()) + abs(middle) * 2.0**-52 + 2.0**-1000
 
 
+@lru_cache(maxsize=4096)
 def enclose_constant(constant: Expr) -> tuple[float, float]:
     """A double near the constant, and a bound on its error."""
     balls: dict[Expr, Any] = {}

@@ -69,6 +69,9 @@ class Expr:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return node, (self.op, self.args, self.data)
+
     def __repr__(self) -> str:
         return f"Expr({self.op}, {self.data})" if self.data is not None else f"Expr({self.op})"
 

@@ -24,6 +24,7 @@ from gridcert.proof.taylor import Taylor
 
 _ON_GUARDS = ("landing", "jump")
 _PRESSINGS = 2
+_BUFFER = 256  # so short that NumPy stops copying broadcast rows, which makes products quicker
 _CONSTRAINT_WEIGHT = 0.2  # of a constraint's variation against a goal's, in choosing a split
 
 
@@ -51,7 +52,7 @@ def _blame(models: Sequence[Taylor]) -> Array:
 
 class Judge:
     def __init__(self, claim: Claim, order: int) -> None:
-        self.claim = claim
+        self.claim, self.order = claim, order
         enclosure = partial(Enclosure, coordinates=claim.domain.coordinates, order=order)
         self._constraints = enclosure([*claim.surfaces, *claim.inside])
         excuses = [part for excuse in claim.excuses for part in excuse]
@@ -73,6 +74,7 @@ class Judge:
             np.zeros(count, bool), np.zeros(count, bool), np.full(count, -1), np.zeros(radii.shape)
         )
         with np.errstate(all="ignore"):
+            np.setbufsize(_BUFFER)  # until the block ends
             surfaces, inside, missed = self._locate(centres, radii)
             result.settled[missed] = True
             choice = np.zeros(count, int)
@@ -182,7 +184,9 @@ class _Batch:
         if goal.entries.ndim == 1:
             models = [next(self.models) for _ in goal.entries]
             finite = np.isfinite(sum(model.size + model.remainder for model in models))
-            return finite, np.zeros_like(finite), _blame(models), finite
+            # A zero factor may have wiped out the blame of what is undefined.
+            blame = sum(_blame([each]) * ~np.isfinite(each.remainder) for each in models)
+            return finite, np.zeros_like(finite), np.asarray(blame), finite
         lower = [[self._next() for _ in range(row + 1)] for row in range(len(goal.entries))]
         span = range(len(lower))
         matrix = diagonalised([[lower[max(i, j)][min(i, j)] for j in span] for i in span])

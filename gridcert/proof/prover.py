@@ -1,6 +1,7 @@
 """The whole proof: every condition, on every domain."""
 
 import math
+import weakref
 from collections.abc import Iterable, Sequence
 
 from gridcert import conditions
@@ -12,6 +13,7 @@ from gridcert.obstacle import Obstacle
 from gridcert.proof.connected import prove_connected
 from gridcert.proof.subdivision import Cover
 from gridcert.proof.walls import Walls
+from gridcert.proof.workers import Workers
 
 
 class Prover:
@@ -23,6 +25,8 @@ class Prover:
 
     def __init__(self, domains: Sequence[Domain], budget: Budget) -> None:
         self.domains, self.budget, self.cells = domains, budget, 0
+        self._workers = Workers(budget.jobs)
+        weakref.finalize(self, self._workers.close)
 
     def regular(self, allowance: float = math.inf) -> Obstacle | None:
         return self._settle((c for d in self.domains for c in conditions.regularity(d)), allowance)
@@ -49,7 +53,7 @@ class Prover:
         for claim in claims:
             cover = Cover(claim, self.budget, allowance)
             try:
-                obstacle = cover.run()
+                obstacle = cover.run(self._workers)
             finally:
                 self.cells += cover.visited
             if obstacle:

@@ -14,15 +14,16 @@ from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.conditions import Claim
 from gridcert.domain import Domain
-from gridcert.obstacle import Obstacle
+from gridcert.obstacle import How, Obstacle
 from gridcert.proof.judge import Judge, Judgement
-from gridcert.proof.workers import judging
+from gridcert.proof.workers import Workers
 from gridcert.region import Leg
 
 SMALLEST_RADIUS = 2.0**-40
 _FEWEST_AT_ONCE = 256  # a smaller batch takes no less time
 _COEFFICIENTS_AT_ONCE = 60_000  # of one Taylor model, so that it stays in the processor's cache
 _POINTS_HANDED_BACK = 64
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 @dataclass(frozen=True)
@@ -93,29 +94,24 @@ def taylor_order(claim: Claim) -> int:
     return 3 if claim.domain.dimension <= 6 else 2
 
 
-def depth_first(
-    cells: Cells, batch: int, visit: Callable[[list[Cells]], Iterator[Cells]], width: int = 1
-) -> Iterator[int]:
-    """Visits the cells, `width` batches at a time, and then whatever cells the visits return.
+def depth_first(cells: Cells, batch: int, visit: Callable[[Cells], Cells]) -> Iterator[int]:
+    """Visits the cells a batch at a time, and then whatever cells the visits return.
 
     Going deep first bounds the memory by the depth, however many cells there are.
     """
     stack = [cells]
     while stack:
-        batches: list[Cells] = []
-        while stack and len(batches) < width:
-            parts: list[Cells] = []
-            while stack and (room := batch - sum(map(len, parts))):
-                top = stack.pop()
-                parts.append(top[:room])
-                if len(top) > room:
-                    stack.append(top[room:])
-            joined = (
-                np.concatenate([getattr(p, key) for p in parts]) for key in ("centres", "radii")
-            )
-            batches.append(Cells(*joined).in_order())
-        stack.extend(children for children in visit(batches) if len(children))
-        yield sum(map(len, batches))
+        parts: list[Cells] = []
+        while stack and (room := batch - sum(map(len, parts))):
+            top = stack.pop()
+            parts.append(top[:room])
+            if len(top) > room:
+                stack.append(top[room:])
+        joined = (np.concatenate([getattr(p, key) for p in parts]) for key in ("centres", "radii"))
+        children = visit(Cells(*joined).in_order())
+        if len(children):
+            stack.append(children)
+        yield sum(map(len, parts))
 
 
 class Cover:
@@ -128,19 +124,22 @@ class Cover:
         self._open: tuple[Cells, Judgement] | None = None
         self._share_settled = 0.0
 
-    def run(self) -> Obstacle | None:
+    def run(self, workers: Workers | None = None) -> Obstacle | None:
         """None if the claim is proved."""
         claim, order = self.claim, taylor_order(self.claim)
-        batch = _COEFFICIENTS_AT_ONCE // math.comb(claim.domain.dimension + order, order)
+        workers = workers or Workers(1)
+        batch = (
+            workers.jobs * _COEFFICIENTS_AT_ONCE // math.comb(claim.domain.dimension + order, order)
+        )
         cells = first_cells(claim.domain, claim.face)
         bar = self._budget.bar(f"proving {claim.condition}", total=100, bar_format=_BAR)
-        with closing(bar), judging(Judge(claim, order), self._budget) as judge:
+        judge = Judge(claim, order)
 
-            def visit(batches: list[Cells]) -> Iterator[Cells]:
-                judgements = judge([(each.centres, each.radii) for each in batches])
-                return map(self._unsettled_halves, batches, judgements)
+        def visit(cells: Cells) -> Cells:
+            return self._unsettled_halves(cells, workers.judge(judge, cells.centres, cells.radii))
 
-            for count in depth_first(cells, batch, visit, self._budget.jobs):
+        with closing(bar):
+            for count in depth_first(cells, batch, visit):
                 self.visited += count
                 bar.update(100 * min(self._share_settled, 1) - bar.n)
                 if self._obstacles:
@@ -158,7 +157,8 @@ class Cover:
         benefit = cells.benefit(judgement.split)
         violated = ~judgement.settled & judgement.violated
         stuck = ~judgement.settled & ~violated & cells.at_limit(benefit)
-        for which, how in ((violated, "violated"), (stuck, "undecided")):
+        kinds: list[tuple[Array, How]] = [(violated, "violated"), (stuck, "undecided")]
+        for which, how in kinds:
             if which.any():
                 self._obstacles.append(self._obstacle(cells[which], _part(judgement, which), how))
         sizes = np.where(cells.radii > 0, cells.radii, 1.0).prod(axis=1)
@@ -168,14 +168,11 @@ class Cover:
             self._open = cells[remaining], _part(judgement, remaining)
         return cells[remaining].refined(benefit[remaining])
 
-    def _obstacle(self, cells: Cells, judgement: Judgement, how: str) -> Obstacle:
+    def _obstacle(self, cells: Cells, judgement: Judgement, how: How) -> Obstacle:
         claim, first = self.claim, judgement.goal.min()
         named = claim.options[0][first] if claim.options else claim
         points = cells.centres[judgement.goal == first]
-        return Obstacle(named.condition, named.subject, claim.domain, points, how)  # type: ignore[arg-type]
-
-
-_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+        return Obstacle(named.condition, named.subject, claim.domain, points, how)
 
 
 def _part(judgement: Judgement, which: Array) -> Judgement:

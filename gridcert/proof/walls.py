@@ -4,8 +4,6 @@ m is the least of the walls. A wall is a face, an edge, or for each exit the gre
 functions whose sign keeps a state from being beyond that guard.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gridcert.arrays import Array
@@ -72,8 +70,7 @@ class Walls:
         """
         found, stuck = [], [np.empty((0, self.domain.dimension))]
 
-        def visit(batches: list[Cells]) -> Iterator[Cells]:
-            (cells,) = batches
+        def visit(cells: Cells) -> Cells:
             with np.errstate(all="ignore"):
                 no_peak, inside, guess = self._classify(cells)
             found.append(cells.centres[inside & ~no_peak])
@@ -81,7 +78,7 @@ class Walls:
             remaining = ~(no_peak | inside)
             hopeless = remaining & (cells.at_limit(benefit) | (self.visited > _MOST_CELLS))
             stuck.append(cells.centres[hopeless][:64])
-            yield cells[remaining & ~hopeless].refined(benefit[remaining & ~hopeless])
+            return cells[remaining & ~hopeless].refined(benefit[remaining & ~hopeless])
 
         for count in depth_first(first_cells(self.domain), _BATCH, visit):
             self.visited += count

@@ -11,7 +11,7 @@ from gridcert.model.numeric import Function
 from gridcert.obstacle import Obstacle
 from gridcert.sampling import project
 
-_SEEDS_FOR_EMPTINESS = 64  # a few Newton runs find an equilibrium or a tangency, if there is one
+_SEEDS_ON_SURFACE = 64  # and four times as many for each dimension that the surface has
 
 
 class Probe:
@@ -53,8 +53,9 @@ class Probe:
     def check(self, seeds: Array) -> Obstacle | None:
         """Tests the claim near the seeds, which should be spread over K and its boundary."""
         claim = self.claim
-        if not claim.options and len(claim.surfaces) > 1:
-            seeds = seeds[:: -(-len(seeds) // _SEEDS_FOR_EMPTINESS)]
+        if self._surfaces and len(seeds):
+            most = _SEEDS_ON_SURFACE * 4 ** min(claim.domain.dimension - 1, 3)
+            seeds = seeds[:: -(-len(seeds) // (most if claim.options else most // 4))]
         points = self.nearest(seeds) if self._surfaces else seeds
         if not len(points):
             return None

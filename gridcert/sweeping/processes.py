@@ -1,42 +1,16 @@
 """Worker processes. Each has an executor to itself, so that its death costs no other its work."""
 
-import os
-import signal
 import threading
-import time
 
-import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor
-from loky.backend import get_context
-from tqdm import tqdm
+
 
 from gridcert.sweeping.row import CRASH, TIME_LIMIT
 from gridcert.sweeping.task import Outcome, Task
+from gridcert.worker_process import worker_process
 
 GRACE = 60.0  # seconds beyond a task's own limits, after which its worker counts as hung
 _ATTEMPTS = 2  # a worker may be killed through no fault of its task
-_THREAD_COUNTS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "RAYON_NUM_THREADS",
-    "PJRT_NPROC",
-)
-_ENVIRONMENT = dict.fromkeys(_THREAD_COUNTS, "1") | {"JAX_PLATFORMS": "cpu"}
-
-
-def _serve(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and exits once the parent is gone."""
-
-    def watch() -> None:
-        while getattr(psutil.Process().parent(), "pid", None) == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
-    threading.Thread(target=watch, daemon=True).start()
 
 
 class Processes:
@@ -82,15 +56,7 @@ class Processes:
                 raise RuntimeError("the sweep has ended")
             if self._idle:
                 return self._idle.pop()
-            # Loky starts a fresh interpreter, and does not run the user's script again in it.
-            process = ProcessPoolExecutor(
-                max_workers=1,
-                timeout=self._idle_seconds,
-                context=get_context("loky"),
-                initializer=_serve,
-                initargs=(os.getpid(),),
-                env=_ENVIRONMENT,
-            )
+            process = worker_process(self._idle_seconds)
             self._all.add(process)
             return process
 

@@ -11,6 +11,7 @@ from gridcert.conditions import Claim, Goal
 from gridcert.model.expression import as_expr, build
 from gridcert.proof.judge import Judge
 from gridcert.proof.subdivision import Cells, Cover, depth_first, first_cells
+from gridcert.proof.workers import Workers
 
 DOMAIN = strip().domains[0]
 x, y = DOMAIN.coordinates
@@ -29,7 +30,7 @@ def claim(*goals, inside=(), excuses=(), surfaces=(), condition="claim", **more)
 
 
 def settles(statement, allowance=ALLOWANCE, jobs=1):
-    return Cover(statement, Budget(jobs=jobs), allowance).run() is None
+    return Cover(statement, Budget(), allowance).run(Workers(jobs)) is None
 
 
 # Each claim is true exactly if k is positive.
@@ -118,16 +119,14 @@ def test_first_cells_tile_the_cube(domain):
     assert_tiles_the_square(first_cells(domain))
 
 
-@pytest.mark.parametrize("width", [1, 3])
-def test_depth_first_leaves_tile_the_cube(width):
+def test_depth_first_leaves_tile_the_cube():
     rng, leaves = np.random.default_rng(1), []
 
-    def visit(batches):
-        for cells in batches:
-            done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-3)
-            leaves.append(cells[done])
-            yield cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
+    def visit(cells):
+        done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-3)
+        leaves.append(cells[done])
+        return cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
 
-    assert sum(depth_first(first_cells(DOMAIN), 37, visit, width)) > 256
+    assert sum(depth_first(first_cells(DOMAIN), 37, visit)) > 256
     centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
     assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
