@@ -1,16 +1,12 @@
-"""The two phase diagrams of Tang and Manchester (arXiv:1403.5374), with a proved region.
+"""The two phase diagrams of Tang and Manchester (arXiv:1403.5374), with a proved region."""
 
-python experiments/paper_figures.py [OUT]
-"""
-
-import sys
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import gridcert
-from gridcert.files import write_file
+from experiments.record import CONFIGS, config_of, save_picture, write_page
 from gridcert.model.constants import to_float
 from gridcert.report.drawing import style
 from gridcert.report.drawing.scene import Scene
@@ -19,8 +15,7 @@ from gridcert.report.drawing.view import View
 from gridcert.report.orbit import add_cycle
 from gridcert.report.portrait import add_arrows, add_region
 
-ROOT = Path(__file__).resolve().parent.parent
-CONFIG = ROOT / "configs" / "rimless_wheel_paper.toml"
+CONFIG = CONFIGS / "rimless_wheel_paper.toml"
 TOP_SPEED = 3.0
 
 
@@ -55,16 +50,28 @@ def phase_diagram(scene: Scene, with_region: bool) -> Figure:
     return style.finish(figure, scene.system.name, scene.subtitle if with_region else "")
 
 
-def main(out: Path = ROOT / "docs" / "figures") -> None:
+def main(out: Path) -> None:
     result = gridcert.certify(CONFIG, progress=True)
-    print(result)
-    if result.verdict != "proved":
-        raise SystemExit("The paper's example was not proved, so no figure was written.")
-    scene = Scene(result.certificate)
+    if result.certificate is None or result.verdict != "proved":
+        raise SystemExit(f"The paper's example was not proved, so no figure was written.\n{result}")
+    scene, pictures = Scene(result.certificate), []
     for name, with_region in (("paper_phase_diagram", False), ("paper_proved_region", True)):
-        for file, content in style.rendered(phase_diagram(scene, with_region), name).items():
-            print("wrote", write_file(out / file, content))
-
-
-if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:2]))
+        pictures.append(
+            save_picture(
+                out, name, style.rendered(phase_diagram(scene, with_region), name)[f"{name}.png"]
+            )
+        )
+    text = (
+        "`configs/rimless_wheel_paper.toml` has the paper's cubic model and LMIs, W of "
+        "degree 4 and "
+        "multipliers of degree 2. Its lower edge is a Bézier curve of degree 9: with the others "
+        "tried, up to 8, the flow leaks through it."
+    )
+    row = {
+        "verdict": result.verdict,
+        "rate": result.rate,
+        "share of the Floquet rate": result.tightness,
+    }
+    write_page(
+        out, "paper_figures", "The paper's example", [text, [row], *pictures], config_of(CONFIG)
+    )

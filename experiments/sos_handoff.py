@@ -1,26 +1,21 @@
 """Quick, then SOS, then proof: the whole hand-off, run for real.
 
 For each config: `certify --quick`, `export`, the Drake script, gridcert's own sample check of the
-script's W, and `verify` on the true dynamics. Exits 1 unless every W passes and is proved.
-
-    python experiments/sos_handoff.py --python DRAKE_VENV/bin/python
+script's W, and `verify` on the true dynamics.
 """
 
-import argparse
-import json
-import platform
 import subprocess
 import sys
-from importlib.metadata import version
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import gridcert
+from experiments.record import CONFIGS, config_of, write_page
 from gridcert.certificate import contents_of
 from gridcert.search.grid import Grid
 from gridcert.search.margins import measure
 
-CONFIGS = Path(__file__).parents[1] / "configs"
 DEFAULTS = [CONFIGS / "rimless_wheel_paper.toml", CONFIGS / "rimless_wheel.toml"]
 SAMPLES = 20_000
 
@@ -32,7 +27,7 @@ def drake_version(python: str) -> str:
             [python, "-c", code], text=True, stderr=subprocess.PIPE
         ).strip()
     except (OSError, subprocess.CalledProcessError):
-        sys.exit(f"{python} has no Drake. Run `pip install drake`, or give --python.")
+        sys.exit(f"{python} has no Drake. Run `pip install drake`, or give --drake-python.")
 
 
 def sample_check(certificate: gridcert.Certificate) -> dict[str, Any]:
@@ -59,43 +54,19 @@ def hand_off(config: Path, python: str, out: Path) -> dict[str, Any]:
     answer = out / "sos_certificate.json"
     command = [python, exported.written["drake"], "--back-off", "--out", answer]
     run = subprocess.run(command, capture_output=True, text=True)
-    row |= {"notes": exported.notes, "attempts": run.stderr.splitlines()}
     if run.returncode:
         return row | {"verdict": "not solved"}
     certificate = gridcert.Certificate.load(answer)
     row |= {"sos_rate": certificate.rate, **sample_check(certificate)}
-    return row | {"verdict": gridcert.verify(certificate).verdict, "system": certificate.config}
+    return row | {"verdict": gridcert.verify(certificate).verdict}
 
 
-def show(row: dict[str, Any]) -> None:
-    print(row["config"])
-    for key, value in row.items():
-        if key not in ("config", "system"):
-            for each in value if isinstance(value, list | tuple) else [value]:
-                print(f"  {key:<13}", f"{each:.6g}" if isinstance(each, float) else each)
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+def main(out: Path, drake: str) -> None:
+    text = (
+        f"Drake {drake_version(drake)} with CSDP runs the script that `gridcert export` "
+        "writes from "
+        "a `--quick` result. Its W then goes through gridcert's sample check, and through `verify`."
     )
-    parser.add_argument("configs", nargs="*", type=Path, default=DEFAULTS)
-    parser.add_argument("--python", default=sys.executable, help="an interpreter that has Drake")
-    parser.add_argument("--out", type=Path, default=Path("out/sos_handoff"))
-    flags = parser.parse_args()
-    versions = {"gridcert": gridcert.__version__, "drake": drake_version(flags.python)}
-    versions |= {name: version(name) for name in ("numpy", "cvxpy", "clarabel", "python-flint")}
-    versions |= {"python": platform.python_version(), "machine": platform.machine()}
-    print(", ".join(f"{name} {number}" for name, number in versions.items()))
-    rows = []
-    for config in flags.configs:
-        rows.append(hand_off(config, flags.python, flags.out / config.stem))
-        show(rows[-1])
-    flags.out.mkdir(parents=True, exist_ok=True)
-    record = {"versions": versions, "runs": rows}
-    (flags.out / "results.json").write_text(json.dumps(record, indent=1) + "\n")
-    return int(not all(row.get("passes") and row["verdict"] == "proved" for row in rows))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [hand_off(config, drake, Path(folder) / config.stem) for config in DEFAULTS]
+    write_page(out, "sos_handoff", "Quick, then SOS", [text, rows], list(map(config_of, DEFAULTS)))

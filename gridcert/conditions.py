@@ -162,13 +162,13 @@ def invariance(domain: Domain) -> Iterator[Claim]:
 
 
 def _annihilators(domain: Domain, field: Array) -> list[Array]:
-    """Choices of E. With several, the k-th has full rank where the flow's k-th component is not 0."""
+    """Choices of E. With several, the k-th exists where the flow's k-th component is not 0."""
     size = domain.size
     if size == 2 and not domain.is_leg:
         return [objects([[-field[1]], [field[0]]])]
     choices = []
     for pivot in range(1 if domain.is_leg else size):
-        E = np.where(np.eye(size, dtype=bool), ONE, ZERO)
+        E = objects([ZERO, ONE])[np.eye(size, dtype=int)]
         E[pivot] = [-build("div", component, field[pivot]) for component in field]
         choices.append(np.delete(E, pivot, axis=1))
     return choices

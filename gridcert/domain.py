@@ -16,7 +16,7 @@ from gridcert.arrays import Array
 from gridcert.model.derivative import jacobian
 from gridcert.model.expression import ONE, ZERO, Expr, as_expr, power, substitute, variable
 from gridcert.model.system import HybridSystem
-from gridcert.region import Box, BoxChart, Leg, LegChart, Region, objects, parameter_values
+from gridcert.region import Box, BoxChart, Leg, LegChart, Region, dot, objects, parameter_values
 from gridcert.sampling import into_cylinder, lattice
 
 
@@ -135,7 +135,7 @@ class Domain:
 
     def chart_level(self, name: str, value: Expr, gradient: Sequence[Expr]) -> Level:
         """From an expression of y."""
-        return Level(name, value, objects(gradient), objects(gradient) @ self.field)
+        return Level(name, value, objects(gradient), dot(objects(gradient), self.field))
 
     def along_axis(self, name: str, axis: int, sign: int, offset: float) -> Level:
         """`sign * y[axis] + offset`."""

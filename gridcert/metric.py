@@ -11,6 +11,7 @@ from gridcert.domain import Domain
 from gridcert.model.expression import ZERO, Expr, build
 from gridcert.model.monomials import up_to
 from gridcert.model.spline import Spline
+from gridcert.region import dot
 
 
 def entry_basis(domain: Domain) -> Array:
@@ -50,7 +51,7 @@ class Metric:
 
     def log_scale(self, domain: Domain) -> Expr:
         """The logarithm of the scalar factor in W."""
-        scale = build("log", domain.field @ domain.field) * self.speed_power
+        scale = build("log", dot(domain.field, domain.field)) * self.speed_power
         return scale + self.weight.expressions(domain.coordinates)[0] if self.weight else scale
 
     def log_scale_rate(self, domain: Domain) -> Expr:

@@ -72,7 +72,7 @@ class Run:
 
     @property
     def limit(self) -> float:
-        """The rate to measure others against, once there is a cycle: its Floquet rate, if finite."""
+        """The rate to measure others against: the cycle's Floquet rate, if that is finite."""
         cycle, wanted = self.reference.slowest, self.problem.settings.rate or 0
         assert cycle is not None
         if math.isinf(cycle.floquet_rate):

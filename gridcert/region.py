@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -51,11 +52,16 @@ def objects(items: Sequence[object]) -> Array:
     return np.array(items, dtype=object)
 
 
+def dot(first: Array, second: Array) -> Expr:
+    """Of two vectors of expressions."""
+    return cast(Expr, first @ second)
+
+
 class BoxChart:
     """x = middle + half * y, where both may depend on the uncertain parameters."""
 
-    def __init__(self, low: Sequence[Expr], high: Sequence[Expr]) -> None:
-        self.low, self.high = objects(low), objects(high)
+    def __init__(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
         self.middle, self.half = (self.low + self.high) / 2, (self.high - self.low) / 2
         self.states = self.middle + self.half * objects([variable(k) for k in range(len(low))])
         self.jacobian = np.full((len(low), len(low)), ZERO, dtype=object)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-
 from gridcert.domain import build_domains
 from gridcert.obstacle import Obstacle
 from gridcert.refinement import Attempt, Run
@@ -20,7 +19,8 @@ _TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for widt
 _LEAST_SHARE = 0.53  # to which the claim may fall, to make a wide tube affordable
 _TUBE_WORK = 3.3e9  # of the proof of `flow`, by default
 _WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
-_MOST_WIDTHS = 7
+_COUNTED = 30  # times what is affordable; beyond it, work is not estimated further
+_MOST_WIDTHS = 8
 
 
 def given_region(run: Run, attempt: Attempt) -> list[Obstacle]:
@@ -91,7 +91,7 @@ def tube(run: Run) -> list[Obstacle]:
             affordable = min(allowed, _WORK_IN_A_SECOND * run.budget.remaining)
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
-            if 1.2 * affordable < work < 0.8 * previous:
+            if 1.2 * affordable < work < 0.8 * previous or work > _COUNTED * affordable:
                 width *= float(np.clip((0.8 * affordable / work) ** 0.25, 0.4, 0.9))
                 cause, previous = "the work that `search.effort` allows", work
                 continue
@@ -110,7 +110,7 @@ def _economise(attempt: Attempt, affordable: float) -> float:
     run, highest = attempt.run, attempt.rate
     lowest = highest if run.problem.settings.rate else min(highest, _LEAST_SHARE * run.limit)
     attempt.claim(lowest)
-    work = attempt.expected_work(30 * affordable)
+    work = attempt.expected_work(_COUNTED * affordable)
     for rate in (highest, (lowest + highest) / 2) if work < affordable / 2 else ():
         attempt.claim(rate)
         if attempt.expected_work(affordable) <= affordable:

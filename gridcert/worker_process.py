@@ -1,4 +1,4 @@
-"""Starting a worker process that stays in its place: one thread, and no life beyond its parent's."""
+"""Starting a worker process that has one thread, and does not outlive its parent."""
 
 import os
 import signal

@@ -18,6 +18,7 @@ from flint import arb, arb_series
 from test_export_cases import CASES, MODES, RING, WHEEL, on_boxes
 
 import gridcert
+from experiments.sos_handoff import hand_off
 from gridcert.exporting.expansion import taylor_coefficients
 
 DRAKE_PYTHON = os.environ.get("DRAKE_PYTHON") or (find_spec("pydrake") and sys.executable)
@@ -246,8 +247,6 @@ def test_drake_keeps_the_metric_after_the_jump(tmp_path):
 @needs_drake
 def test_the_papers_example_is_solved_by_drake_and_then_proved(tmp_path):
     config = ROOT / "configs" / "rimless_wheel_paper.toml"
-    command = [sys.executable, ROOT / "experiments" / "sos_handoff.py", config]
-    subprocess.run([*command, "--python", DRAKE_PYTHON, "--out", tmp_path], check=True)
-    (run,) = json.loads((tmp_path / "results.json").read_text())["runs"]
+    run = hand_off(config, DRAKE_PYTHON, tmp_path)
     assert run["passes"] and run["verdict"] == "proved"
     assert 0.85 * 0.67 < run["sos_rate"] == run["quick_rate"] < 0.67

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridcert.arrays import Array
 from gridcert.budget import Budget
-from gridcert.dynamics.trajectory import Arc, Event, NoCycle, Simulator
+from gridcert.dynamics.trajectory import Arc, NoCycle, Simulator
 from gridcert.dynamics.variation import return_jacobian
 from gridcert.model.constants import to_float
 from gridcert.model.system import HybridSystem
@@ -41,7 +41,7 @@ class Cycle:
     @property
     def repeats(self) -> int:
         """How often its sequence of jumps repeats in one period: 2 for a period-two gait."""
-        jumps = [arc.event and arc.event.jump for arc in self.arcs]
+        jumps = [arc.jump for arc in self.arcs]
         if None in jumps:
             return 1
         return len(jumps) // next(
@@ -62,7 +62,7 @@ class Cycle:
         """Each arc's mode, duration, first and last state, and its jump's number from 1."""
         rows = []
         for arc in self.arcs:
-            mode, jump = self.system.modes[arc.mode], arc.event and arc.event.jump
+            mode, jump = self.system.modes[arc.mode], arc.jump
             first, last = (
                 dict(zip(mode.states, x, strict=True)) for x in arc.states[[0, -1]].tolist()
             )
@@ -165,7 +165,7 @@ class _Settling:
             mode, state = arc.following()
             spread = np.ptp(arc.states, axis=0).max()
             widest = max(widest, spread)
-            jumped = arc.event is not None and arc.event.jump is not None
+            jumped = arc.jump is not None
             if not jumped and spread <= 1e-8 * widest:
                 raise NoCycle("stops at an equilibrium", mode, state)
             if jumped:
@@ -211,7 +211,7 @@ class _Settling:
             if cycle.floquet_rate * cycle.period > _NEUTRAL:
                 return cycle
             if gap < 1e-7:
-                fallen = self.simulator.events and arcs[-1].event and arcs[-1].event.jump is None
+                fallen = self.simulator.events and arcs[-1].jump is None
                 how = "falls: no jump fires any more, and it " if fallen else ""
                 raise NoCycle(f"{how}goes round a closed orbit that does not attract", mode, state)
         return None

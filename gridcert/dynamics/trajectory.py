@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.model.derivative import jacobian
+from gridcert.model.expression import ZERO
 from gridcert.model.numeric import Function
 from gridcert.model.system import HybridSystem, Phase, Transition
 
@@ -73,6 +74,11 @@ class Arc:
     def duration(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def jump(self) -> int | None:
+        """The jump that ends it, if any does."""
+        return self.event.jump if self.event else None
+
     def at(self, times: Array) -> Array:
         """(N,) -> (N, n)."""
         return self.solution(times).T
@@ -102,7 +108,7 @@ class Simulator:
         """The plane through a state, across the flow."""
         phase, normal = self.system.modes[mode], self.flows[mode].field.at(state) / scale**2
         terms = zip(phase.variables, state.tolist(), normal.tolist(), strict=True)
-        plane = sum((x - at) * weight for x, at, weight in terms)
+        plane = sum(((x - at) * weight for x, at, weight in terms), ZERO)
         return Event(Transition(mode, mode, plane, (), tuple(phase.variables)), phase, None)
 
     def arc(self, mode: int, state: Array, most_steps: int, section: Event | None = None) -> Arc:
@@ -115,7 +121,8 @@ class Simulator:
         solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, rtol=_TOLERANCE, atol=floor)
         events = [each for each in (*self.events, section) if each and each.source == mode]
         levels = [self._first_level(each, state, size, each is section) for each in events]
-        times, states, pieces, fired = [0.0], [state], [], None
+        times, states, fired = [0.0], [state], None
+        pieces: list[Any] = []
         while fired is None and len(pieces) < most_steps and solver.status == "running":
             self._budget.check()
             self.steps += 1

@@ -24,7 +24,7 @@ def _factor(*entries: Any) -> Array:
 
 
 _ON_SCALARS = ARITHMETIC | {"power": operator.pow} | {f: getattr(math, f) for f in FUNCTIONS}
-_ON_ARRAYS = (
+_ON_ARRAYS: dict[str, Any] = (
     ARITHMETIC
     | {name: getattr(np, name) for name in FUNCTIONS}
     | {

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -96,7 +97,9 @@ class Spline:
     def expressions(self, args: Sequence[Expr], *axes: int) -> Array:
         """The outputs, differentiated along the given axes, as expressions."""
         order = unit(len(args), *axes)
-        used = self.coefficients[:, self.terms.derivative(self.split(order)[1])[0]].any(axis=(0, 1))
+        used: Any = self.coefficients[:, self.terms.derivative(self.split(order)[1])[0]].any(
+            axis=(0, 1)
+        )
         whole = node("spline", args, self)
         items = [node("item", [whole], (k, order)) if used[k] else ZERO for k in range(len(used))]
         return np.array(items, dtype=object)

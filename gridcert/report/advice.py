@@ -28,19 +28,28 @@ _PROBLEMS_OF_ONE_METRIC = {
 }
 _AUTOMATIC = 'or set `region.find` to "largest" or "tube"'
 _REMEDIES = {
-    "defined": "Leave the pole, or the edge of the root's or logarithm's domain, out of the region.",
+    "defined": (
+        "Leave the pole, or the edge of the root's or logarithm's domain, out of the region."
+    ),
     "moving": f"Cut it out of the region with `where`, {_AUTOMATIC}.",
     "crossing": f"Cut these states out of the region with `where`, {_AUTOMATIC}.",
     "metric": "Raise `search.degree`, or shrink the region.",
     "flow": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
     "jump": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
     "inflow": f"Move or tilt that edge, {_AUTOMATIC}.",
-    "landing": f"Check with `gridcert simulate` that a cycle exists. Then widen the region, {_AUTOMATIC}.",
+    "landing": (
+        f"Check with `gridcert simulate` that a cycle exists. Then widen the region, {_AUTOMATIC}."
+    ),
     "connected": "Each piece may hold its own cycle: certify one piece at a time.",
 }
 _REMEDIES_FOR_FOUND_REGIONS = {
-    "largest": 'Narrow `region.bounds` around the cycle, raise `search.samples`, or try find = "tube".',
-    "tube": 'Look at the cycle there with `gridcert simulate`, lower `search.rate`, or try find = "largest".',
+    "largest": (
+        'Narrow `region.bounds` around the cycle, raise `search.samples`, or try find = "tube".'
+    ),
+    "tube": (
+        "Look at the cycle there with `gridcert simulate`, lower `search.rate`, or try find = "
+        '"largest".'
+    ),
 }
 _DOUBTS = {
     "violated": "",
@@ -94,7 +103,8 @@ def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
     mode = cycle.system.modes[arc.mode]
     point = dict(zip(mode.states, arc.states[0].tolist(), strict=True))
     message = (
-        f"the cycle through {place(point)} attracts at its Floquet rate of {cycle.floquet_rate:.6g}, "
+        f"the cycle through {place(point)} attracts at its Floquet rate of "
+        f"{cycle.floquet_rate:.6g}, "
         f'so no metric contracts at {rate:.6g}. Lower `search.rate`, or set it to "max".'
     )
     return Failure("flow", mode.name, point, message)

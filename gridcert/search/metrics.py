@@ -69,7 +69,8 @@ class MetricSearch:
             return [Basis(f, grid.points) for f, grid in zip(families, self._grids, strict=True)]
 
         if height not in self._searches:
-            rung, settings, weight, shape = self._rungs[height], self._settings, None, None
+            rung, settings, weight = self._rungs[height], self._settings, None
+            shape: ShapeSearch | None = None
             for grid, family in zip(self._grids, rung.weights or rung.shapes or [], strict=True):
                 if settings.samples is None:
                     grid.grow(min(_SAMPLES_FOR_EACH_TERM * family.size, _MOST_SAMPLES))

@@ -61,7 +61,7 @@ class PaperSearch(ShapeSearch):
     def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, aim: Aim) -> Block:
         before, after = (self.frame(metrics[s.domain.index], s) for s in (jump.before, jump.after))
         count, n, n_after = len(before), before.shape[1], after.shape[1]
-        # With U = [I, 0] and V = [0, I], the block is (U + GᵀV)ᵀ W (U + GᵀV) - (GᵀV)ᵀ W (GᵀV) + Vᵀ W₊ V.
+        # With U = [I, 0], V = [0, I] and Y = GᵀV, the block is (U + Y)ᵀW(U + Y) - YᵀWY + VᵀW₊V.
         U, V = before @ np.eye(n, n + n_after), after @ np.eye(n_after, n + n_after, n)
         mixed, alone = (self.form(jump.before, each) for each in (U + jump.G.mT @ V, jump.G.mT @ V))
         terms = [self.term(jump.before, mixed.matrices - alone.matrices)]

@@ -102,7 +102,7 @@ class ShapeSearch:
         gram = _PENALTY**2 * np.eye(self.unknowns)
         ceiling = _STRIDE * max(aim.ceiling - rate, 0) / aim.unit
         # A step that gains much need not be exact.
-        tolerances = aim.tolerances | {"rate": max(aim.tolerance, 0.02 * ceiling)}
+        tolerances = replace(aim, tolerance=max(aim.tolerance, 0.02 * ceiling)).tolerances
         program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
         answer = program.solve(self._solver, previous)
         if answer is None:

@@ -20,7 +20,7 @@ _AUTO = {
 
 
 def _options(name: str, seconds: float) -> dict[str, Any]:
-    """Loose tolerances: the samples judge each answer, and the last digits are where solvers stall."""
+    """Loose tolerances: samples judge each answer, and solvers stall on the last digits."""
     seconds = min(max(seconds, 0.01), 1e6)
     if name == "CLARABEL":
         wanted = {"tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4, "tol_feas": 1e-6}

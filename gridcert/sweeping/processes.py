@@ -4,7 +4,6 @@ import threading
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-
 from gridcert.sweeping.row import CRASH, TIME_LIMIT
 from gridcert.sweeping.task import Outcome, Task
 from gridcert.worker_process import worker_process

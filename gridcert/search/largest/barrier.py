@@ -107,7 +107,7 @@ class BarrierSearch:
                 best = covered, degree, self._x, self._bases
             if covered >= _ENOUGH:
                 break
-        if best:
+        if best and best[2] is not None:
             self._use(best[1])
             self._bases = best[3]
             self._adopt(best[2])
@@ -228,7 +228,7 @@ class BarrierSearch:
         return [demand for demand in demands if len(demand.signed)]
 
     def _wishes(self, index: int) -> list[tuple[Demand, float, float]]:
-        """B >= 1 on the starts that converge; and B <= -1 on the rest, which keeps its edge clean."""
+        """B >= 1 on the starts that converge, and B <= -1 on the rest for a clean edge."""
         pool = self._pools[index]
         good = pool.even.clearance >= self._needed
         wanted = self._table(index, np.vstack([pool.even.points[good], pool.cycle]))

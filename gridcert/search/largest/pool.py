@@ -36,7 +36,7 @@ class Marked:
 
 
 class Pool:
-    """For one box. `even` is spread evenly, to measure volume; `inner` and `guards` hold the rest."""
+    """For one box. `inner` holds all samples; `even` and `guards` are parts of it."""
 
     def __init__(self, hazards: Hazards, cycle: Array, count: int | None) -> None:
         self.domain = domain = hazards.domain
@@ -69,7 +69,7 @@ class Pool:
         self.even, *self.guards = (self.inner[a:b] for a, b in zip(ends, ends[1:], strict=False))
 
     def _clearance_here(self, points: Array) -> Array:
-        """Without simulation: a state is barred at a hazard, or where the flow leaves the bounds."""
+        """Without simulation: a state is barred at a hazard, or where the flow leaves."""
         walls = self._walls(points)
         slope = np.linalg.norm(walls[..., 2:], axis=2)
         speed = np.linalg.norm(self.hazards.field(points), axis=1, keepdims=True)

@@ -88,7 +88,7 @@ class Ellipses:
         return pairs
 
     def _shapes(self, choice: Array) -> list[tuple[Array, Array]]:
-        """For each spine: S at unit size, and the log of its growth over each step and the jump."""
+        """For each spine: S at unit size, and its log growth over each step and the jump."""
         pairs, strength, chains = self._forcings(choice), np.exp(choice[0]), []
         for index, spine in enumerate(self._spines):
             forcing, measure = (each.reshape(len(each), -1) for each in pairs[index])
@@ -217,7 +217,7 @@ class Ellipses:
 
 
 def _running_products(steps: Array) -> tuple[Array, Array]:
-    """The products of the first 0, 1, 2... steps, each at unit size, and the logs of their sizes."""
+    """The products of the first 0, 1, 2... steps at unit size, and the logs of their sizes."""
     products = np.concatenate([np.eye(steps.shape[1])[None], steps])
     logs, stride = np.zeros(len(products)), 1
     while stride < len(products):

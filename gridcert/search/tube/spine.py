@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, solve_ivp
@@ -102,7 +103,7 @@ class Spine:
         return np.sqrt(np.abs(np.linalg.eigvals(A)).max(axis=1) ** 2 + turning**2 + speed**2)
 
     @cached_property
-    def _extensions(self) -> list[object]:
+    def _extensions(self) -> list[Any]:
         ends = [(0.0, self.times[0], 0), (self.arc.duration, self.times[-1], -1)]
         options = {
             "method": "DOP853",
@@ -153,7 +154,7 @@ class Spine:
         )
 
     def _normals(self, arrival: Array, guard_normal: Array) -> tuple[Array, Array]:
-        """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) across a section."""
+        """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) on a section."""
         size, f = len(self.scale), self.velocities
         pace = self.radians / self.slowness
         # The unknown spline is n times the speed, which varies far less than n does.

@@ -48,9 +48,9 @@ def _fires_early(sleeve: Sleeve, events: Sequence[Event]) -> bool:
         if event.source != spine.arc.mode:
             continue
         levels = event.guard(flat).reshape(shape)
-        allowed = (event.when(flat) > 0).all(axis=1).reshape(shape)
+        allowed = np.asarray((event.when(flat) > 0).all(axis=1)).reshape(shape)
         fires = (levels[:-1] <= 0) & (levels[1:] > 0) & (allowed[:-1] | allowed[1:])
-        if spine.arc.event and event.jump == spine.arc.event.jump:
+        if event.jump == spine.arc.jump:
             late = slice(sleeve.gate, None)
             certain = allowed[late][1:] & (np.diff(levels[late], axis=0) > 0)
             if (levels[sleeve.gate] >= 0).any() or ((levels[late][1:] >= 0) & ~certain).any():

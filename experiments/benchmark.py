@@ -1,0 +1,220 @@
+"""gridcert against the SOS baseline, and how its time and memory grow. Needs a quiet machine."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import psutil
+
+import gridcert
+from experiments.families import filtered_oscillator
+from experiments.record import CONFIGS, ROOT, Row, config_of, write_page
+from gridcert import conditions
+from gridcert.budget import Budget
+from gridcert.domain import build_domains
+from gridcert.metric import Metric
+from gridcert.model.config import read_problem
+from gridcert.proof.subdivision import Cover
+from gridcert.proof.workers import one_thread_each
+from gridcert.search.widening import widened
+
+WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
+GRIDCERT = [sys.executable, "-m", "gridcert"]
+_BASELINE_DEGREES = ["--degree", "6", "--mult-degree", "4", "--guard-degree", "4"]
+_REPEATS = 5
+# The ripples change only the speed, but force small cells everywhere.
+_RIPPLED = {
+    "system": {"states": ["x", "y"], "flow": ["pace", "-pace * y"]},
+    "definitions": {"pace": "2 + sin(9000 * x) * sin(9000 * y)"},
+    "region": {"bounds": {"x": [0, 1], "y": [-1, 1]}},
+}
+
+
+def timed(command: Sequence[Any], watch_memory: bool = False) -> tuple[float, float, str]:
+    """Seconds, the peak megabytes of the process and its children together, and its output."""
+    with tempfile.TemporaryFile("w+") as output:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, cwd=ROOT
+        )
+        while watch_memory and process.poll() is None:
+            try:
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.1)
+        process.wait()
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        return seconds, peak / 1e6, output.read()
+
+
+def _in_process(overrides: dict[str, Any], quick: bool) -> float:
+    started = time.perf_counter()
+    result = gridcert.certify(WHEEL, quick=quick, overrides=overrides)
+    if result.verdict != ("sampled" if quick else "proved"):
+        raise SystemExit(f"the benchmark's own case failed:\n{result}")
+    return time.perf_counter() - started
+
+
+def against_sos(drake: str, folder: Path) -> list[Row]:
+    baseline = [drake, ROOT / "experiments" / "sos_baseline.py"]
+    runs: dict[str, list[float]] = {
+        key: [] for key in ("sos", "bisection", "paper", "process", "warm", "quick")
+    }
+    _in_process({}, quick=False)
+    for turn in range(_REPEATS):
+        seconds, _, output = timed([*baseline, *_BASELINE_DEGREES])
+        strong, paper = json.loads(output)["bisection"], json.loads(timed(baseline)[2])["bisection"]
+        ours, _, output = timed(
+            [*GRIDCERT, "certify", WHEEL, "--no-plot", "--json", "--out", folder]
+        )
+        rate = json.loads(output)["rate"]
+        # Every slope is new to the process.
+        warm, quick = (
+            _in_process({"gamma": 0.081 + 0.004 * turn + k / 500}, bool(k)) for k in (0, 1)
+        )
+        for key, value in zip(
+            runs, (seconds, strong["total_s"], paper["total_s"], ours, warm, quick), strict=True
+        ):
+            runs[key].append(value)
+    times = {key: median(values) for key, values in runs.items()}
+    lines = [
+        ("SOS at degree 6, whole process", "sos", strong["lam_max"], None),
+        ("Its bisection alone", "bisection", strong["lam_max"], None),
+        ("SOS at the paper's degrees, bisection alone", "paper", paper["lam_max"], None),
+        ("`gridcert certify --no-plot`, whole process", "process", rate, "sos"),
+        ("A further slope in a running process, `proved`", "warm", None, "bisection"),
+        ("The same with `quick`", "quick", None, "bisection"),
+    ]
+    return [
+        {
+            "run": name,
+            "rate": rate,
+            "seconds": times[key],
+            "times as fast": rival and times[rival] / times[key],
+        }
+        for name, key, rate, rival in lines
+    ]
+
+
+def commands(folder: Path) -> list[Row]:
+    misspelt = folder / "misspelt.toml"
+    misspelt.write_text(WHEEL.read_text().replace("bounds", "bonds"))
+    rows: list[Row] = [
+        {"command": name, "seconds": median(timed(line)[0] for _ in range(_REPEATS)), "MB": None}
+        for name, line in (
+            ("`--help`", [*GRIDCERT, "--help"]),
+            ("Refusing a misspelt key", [*GRIDCERT, "certify", misspelt]),
+        )
+    ]
+    for name, line in (
+        ("`certify` on the wheel, with figures", ["certify", WHEEL, "--out", folder]),
+        ("`certify` on the compass gait, with figures", ["certify", COMPASS, "--out", folder]),
+        ("`verify` on its certificate", ["verify", folder / "certificate.json"]),
+        *(
+            (
+                f"A quick sweep of {points:,} slopes",
+                [
+                    "sweep",
+                    WHEEL,
+                    "--quick",
+                    "--no-plot",
+                    "--out",
+                    folder / str(points),
+                    "--set",
+                    f"sweep.gamma={{from=0.075, to=0.15, steps={points}}}",
+                ],
+            )
+            for points in (100, 1000)
+        ),
+    ):
+        seconds, memory, _ = timed([*GRIDCERT, *line], watch_memory=True)
+        rows.append({"command": name, "seconds": seconds, "MB": round(memory)})
+    return rows
+
+
+def _cover(cells: int) -> tuple[float, float]:
+    system = read_problem(_RIPPLED).system
+    (domain,) = build_domains(system, widened(system))
+    (claim,) = conditions.contraction(domain, [Metric.identity(domain)], 0.5)
+    tracemalloc.start()
+    started = time.perf_counter()
+    with one_thread_each():
+        Cover(claim, Budget(), cells).run()
+    seconds, peak = time.perf_counter() - started, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e6
+
+
+def growth() -> list[Row]:
+    samples = [
+        median(_in_process({"search.samples": n}, False) for _ in range(3)) for n in (5000, 50_000)
+    ]
+    cells, memory = zip(_cover(100_000), _cover(1_000_000), strict=True)
+    largest = gridcert.certify(CONFIGS / "compass_gait_period_two.toml").certificate
+    cores = [gridcert.verify(largest, jobs=jobs).statistics["seconds"] for jobs in (2, 1)]
+    pairs = {
+        "Seconds for the wheel at 5,000 and 50,000 samples": samples,
+        "Seconds for 100,000 and 1,000,000 cells of one claim": cells,
+        "The prover's peak MB for those": memory,
+        "Seconds to verify the period-two gait on two cores and on one": cores,
+    }
+    return [
+        {"measure": name, "first": a, "second": b, "ratio": b / a} for name, (a, b) in pairs.items()
+    ]
+
+
+def by_states() -> list[Row]:
+    rows = []
+    for states in range(2, 7):
+        seconds, memory, output = timed(
+            [sys.executable, "-m", "experiments.families", states], True
+        )
+        result = json.loads(output)
+        shown = {"verdict": result["verdict"], "share of Floquet": result["tightness"]}
+        rows.append(
+            {
+                "states": states,
+                **shown,
+                "cells": result["statistics"]["cells"],
+                "seconds": seconds,
+                "MB": round(memory),
+            }
+        )
+    return rows
+
+
+def main(out: Path, drake: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        parts = [
+            "## Against SOS",
+            f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the "
+            "figures are medians. "
+            "The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on the "
+            "cubic model and a "
+            "slightly smaller region, and checks neither invariance nor rounding.",
+            against_sos(drake, Path(folder)),
+            "## Commands",
+            "Whole processes. Memory is the peak of a process and its workers together.",
+            commands(Path(folder)),
+            "## Growth",
+            growth(),
+            "## States",
+            "Tubes around a Van der Pol oscillator that drives a chain of filters; whole "
+            "processes.",
+            by_states(),
+        ]
+    configs = [
+        config_of(each)
+        for each in (WHEEL, COMPASS, _RIPPLED, *map(filtered_oscillator, range(2, 7)))
+    ]
+    write_page(out, "benchmark", "Benchmark", parts, configs)

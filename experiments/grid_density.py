@@ -1,0 +1,40 @@
+"""How often `sampled` is wrong, by the density of the grid."""
+
+from pathlib import Path
+
+import gridcert
+from experiments.record import CONFIGS, config_of, write_page
+
+CONFIG = CONFIGS / "rimless_wheel.toml"
+_SLOPES = (0.075, 0.08, 0.09, 0.1, 0.11, 0.12)
+_DEGREES = (6, 8, 10)
+
+
+def main(out: Path) -> None:
+    rows = []
+    for samples in (50, 200, 1000, 5000, 25_000):
+        points = [
+            {"gamma": slope, "search.degree": degree} for slope in _SLOPES for degree in _DEGREES
+        ]
+        quick = [
+            gridcert.certify(CONFIG, quick=True, overrides=p | {"search.samples": samples})
+            for p in points
+        ]
+        checked = [gridcert.verify(each.certificate) for each in quick if each.certificate]
+        wrong = sum(each.verdict != "proved" for each in checked)
+        rows.append(
+            {
+                "search.samples": samples,
+                "runs": len(quick),
+                "sampled": len(checked),
+                "refuted": wrong,
+            }
+        )
+    text = (
+        f"`--quick` on `rimless_wheel.toml` at slopes {_SLOPES} and degrees {_DEGREES}, and then "
+        "`verify` on each `sampled` certificate. A refuted one has a metric that fails between its "
+        "samples at the rate claimed; the cycle itself is stable in every run."
+    )
+    write_page(
+        out, "grid_density", "Grid density against wrong samples", [text, rows], config_of(CONFIG)
+    )

@@ -1,0 +1,50 @@
+"""Attempts to get a false `proved`: systems with planted defects, and a weakened prover."""
+
+import json
+from pathlib import Path
+
+from experiments import campaign, mutation
+from experiments.record import ROOT, Row, write_page
+
+# The campaign resumes from here. Remove the folder to start afresh.
+WORK = ROOT / "out" / "soundness"
+
+
+def _totals(name: str, totals: Row) -> Row:
+    return {"systems": name} | {k.replace("_", " "): v for k, v in totals.items() if k != "seconds"}
+
+
+def main(out: Path) -> None:
+    campaign.main(WORK)
+    mutation.main(WORK)
+    found, mutants = (
+        json.loads((WORK / f"{n}.json").read_text()) for n in ("campaign", "mutation")
+    )
+    rows = [_totals("all", found["totals"])]
+    for key, unit in (("family", ""), ("states", " states"), ("region", " region"), ("defect", "")):
+        rows += [_totals(f"{name}{unit}", totals) for name, totals in found[f"by_{key}"].items()]
+    misses = [
+        {k: miss[k] for k in ("seed", "family", "states", "region", "condition")}
+        for miss in found["misses"]
+    ]
+    parts = [
+        "## Generated systems",
+        "Each is a known cycle under a random change of coordinates, and every second one "
+        "has a planted "
+        "defect that makes the claim false. `certify` stops most defects before the "
+        "prover runs. So each "
+        "defect is also spliced into its sound twin's certificate, and given to `verify`.",
+        rows,
+        *(["The sound systems that were not proved:", misses] if misses else []),
+        "## Mutation",
+        "`experiments/mutation.py` weakens each check and error term of the trusted code "
+        "in turn. A mutant is killed if a test in `tests/proof` then fails.",
+        [{key: mutants[key] for key in ("mutants", "killed", "survived", "unsettled")}],
+    ]
+    write_page(
+        out,
+        "soundness",
+        "Soundness",
+        parts,
+        "System k is `generate(k)` of experiments/generated_systems.py.",
+    )
