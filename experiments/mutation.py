@@ -179,7 +179,7 @@ Judgement(excused, present => Judgement(excused | ~present, present @ settled_ex
 excused | (failing < 0) => excused | ~wrong @ settled_exactly
 lower_bound(model) > 0, upper_bound => model.centre > 0, upper_bound @ settled_exactly
 lower_bound_within(flat, self.inside) > 0 => flat.centre > 0 @ crossing_grazing
-for model in models)) return finite => for model in models[:1]))\\n            return finite @ settled_exactly
+model.remainder for model in models)) # A zero => model.remainder for model in models[:1]))\\n            # A zero @ settled_exactly
 is_dominant(matrix, self.inside) => is_dominant([[weakest]], self.inside) @ matrix_first or matrix_last
 
 proof/subdivision.py
@@ -188,13 +188,16 @@ self.radii - step => self.radii - 1.5 * step @ tile
 np.ones((1, domain.dimension))) => np.full((1, domain.dimension), 0.999)) @ tile
 = face[1], 0.0 => = -face[1], 0.0 @ settled_exactly
 stack.append(top[room:]) => stack.append(top[room + 1 :]) @ tile
-for children in visit(batches) if => for children in visit(batches[:1]) if @ tile
+if len(children): => if len(children) > 300: @ tile
 self._obstacles.append(self._obstacle(*self._open, "costly")) => pass @ running_out
-((violated, "violated"), (stuck, "undecided")) => [(violated, "violated")] @ smallest_cells
-((violated, "violated"), (stuck, "undecided")) => [(stuck, "undecided")] @ settled_exactly
+[(violated, "violated"), (stuck, "undecided")] => [(violated, "violated")] @ smallest_cells
+[(violated, "violated"), (stuck, "undecided")] => [(stuck, "undecided")] @ settled_exactly
 
 proof/workers.py
-judge(*batch), batches => judge(batch[0], 0 * batch[1]), batches @ threads
+radii[k::count]) for => 0 * radii[k::count]) for @ helper
+_unpacked(packed)(centres, radii) => _unpacked(packed)(centres, 0 * radii) @ helper
+np.concatenate(values)[position] => np.concatenate(values) @ helper
+self._packed[0] is not judge => False @ helper
 
 proof/walls.py
 levels += domain.edges => pass @ tiny_piece

@@ -80,7 +80,6 @@ def tube(run: Run) -> list[Obstacle]:
     rate = min(1.25 * wanted, (wanted + limit) / 2) if wanted else _TUBE_SHARE * limit
     effort = run.problem.settings.effort
     widest = TubeBuilder(cycle, rate, effort, run.budget).build()
-
     width, cause, previous = 1.0, widest.strain.limit, math.inf
     for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
         attempt = Attempt(run, widest.legs(width))
@@ -91,9 +90,10 @@ def tube(run: Run) -> list[Obstacle]:
             affordable = min(allowed, _WORK_IN_A_SECOND * run.budget.remaining)
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
-            if 1.2 * affordable < work < 0.8 * previous or work > _COUNTED * affordable:
+            if 1.2 * affordable < work < 0.8 * previous:
                 width *= float(np.clip((0.8 * affordable / work) ** 0.25, 0.4, 0.9))
-                cause, previous = "the work that `search.effort` allows", work
+                cause = "the work that `search.effort` allows"
+                previous = work if work < _COUNTED * affordable else math.inf
                 continue
         obstacle = obstacle or attempt.regular() or attempt.trapping() or attempt.contracting()
         if obstacle is None:

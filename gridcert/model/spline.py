@@ -97,9 +97,8 @@ class Spline:
     def expressions(self, args: Sequence[Expr], *axes: int) -> Array:
         """The outputs, differentiated along the given axes, as expressions."""
         order = unit(len(args), *axes)
-        used: Any = self.coefficients[:, self.terms.derivative(self.split(order)[1])[0]].any(
-            axis=(0, 1)
-        )
+        rows = self.terms.derivative(self.split(order)[1])[0]
+        used: Any = self.coefficients[:, rows].any(axis=(0, 1))
         whole = node("spline", args, self)
         items = [node("item", [whole], (k, order)) if used[k] else ZERO for k in range(len(used))]
         return np.array(items, dtype=object)

@@ -1,5 +1,6 @@
 """Claims written by hand: the judge settles no false one, and the cells leave no gap."""
 
+import os
 from fractions import Fraction
 
 import numpy as np
@@ -101,7 +102,7 @@ def test_running_out_of_cells_or_time_is_not_a_proof():
 
 
 @pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])
-def test_threads_lose_no_batch(place, monkeypatch):
+def test_shares_lose_no_batch(place, monkeypatch):
     monkeypatch.setattr("gridcert.proof.subdivision._COEFFICIENTS_AT_ONCE", 500)
     dip = (x - place) * (x - place) + (y - place) * (y - place)
     assert settles(claim(positive(dip + 1e-3)), jobs=3)
@@ -130,3 +131,25 @@ def test_depth_first_leaves_tile_the_cube():
     assert sum(depth_first(first_cells(DOMAIN), 37, visit)) > 256
     centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
     assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
+
+
+def test_a_helper_process_judges_as_this_one_does_even_if_it_dies(monkeypatch):
+    monkeypatch.setattr("gridcert.proof.workers._WORTH_STARTING", -1)
+    cells, workers = first_cells(DOMAIN), Workers(2)
+
+    def assert_same_as_alone(goal):
+        judge = Judge(claim(positive(goal)), 2)
+        shared = workers.judge(judge, cells.centres, cells.radii).settled
+        assert 0 < shared.sum() < len(cells)
+        assert (shared == judge(cells.centres, cells.radii).settled).all()
+
+    try:
+        assert_same_as_alone(x * x + y * y - 0.5)
+        ((process, started),) = workers._processes
+        started.result()
+        assert_same_as_alone(x * x + y * y - 0.5)
+        assert_same_as_alone(x * y + y + 0.3)
+        process.submit(os._exit, 1).exception()
+        assert_same_as_alone(x - y * y)
+    finally:
+        workers.close()

@@ -129,7 +129,7 @@ class Ellipses:
         return result
 
     def design(self, choice: Array) -> Design:
-        """`choice` has the logarithms of the forcing's strength, and of its weight on each state."""
+        """`choice` has the logs of the forcing's strength, and of its weight on each state."""
         spines, shapes = self._spines, self._shapes(choice)
         roots = [_root(shape) for shape, _ in shapes]
         decay = -sum(g[: s.exit].sum() + g[-1] for s, (_, g) in zip(spines, shapes, strict=True))
