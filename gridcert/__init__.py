@@ -4,6 +4,7 @@ The names in `__all__` are the whole public interface. Each is imported when fir
 `gridcert --help` does not wait for JAX and CVXPY.
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -57,7 +58,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gridcert' has no attribute {name!r}")
-    return getattr(import_module(f"gridcert.{_HOMES[name]}"), name)
+    with warnings.catch_warnings():  # NumPy and SciPy add filters as they are imported
+        return getattr(import_module(f"gridcert.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

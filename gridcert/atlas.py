@@ -38,7 +38,7 @@ class Map:
 
     def holds(self, points: Array) -> Array:
         """(N, d) -> (N,): whether the coordinates lie in K."""
-        inside = (np.abs(points) <= 1).all(axis=1)
+        inside = np.asarray((np.abs(points) <= 1).all(axis=1))
         inside[inside] = (self._edges(points[inside]) >= 0).all(axis=1)
         for passed, gradient in self._guards:
             values = passed(points[inside])

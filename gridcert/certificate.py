@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,7 +24,6 @@ from gridcert.metric import Metric
 from gridcert.model.config import read_problem
 from gridcert.model.constants import to_float
 from gridcert.model.system import Problem
-from gridcert.model.text import read_text
 from gridcert.region import Region
 from gridcert.version import VERSION
 
@@ -35,6 +34,7 @@ Claimed = Literal["proved", "conditional", "sampled"]
 ModeName = str | int | None
 Parameters = Mapping[str, float] | None
 _MOST_DRAWS = 50_000_000
+_POINTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,10 @@ class Contents:
 
     def mode_index(self, mode: ModeName) -> int:
         names = [each.name for each in self.problem.system.modes]
-        index = names.index(mode) if isinstance(mode, str) and mode in names else mode or 0
-        if not isinstance(index, Integral) or index not in range(len(names)):
+        if mode is None:
+            return 0
+        index = names.index(mode) if isinstance(mode, str) and mode in names else mode
+        if not isinstance(index, int | np.integer) or index not in range(len(names)):
             raise InputError(f"there is no mode {mode!r}. The modes are: {', '.join(names)}.")
         return int(index)
 
@@ -70,12 +72,14 @@ class Contents:
         """The coordinates of the uncertain parameters. Those not given are at their middles."""
         ranges = {r.name: (to_float(r.low), to_float(r.high)) for r in self.problem.system.ranges}
         result = dict.fromkeys(ranges, 0.0)
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dict of names and values, not {parameters!r}.")
         for name, value in (parameters or {}).items():
             if name not in ranges:
                 known = ", ".join(ranges) or "none"
                 raise InputError(f"the certificate has no range for {name!r}. Its ranges: {known}.")
             low, high = ranges[name]
-            if not isinstance(value, Real) or not low <= float(value) <= high:
+            if not isinstance(value, float | Real) or not low <= value <= high:
                 raise InputError(f"{name} = {value!r} is outside the range [{low}, {high}].")
             result[name] = (2 * float(value) - low - high) / (high - low) if high > low else 0.0
         return np.clip(list(result.values()), -1, 1)
@@ -109,7 +113,7 @@ class Certificate:
     @staticmethod
     def load(path: PathLike) -> Certificate:
         """Raises InputError if the file is damaged, or comes from a later release."""
-        text = read_text(path, stored.MAX_CERTIFICATE_BYTES)
+        text = stored.read(path)
         try:
             return _decoded(text)
         except InputError as error:
@@ -127,10 +131,12 @@ class Certificate:
         self, count: int, mode: ModeName = None, seed: int = 0, parameters: Parameters = None
     ) -> Array:
         """(count, n): random points spread over the region."""
-        if not isinstance(count, Integral) or count < 0:
-            raise InputError(f"the number of points must be a whole number, not {count!r}.")
+        for name, value in (("the number of points", count), ("the seed", seed)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"{name} must be a whole number, not {value!r}.")
         maps, fractions = self._contents.maps_of(mode), self._contents.fractions(parameters)
-        rng, found, drawn = np.random.default_rng(seed), [], 0
+        rng, drawn = np.random.default_rng(seed), 0
+        found: list[Array] = []
         while not found or sum(map(len, found)) < count:
             if not maps or drawn > _MOST_DRAWS + 100 * count:
                 raise InputError(f"the region has no points, or too few, in mode {mode!r}.")
@@ -146,10 +152,9 @@ class Certificate:
         maps, states = self._contents.maps_of(mode), self._states(points, mode)
         flat, fractions = states.reshape(-1, states.shape[-1]), self._contents.fractions(parameters)
         inside = np.zeros(len(flat), bool)
-        for start in range(0, len(flat) if maps else 0, 20_000):
-            inside[start : start + 20_000] = locate(maps, flat[start : start + 20_000], fractions)[
-                2
-            ]
+        for start in range(0, len(flat) if maps else 0, _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            _, _, inside[part] = locate(maps, flat[part], fractions)
         return inside.reshape(states.shape[:-1])
 
     def dual_metric(
@@ -168,7 +173,7 @@ class Certificate:
         return result.reshape(*states.shape, size)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """The phase portrait. Options: `axes` (two states), `mode`, `at` (a slice), `parameters`."""
+        """The phase portrait. Options: `axes` (two states), `mode`, `at`, `parameters`."""
         from gridcert.report.portrait import draw_portrait
 
         return draw_portrait(self, ax, **options)
@@ -176,12 +181,16 @@ class Certificate:
     def _states(self, points: ArrayLike, mode: ModeName) -> Array:
         names = self._contents.problem.system.modes[self._contents.mode_index(mode)].states
         try:
+            if np.iscomplexobj(points):
+                raise TypeError
             states = np.asarray(points, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError("the points must be an array of numbers.") from None
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("the points must be an array of real numbers.") from None
         if states.shape[-1:] != (len(names),):
             expected = f"(N, {len(names)}), for {', '.join(names)}"
             raise InputError(f"the points have shape {states.shape}, but must be {expected}.")
+        if not np.isfinite(states).all():
+            raise InputError("the points hold NaN or infinity. Leave those rows out.")
         return states
 
 

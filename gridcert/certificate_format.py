@@ -7,19 +7,22 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
+from gridcert import limits
 from gridcert.errors import InputError
-from gridcert.limits import MAX_DEGREE
+from gridcert.files import PathLike, as_path
+from gridcert.limits import MAX_CERTIFICATE_BYTES, require_at_most
 from gridcert.metric import Metric
 from gridcert.model.monomials import monomials
 from gridcert.model.spline import ORDER, Spline
+from gridcert.model.text import read_text
 from gridcert.region import Box, Leg, Region
 
 FORMAT = 1
-MAX_CERTIFICATE_BYTES = 50_000_000
-MAX_SPLINE_TERMS = 3000
-MAX_PIECES = 4096
 
-_Power = Annotated[int, msgspec.Meta(ge=0, le=MAX_DEGREE)]
+_Power = Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_DEGREE)]
+_Exponent = Annotated[
+    tuple[_Power, ...], msgspec.Meta(max_length=limits.MAX_STATES + limits.MAX_RANGES)
+]
 
 
 class _Stored(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
@@ -27,15 +30,18 @@ class _Stored(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 class StoredSpline(_Stored):
-    exponents: Annotated[
-        list[tuple[_Power, ...]], msgspec.Meta(min_length=1, max_length=MAX_SPLINE_TERMS)
-    ]
-    coefficients: Annotated[list[list[list[float]]], msgspec.Meta(max_length=MAX_PIECES + ORDER)]
+    exponents: Annotated[list[_Exponent], msgspec.Meta(min_length=1)]
+    coefficients: Annotated[list[list[list[float]]], msgspec.Meta(min_length=1)]
 
     @staticmethod
     def of(spline: Spline) -> StoredSpline:
         exponents = list(spline.terms.index)
         return StoredSpline(exponents=exponents, coefficients=spline.coefficients.tolist())
+
+    @property
+    def terms(self) -> int:
+        """Of the polynomial on one piece."""
+        return len(self.exponents) * (ORDER + 1 if len(self.coefficients) > 1 else 1)
 
     def restored(self) -> Spline:
         if len({len(each) for each in self.exponents}) != 1 or not self.exponents[0]:
@@ -50,7 +56,8 @@ class StoredBox(_Stored, tag="box", tag_field="kind"):
     barrier: StoredSpline | None
 
     def restored(self) -> Box:
-        return Box(self.mode, self.padding, self.slack, self.barrier and self.barrier.restored())
+        barrier = self.barrier.restored() if self.barrier else None
+        return Box(self.mode, self.padding, self.slack, barrier)
 
 
 class StoredLeg(_Stored, tag="leg", tag_field="kind"):
@@ -66,10 +73,12 @@ class StoredLeg(_Stored, tag="leg", tag_field="kind"):
 
 def store_region(region: Region) -> StoredBox | StoredLeg:
     if isinstance(region, Leg):
-        return StoredLeg(**vars(region) | {"chart": StoredSpline.of(region.chart)})
-    return StoredBox(
-        **vars(region) | {"barrier": region.barrier and StoredSpline.of(region.barrier)}
-    )
+        chart = StoredSpline.of(region.chart)
+        return StoredLeg(
+            mode=region.mode, jump=region.jump, entry=region.entry, gate=region.gate, chart=chart
+        )
+    barrier = StoredSpline.of(region.barrier) if region.barrier else None
+    return StoredBox(mode=region.mode, padding=region.padding, slack=region.slack, barrier=barrier)
 
 
 class StoredMetric(_Stored):
@@ -79,15 +88,14 @@ class StoredMetric(_Stored):
 
     @staticmethod
     def of(metric: Metric) -> StoredMetric:
-        weight = metric.weight and StoredSpline.of(metric.weight)
+        weight = StoredSpline.of(metric.weight) if metric.weight else None
         return StoredMetric(
             shape=StoredSpline.of(metric.shape), weight=weight, speed_power=metric.speed_power
         )
 
     def restored(self) -> Metric:
-        return Metric(
-            self.shape.restored(), self.weight and self.weight.restored(), self.speed_power
-        )
+        weight = self.weight.restored() if self.weight else None
+        return Metric(self.shape.restored(), weight, self.speed_power)
 
 
 class StoredCertificate(_Stored):
@@ -95,7 +103,7 @@ class StoredCertificate(_Stored):
     verdict: Literal["proved", "conditional", "sampled"]
     rate: Annotated[float, msgspec.Meta(gt=0)]
     config: dict[str, Any]
-    regions: Annotated[list[StoredBox | StoredLeg], msgspec.Meta(max_length=256)]
+    regions: list[StoredBox | StoredLeg]
     metrics: list[StoredMetric]
     added_samples: list[list[list[float]]]  # for each region; only figures read them
     made_by: str
@@ -115,8 +123,33 @@ def encode(stored: StoredCertificate) -> bytes:
     return b"{\n" + b",\n".join(lines) + b"\n}\n"
 
 
+def read(path: PathLike) -> str:
+    return read_text(as_path(path), MAX_CERTIFICATE_BYTES)
+
+
+def _within_limits(stored: StoredCertificate) -> StoredCertificate:
+    """A small file can ask the prover for huge tables, so these are counted before any is built."""
+    require_at_most(max(len(stored.regions), len(stored.metrics)), limits.MAX_REGIONS, "regions")
+    parts = [each.chart if isinstance(each, StoredLeg) else each.barrier for each in stored.regions]
+    parts += [part for metric in stored.metrics for part in (metric.shape, metric.weight)]
+    distinct = set()
+    for spline in filter(None, parts):
+        outputs = max(map(len, spline.coefficients[0]), default=0)
+        require_at_most(len(spline.coefficients) - ORDER, limits.MAX_PIECES, "pieces in a spline")
+        require_at_most(spline.terms, limits.MAX_POLYNOMIAL_TERMS, "terms in a polynomial")
+        require_at_most(
+            spline.terms * outputs,
+            limits.MAX_POLYNOMIAL_COEFFICIENTS,
+            "coefficients in a polynomial",
+        )
+        distinct.add((spline.terms, tuple(spline.exponents)))
+    pairs = sum(terms**2 for terms, _ in distinct)
+    require_at_most(pairs, limits.MAX_TERM_PAIRS, "pairs of terms in its polynomials")
+    return stored
+
+
 def decode(text: str) -> StoredCertificate:
-    """Raises ValueError for a damaged file, and InputError for a format from a later release."""
+    """Raises ValueError for a damaged file, and InputError for one too new or too large."""
     try:
         found = msgspec.json.decode(text, type=_Header).format
         if found > FORMAT:
@@ -125,6 +158,9 @@ def decode(text: str) -> StoredCertificate:
             )
         if found != FORMAT:
             raise ValueError(f"there is no format {found}")
-        return msgspec.json.decode(text, type=StoredCertificate)
+        # Two bytes of JSON can become a hundred in memory.
+        entries = sum(map(text.count, ",[{"))
+        require_at_most(entries, limits.MAX_CERTIFICATE_ENTRIES, "numbers, lists and tables")
+        return _within_limits(msgspec.json.decode(text, type=StoredCertificate))
     except (msgspec.MsgspecError, RecursionError) as error:
         raise ValueError(str(error)) from None

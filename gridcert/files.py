@@ -2,6 +2,8 @@
 
 import os
 import secrets
+import signal
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +12,32 @@ from gridcert.errors import InputError
 
 PathLike = str | os.PathLike[str]
 _ROOM_NEEDED = 1 << 20  # bytes: enough for a certificate and its figures
+
+
+def as_path(path: PathLike) -> Path:
+    """`open` would take a number for a file descriptor, and close it."""
+    try:
+        return Path(path)
+    except TypeError:
+        raise InputError(
+            f"give a path, as a string or a Path, not {type(path).__name__}."
+        ) from None
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Holds back Ctrl-C over a few renames."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if received:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
@@ -27,7 +55,7 @@ def explained(path: Path) -> Iterator[None]:
 @contextmanager
 def staged(contents: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
     """Writes each file in full under a hidden name, and removes whatever the caller leaves."""
-    drafts = {path: path.with_name(f".{secrets.token_hex(6)}.part") for path in contents}
+    drafts = {path: path.parent / f".{secrets.token_hex(6)}.part" for path in contents}
     try:
         for path, draft in drafts.items():
             with explained(path), open(draft, "xb") as file:
@@ -42,7 +70,7 @@ def staged(contents: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
 
 
 def write_file(path: PathLike, content: bytes) -> Path:
-    path = Path(path)
+    path = as_path(path)
     with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
     with staged({path: content}) as drafts, explained(path):
@@ -52,7 +80,7 @@ def write_file(path: PathLike, content: bytes) -> Path:
 
 def prepare_folder(folder: PathLike) -> Path:
     """Makes the folder and tries writing in it, so that trouble shows before the long work."""
-    folder = Path(folder)
+    folder = as_path(folder)
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with staged({folder / "results": bytes(_ROOM_NEEDED)}):

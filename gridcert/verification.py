@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from numbers import Real
+
 from gridcert.budget import Budget, OutOfTime, available_cores
 from gridcert.certificate import Certificate, contents_of
+from gridcert.errors import InputError
 from gridcert.files import PathLike
+from gridcert.limits import require_jobs
 from gridcert.proof.prover import Prover
 from gridcert.proof.workers import one_thread_each
 from gridcert.report import advice
@@ -23,12 +27,15 @@ def verify(
     It runs no search and no simulation, and ignores the verdict that the file records. So it can
     also turn a `sampled` certificate into a proof.
     """
+    require_jobs(jobs)
+    if not (isinstance(time_limit, float | Real) and time_limit > 0):
+        raise InputError(
+            f"the time limit must be a positive number of seconds, not {time_limit!r}."
+        )
     if not isinstance(certificate, Certificate):
         certificate = Certificate.load(certificate)
-    contents, budget = (
-        contents_of(certificate),
-        Budget(time_limit, progress, jobs or available_cores()),
-    )
+    contents = contents_of(certificate)
+    budget = Budget(time_limit, progress, jobs or available_cores())
     prover = Prover(contents.domains, budget)
     verdict: Verdict = "not_proved"
     failures: tuple[Failure, ...]

@@ -34,7 +34,8 @@ def region_size(certificate: Certificate, cycle: Cycle | None) -> dict[str, dict
     result: dict[str, dict[str, Any]] = {}
     for index, mode in enumerate(contents.problem.system.modes):
         maps, fractions = contents.maps_of(index), contents.fractions(parameters)
-        result[mode.name] = size = {"volume": sum(each.volume(fractions) for each in maps)}
+        size: dict[str, Any] = {"volume": sum(each.volume(fractions) for each in maps)}
+        result[mode.name] = size
         arcs = [arc for arc in cycle.arcs if arc.mode == index] if cycle and maps else []
         if not arcs:
             continue
