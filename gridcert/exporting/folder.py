@@ -17,10 +17,9 @@ from gridcert.exporting.relaxation import relaxation
 from gridcert.exporting.scripts import Posed, drake_script, yalmip_script
 from gridcert.exporting.source import STAMP_PREFIX, Source, certificate_of, stamp
 from gridcert.exporting.tables import mat_file, npz_file, tables
-from gridcert.files import PathLike, explained, prepare_folder, staged
+from gridcert.files import PathLike, explained, prepare_folder, staged, uninterrupted
 from gridcert.limits import MAX_DEGREE
 from gridcert.model.mistakes import suggestion
-from gridcert.report.folder import _uninterrupted
 from gridcert.report.summary import table
 
 _STAMP_WITHIN = 1 << 14  # bytes from the start of a file
@@ -130,7 +129,7 @@ def _replace(
 ) -> tuple[Path, ...]:
     """Everything is written in full before anything in the folder changes."""
     others = [folder / name for name in FILES.values() if folder / name not in files]
-    with staged(files) as drafts, _uninterrupted(), explained(folder):
+    with staged(files) as drafts, uninterrupted(), explained(folder):
         if blocked := next((path for path in files if path.is_dir()), None):
             raise IsADirectoryError(f"{blocked.name} is a folder")
         stale = tuple(path for path in others if _is_stale(path, stamp(certificate)))

@@ -2,66 +2,72 @@
 
 import itertools
 import json
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from gridcert.certificate import encoded
-from gridcert.files import PathLike, explained, prepare_folder, staged
+from gridcert.exporting.formats import FILES
+from gridcert.files import PathLike, explained, prepare_folder, staged, uninterrupted
 from gridcert.result import Result
 
 CERTIFICATE, RESULT = "certificate.json", "result.json"
 _FIGURES = [
-    f"{name}.{kind}" for name in ("portrait", "margins", "cycle") for kind in ("png", "pdf")
+    f"{name}.{kind}" for name in ("portrait", "margins", "cycle") for kind in ("png", "pdf", "svg")
 ]
+_EXPORT = "export"
 
 
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Holds back Ctrl-C over a few renames."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
+def _move(source: Path, target: Path, undo: ExitStack) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+    undo.callback(target.replace, source)
+
+
+def _set_aside(folder: Path, certificate: bytes | None, undo: ExitStack) -> None:
+    """Moves another certificate, and all that was made from one, to `earlier/N/`."""
+    has_certificate = (folder / CERTIFICATE).is_file()
+    if has_certificate and (folder / CERTIFICATE).read_bytes() == certificate:
         return
-    received: list[int] = []
-    before = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
-    if received:
-        signal.raise_signal(signal.SIGINT)
-
-
-def _set_aside(folder: Path, certificate: bytes | None) -> None:
-    """Clears the last run's files. If they hold another certificate, they go to `earlier/N/`."""
-    present = [
-        folder / name for name in (CERTIFICATE, RESULT, *_FIGURES) if (folder / name).is_file()
-    ]
-    if not (folder / CERTIFICATE).is_file() or (folder / CERTIFICATE).read_bytes() == certificate:
-        for path in present:
-            if path.name != CERTIFICATE:
-                path.unlink()
-        return
+    names = [f"{_EXPORT}/{name}" for name in FILES.values()]
+    if has_certificate:
+        names += [*_FIGURES, RESULT, CERTIFICATE]
     archive = next(p for n in itertools.count(1) if not (p := folder / "earlier" / str(n)).exists())
-    archive.mkdir(parents=True)
-    for path in present:
-        path.replace(archive / path.name)
+    for name in names:
+        if (folder / name).is_file():
+            _move(folder / name, archive / name, undo)
+
+
+def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """Everything is written in full before anything changes, and a failed rename is undone."""
+    contents = {folder / name: data for name, data in files.items()}
+    with staged(contents) as drafts, uninterrupted(), explained(folder), ExitStack() as undo:
+        if blocked := next((path for path in drafts if path.is_dir()), None):
+            raise IsADirectoryError(f"{blocked.name} is a folder")
+        _set_aside(folder, files.get(CERTIFICATE), undo)
+        for path, draft in drafts.items():
+            is_new = not path.exists()
+            draft.replace(path)
+            if is_new:
+                undo.callback(path.unlink)
+        undo.pop_all()
+        for name in _FIGURES:
+            if name not in files and (folder / name).is_file():
+                (folder / name).unlink()
+        with suppress(OSError):  # it stays unless it is empty
+            (folder / _EXPORT).rmdir()
+    return list(contents)
 
 
 def save_run(result: Result, folder: PathLike, figures: bool) -> list[Path]:
-    """Everything is written in full before anything in the folder changes."""
     folder = prepare_folder(folder)
     files = {CERTIFICATE: encoded(result.certificate)} if result.certificate else {}
     files[RESULT] = json.dumps(result.to_dict(), indent=1, ensure_ascii=False).encode() + b"\n"
-    if figures:
-        from gridcert.report.figures import run_figures
+    try:
+        if figures:
+            from gridcert.report.figures import run_figures
 
-        files |= run_figures(result)
-    with staged({folder / name: data for name, data in files.items()}) as drafts:
-        with _uninterrupted(), explained(folder):
-            _set_aside(folder, files.get(CERTIFICATE))
-            for path, draft in drafts.items():
-                draft.replace(path)
-    return list(drafts)
+            files |= run_figures(result)
+    finally:  # a long proof must outlive a Ctrl-C, or a fault, in its figures
+        written = _write(folder, files)
+    return written
