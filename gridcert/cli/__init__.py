@@ -1,5 +1,6 @@
 """The `gridcert` command. Subcommands import their work only when run, so that help is quick."""
 
+import os
 import sys
 
 import click
@@ -43,6 +44,9 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the shell
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Greek name must not crash an ASCII terminal
             stream.reconfigure(errors="backslashreplace")

@@ -1,11 +1,16 @@
 """Options and output that several subcommands share."""
 
 import json
+import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+
+from gridcert.errors import InputError
+from gridcert.limits import MAX_JOBS
 
 PATH = click.Path(path_type=Path, readable=False)  # the reader reports what is wrong with it
 
@@ -24,7 +29,7 @@ quick = click.option("--quick", is_flag=True, help="Test on samples only. This i
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 no_plot = click.option("--no-plot", is_flag=True, help="Write no figures.")
 jobs = click.option(
-    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all]"
+    "--jobs", type=click.IntRange(1, MAX_JOBS), metavar="N", help="Cores to use.  [default: all]"
 )
 
 
@@ -36,14 +41,25 @@ def exit_code(verdict: str) -> int:
     return 0 if verdict in ("proved", "sampled") else 1
 
 
+def echo(text: str) -> None:
+    """Prints to stdout. A reader that has gone, such as `head`, leaves the exit code as it is."""
+    try:
+        click.echo(text)
+    except OSError as error:
+        # Python flushes once more as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to stdout: {error.strerror}.") from None
+
+
 def show(report: Any, as_json: bool, written: Sequence[Path] = (), **more: Any) -> None:
     """Prints anything with `to_dict` and a readable repr. `more` is added to the JSON."""
     from gridcert.report.summary import table
 
     if as_json:
-        click.echo(json.dumps(report.to_dict() | more))
+        echo(json.dumps(report.to_dict() | more))
         return
-    click.echo(repr(report))
+    echo(repr(report))
     if written:
         names = ", ".join(path.name for path in written)
-        click.echo(table([("wrote", f"{written[0].parent}: {names}")])[0])
+        echo(table([("wrote", f"{written[0].parent}: {names}")])[0])

@@ -33,5 +33,5 @@ def command(path: Path, example: str) -> int:
     if os.path.lexists(path):
         raise InputError(f"{path} exists already. Give another path, or remove it first.")
     write_file(path, (_STARTERS / f"{example}.toml").read_bytes())
-    click.echo(f"wrote {path}. Edit it, then run: gridcert certify {shlex.quote(str(path))}")
+    common.echo(f"wrote {path}. Edit it, then run: gridcert certify {shlex.quote(str(path))}")
     return 0

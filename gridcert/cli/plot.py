@@ -1,5 +1,6 @@
 """`gridcert plot`."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -66,12 +67,12 @@ def command(
     from gridcert.report.folder import CERTIFICATE
     from gridcert.report.summary import printable
 
-    path = certificate / CERTIFICATE if certificate.is_dir() else certificate
+    path = certificate / CERTIFICATE if os.path.isdir(certificate) else certificate
     files = certificate_figures(
         Certificate.load(path), axes=axes, mode=mode, at=fixed, formats=formats or FORMATS
     )
     folder = out or path.parent
     for name, content in files.items():
         write_file(folder / name, content)
-    click.echo(printable(f"wrote {folder}: {', '.join(files)}"))
+    common.echo(printable(f"wrote {folder}: {', '.join(files)}"))
     return 0

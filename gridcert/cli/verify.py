@@ -29,5 +29,5 @@ def command(certificate: Path, as_json: bool, jobs: int | None, time_limit: floa
     result = verify(loaded, time_limit=time_limit, progress=True, jobs=jobs)
     common.show(result, as_json, config=loaded.config)
     if not as_json:
-        click.echo(system_summary(loaded.config))
+        common.echo(system_summary(loaded.config))
     return common.exit_code(result.verdict)
