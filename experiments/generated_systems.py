@@ -24,7 +24,8 @@ from experiments.generated_coordinates import Array, Coordinates, draw, weighted
 
 # These lengths are coprime, so consecutive seeds run through every combination.
 FAMILIES = ("smooth", "one_mode", "two_modes")
-SIZES = (2, 2, 2, 3, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 4, 2, 2, 3, 2, 2)
+# Mostly planar, as a system of three or four states takes ten to thirty times as long.
+SIZES = tuple({3: 3, 14: 4, 17: 3}.get(place, 2) for place in range(43))
 REGIONS = ("given", "tube", "given", "largest", "given", "given", "tube")
 
 WIDTHS = (1e-1, 1e-2, 1e-4, 1e-6, 1e-6)

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gridcert.budget import Budget, OutOfTime, available_cores
 from gridcert.domain import build_domains
 from gridcert.errors import InputError
+from gridcert.limits import require_jobs
 from gridcert.model.config import Source, read_problem
 from gridcert.proof.workers import one_thread_each
 from gridcert.refinement import Attempt, Run
 from gridcert.report import advice
 from gridcert.result import Failure, Result
+from gridcert.search.ladder import ladder
 from gridcert.search.reference import simulate_reference
 from gridcert.search.solvers import Solver
 from gridcert.search.widening import widened
@@ -35,6 +39,7 @@ def certify(
 
     Bad input raises InputError. A failed proof is a Result whose `failures` say why.
     """
+    require_jobs(jobs)
     problem = read_problem(config, overrides)
     settings = problem.settings
     if settings.formulation == "paper" and problem.system.find == "tube":
@@ -53,6 +58,8 @@ def certify(
             failures = _pursue(run)
         except OutOfTime:
             failures = [advice.out_of_time(run.stage, settings.time_limit, "`search.time_limit`")]
+        except np.linalg.LinAlgError:
+            failures = [advice.breakdown(run.stage)]
     best = run.best
     return Result(
         name=problem.system.name,
@@ -69,7 +76,10 @@ def certify(
 def _pursue(run: Run) -> list[Failure]:
     system = run.problem.system
     boxes = [] if system.find == "tube" else widened(system)
-    run.reference = simulate_reference(system, build_domains(system, boxes), run.budget)
+    domains = build_domains(system, boxes)
+    if domains:
+        ladder(domains, run.problem.settings)  # refuses a metric that is too large, before any work
+    run.reference = simulate_reference(system, domains, run.budget)
     lost = []
     if run.reference.lost:
         parameters, error = run.reference.lost

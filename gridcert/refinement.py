@@ -51,7 +51,10 @@ class Effort:
             return Effort(0.62, 0.12, 300_000)
         if dimension <= 2:
             return Effort(0.988, 0.007, 40_000)
-        return Effort(0.93, 0.03, 200_000) if dimension == 3 else Effort(0.85, 0.08, 400_000)
+        if dimension > 3:
+            return Effort(0.78, 0.08, 400_000)
+        # With three states, each further degree costs a conic program.
+        return Effort(0.87 if any(d.size == 3 for d in domains) else 0.93, 0.03, 200_000)
 
 
 @dataclass

@@ -70,7 +70,6 @@ def test_a_bad_argument_is_an_input_error(name, certificate):
         BAD_CALLS[name](certificate)
 
 
-@pytest.mark.xfail(reason="certify takes jobs=0 for all cores")
 def test_certify_refuses_no_cores():
     with pytest.raises(gridcert.InputError, match="jobs"):
         gridcert.certify(WHEEL, overrides={"search.rate": 1}, jobs=0)

@@ -108,7 +108,6 @@ def test_a_start_that_finds_no_cycle(fate):
     assert fate in failures["cycle"].message
 
 
-@pytest.mark.xfail(reason="its last bounces, lost in rounding, pass for a cycle")
 def test_a_ball_that_comes_to_rest_chatters():
     _, failures = refused(starting(["y", -10], [1, 0], {"guard": "-x", "reset": [0, "-y / 2"]}))
     assert "chatters" in failures["cycle"].message

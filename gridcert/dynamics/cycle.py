@@ -21,6 +21,7 @@ _MOST_EVENTS = 400
 _LONGEST_PATTERN = 32  # events in one period
 _STEPS_WITHOUT_JUMP = 1_500  # after which a hybrid system counts as fallen
 _CLOSE = 0.03  # a return this near, relative to the orbit's extent, is worth Newton's method
+_CHATTER = 1e-5  # of the longest arc so far
 _NEUTRAL = 1e-6  # a multiplier this near to 1 does not attract
 
 
@@ -187,7 +188,9 @@ class _Settling:
 
     def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
         self._durations.append(arc.duration)
-        if len(self._durations) > 8 and max(self._durations[-8:]) <= 1e-5 * max(self._durations):
+        if len(self._durations) > 8 and max(self._durations[-8:]) <= _CHATTER * max(
+            self._durations
+        ):
             raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
 
     def _recurrence(self, mode: int, state: Array) -> Cycle | None:
@@ -207,6 +210,8 @@ class _Settling:
                 continue
             if _is_speck(closed, arcs):
                 continue  # the method found an equilibrium, or a point where jumps pile up
+            if sum(arc.duration for arc in closed) < _CHATTER * max(self._durations, default=0):
+                continue  # the last bounces before rest, lost in rounding
             cycle = _measured(self.simulator, closed)
             if cycle.floquet_rate * cycle.period > _NEUTRAL:
                 return cycle

@@ -21,6 +21,7 @@ from gridcert.proof.signs import (
     upper_bound,
 )
 from gridcert.proof.taylor import Taylor
+from gridcert.region import Leg
 
 _ON_GUARDS = ("landing", "jump")
 _PRESSINGS = 2
@@ -86,11 +87,19 @@ class Judge:
                     [model.select(cells) for model in surfaces],
                     [model.select(cells) for model in inside],
                     iter(self._tests(option).of(self._coordinates(centres[cells], radii[cells]))),
+                    self._widths(radii[cells]),
+                    self.claim.domain.is_leg,
                 )
                 found = batch.judge(self.claim, self._options[option], radii[cells])
                 for name, values in vars(found).items():
                     getattr(result, name)[cells] = values
         return result
+
+    def _widths(self, radii: Array) -> Array:
+        region, widths = self.claim.domain.region, radii.T.copy()
+        if isinstance(region, Leg):  # one piece of its chart is about as hard as the whole ball
+            widths[0] *= region.chart.pieces
+        return widths / (widths.sum(axis=0) + 1e-300)
 
     def _coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
         """Models of the coordinates. On a guard they are pressed flat, and valid only there.
@@ -128,6 +137,8 @@ class _Batch:
     surfaces: list[Taylor]
     inside: list[Taylor]
     models: Iterator[Taylor]  # the excuses' parts, then the goals' entries
+    widths: Array  # (d, N), adding up to 1: what to split where a model has lost its blame
+    on_leg: bool
 
     def _next(self) -> Taylor:
         model = next(self.models)
@@ -193,4 +204,6 @@ class _Batch:
         weakest = matrix[0][0]
         highest = upper_bound(weakest) if self.surfaces else weakest.centre + weakest.remainder
         blame = _blame([entry for row in matrix for entry in row])
+        lost = ~np.isfinite(weakest.remainder) & (self.on_leg | (blame.sum(axis=0) < 0.5))
+        blame[:, lost] += self.widths[:, lost]
         return is_dominant(matrix, self.inside), highest < 0, blame, weakest.centre > 0

@@ -14,6 +14,7 @@ from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.conditions import Claim
 from gridcert.domain import Domain
+from gridcert.model.expression import walk
 from gridcert.obstacle import How, Obstacle
 from gridcert.proof.judge import Judge, Judgement
 from gridcert.proof.workers import Workers
@@ -22,6 +23,7 @@ from gridcert.region import Leg
 SMALLEST_RADIUS = 2.0**-40
 _FEWEST_AT_ONCE = 256  # a smaller batch takes no less time
 _COEFFICIENTS_AT_ONCE = 60_000  # of one Taylor model, so that it stays in the processor's cache
+_NUMBERS_AT_ONCE = 40_000_000  # if a batch had to hold every step of a claim
 _POINTS_HANDED_BACK = 64
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
@@ -94,6 +96,16 @@ def taylor_order(claim: Claim) -> int:
     return 3 if claim.domain.dimension <= 6 else 2
 
 
+def _batch_size(claim: Claim, order: int) -> int:
+    """Cells for one process: few enough for a model to fit the cache, and all of them memory."""
+    goals = [entry for option in claim.options for goal in option for entry in goal.entries.flat]
+    nodes = walk([*goals, *claim.inside, *claim.surfaces], into_constants=False)
+    rows = math.comb(claim.domain.dimension + order, order)
+    splines = [each.data for each in nodes if each.op == "spline"]
+    held = len(nodes) * rows + sum(12 * len(each.terms) * each.outputs for each in splines)
+    return max(16, min(_COEFFICIENTS_AT_ONCE // rows, _NUMBERS_AT_ONCE // max(held, 1)))
+
+
 def depth_first(cells: Cells, batch: int, visit: Callable[[Cells], Cells]) -> Iterator[int]:
     """Visits the cells a batch at a time, and then whatever cells the visits return.
 
@@ -128,9 +140,7 @@ class Cover:
         """None if the claim is proved."""
         claim, order = self.claim, taylor_order(self.claim)
         workers = workers or Workers(1)
-        batch = (
-            workers.jobs * _COEFFICIENTS_AT_ONCE // math.comb(claim.domain.dimension + order, order)
-        )
+        batch = workers.jobs * _batch_size(claim, order)
         cells = first_cells(claim.domain, claim.face)
         bar = self._budget.bar(f"proving {claim.condition}", total=100, bar_format=_BAR)
         judge = Judge(claim, order)

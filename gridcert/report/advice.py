@@ -110,6 +110,14 @@ def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
     return Failure("flow", mode.name, point, message)
 
 
+def breakdown(stage: str) -> Failure:
+    message = (
+        f"floating point broke down while {stage}. Rescale states of extreme size, "
+        "or try another kind of region."
+    )
+    return Failure("numerics", None, None, message)
+
+
 def out_of_time(stage: str, seconds: float, setting: str) -> Failure:
     message = f"the time limit of {seconds:g} s passed while {stage}. Raise {setting}."
     return Failure("time_limit", None, None, message)

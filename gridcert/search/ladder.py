@@ -3,7 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from gridcert import limits
 from gridcert.domain import Domain
+from gridcert.errors import InputError
 from gridcert.metric import entry_basis
 from gridcert.model.monomials import Monomials, up_to
 from gridcert.model.system import Settings
@@ -17,6 +21,11 @@ _PLAIN = (2, 4, 6, 8, 10, 12)
 _SHAPE_DEGREE_ALONG_TUBE = 2
 _MOST_WEIGHT_TERMS = 330
 _MOST_SHAPE_UNKNOWNS = 260
+_TOO_LARGE = (
+    f"search.degree: the metric would have over {limits.MAX_UNKNOWNS:,} coefficients in a mode, or "
+    f"its terms times `search.samples` would exceed {limits.MAX_SAMPLES_TIMES_TERMS:,}. "
+    "Lower either."
+)
 
 
 @dataclass(frozen=True)
@@ -28,15 +37,31 @@ class Rung:
     shapes: list[Family] | None
 
 
+def term_count(total: int, highest: Sequence[int]) -> int:
+    """The size of `up_to(total, highest)`, without building it."""
+    by_degree = np.ones(1)
+    for each in highest:
+        by_degree = np.convolve(by_degree, np.ones(each + 1))[: total + 1]
+    return int(by_degree.sum())
+
+
+def _within_limit(total: int, highest: Sequence[int]) -> Monomials:
+    if term_count(total, highest) > limits.MAX_UNKNOWNS:
+        raise InputError(_TOO_LARGE)
+    return up_to(total, highest)
+
+
 def terms_for(
     domain: Domain, degree: int, chosen: int | Mapping[str, int] | None = None
 ) -> Monomials:
-    names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
+    ranges = [each.name for each in domain.system.ranges]
     if isinstance(chosen, Mapping) and not domain.is_leg:
-        return up_to(degree, [chosen.get(name, degree) for name in names])
+        return _within_limit(
+            degree, [chosen.get(name, degree) for name in (*domain.mode.states, *ranges)]
+        )
     # A metric changes less over a parameter's range than over a state's.
     parameter_degree = degree if chosen is not None else (degree + 1) // 2
-    return up_to(degree, [degree] * domain.size + [parameter_degree] * len(domain.system.ranges))
+    return _within_limit(degree, [degree] * domain.size + [parameter_degree] * len(ranges))
 
 
 def _weighted(domains: Sequence[Domain], degree: int, of_shape: int, settings: Settings) -> Rung:
@@ -45,7 +70,7 @@ def _weighted(domains: Sequence[Domain], degree: int, of_shape: int, settings: S
         if isinstance(domain.region, Leg):
             across = domain.size - 1
             weights.append(
-                Family(up_to(degree, [0] + [degree] * across), domain.region.chart.pieces)
+                Family(_within_limit(degree, [0] + [degree] * across), domain.region.chart.pieces)
             )
             along = _SHAPE_DEGREE_ALONG_TUBE * bool(of_shape)
             shapes.append(Family(up_to(of_shape + bool(along), [along] + [of_shape] * across)))
@@ -61,14 +86,40 @@ def _weighted(domains: Sequence[Domain], degree: int, of_shape: int, settings: S
 
 
 def _shape_unknowns(domains: Sequence[Domain], shapes: Sequence[Family]) -> int:
-    return max(len(entry_basis(d)) * family.size for d, family in zip(domains, shapes, strict=True))
+    return sum(len(entry_basis(d)) * family.size for d, family in zip(domains, shapes, strict=True))
+
+
+def _modest(degrees: Sequence[int], domains: Sequence[Domain]) -> list[int]:
+    """The first degree, and those others that are not sure to have too many terms."""
+    size = max(domain.dimension - domain.is_leg for domain in domains)
+    return [
+        d for d in degrees if d == degrees[0] or term_count(d, [d] * size) <= limits.MAX_UNKNOWNS
+    ]
+
+
+def _fits(domains: Sequence[Domain], rung: Rung, samples: int | None) -> bool:
+    """Whether the search can hold it in memory, and a certificate can store it."""
+    sizes = [(family, 1) for family in rung.weights or []]
+    sizes += [(f, len(entry_basis(d))) for d, f in zip(domains, rung.shapes or [], strict=False)]
+    return all(
+        family.size * outputs <= limits.MAX_UNKNOWNS
+        and (family.pieces or family.size * (samples or 0) <= limits.MAX_SAMPLES_TIMES_TERMS)
+        for family, outputs in sizes
+    )
 
 
 def ladder(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
+    rungs = [rung for rung in _rungs(domains, settings) if _fits(domains, rung, settings.samples)]
+    if not rungs:
+        raise InputError(_TOO_LARGE)
+    return rungs
+
+
+def _rungs(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
     chosen = settings.degree
     fixed = max(chosen.values()) if isinstance(chosen, Mapping) else chosen
     if settings.formulation == "paper" or settings.metric == "polynomial":
-        degrees = _PLAIN if fixed is None else [fixed]
+        degrees = _modest(_PLAIN, domains) if fixed is None else [fixed]
         families = [[Family(terms_for(d, degree, chosen)) for d in domains] for degree in degrees]
         return [
             Rung(degree, None, shapes)
@@ -78,7 +129,8 @@ def ladder(domains: Sequence[Domain], settings: Settings) -> list[Rung]:
     if fixed is not None:
         return [_weighted(domains, fixed, min(fixed, max(1, fixed // 2)), settings)]
     steps = _WEIGHTED_ACROSS_TUBE if domains[0].is_leg else _WEIGHTED
-    rungs = [_weighted(domains, *step, settings) for step in steps]
+    modest = _modest([degree for degree, _ in steps], domains)
+    rungs = [_weighted(domains, *step, settings) for step in steps[: len(modest)]]
     return rungs[:1] + [
         rung for rung in rungs[1:] if all(f.size <= _MOST_WEIGHT_TERMS for f in rung.weights or [])
     ]

@@ -19,6 +19,7 @@ _MOST_STEPS = 10  # of Dinkelbach's method on one rung
 _SAMPLES_FOR_EACH_TERM = 80
 _MOST_SAMPLES = 40_000
 _PATIENCE = 2  # steps, within which a rung must look like reaching the goal
+_WORTH_A_STEP = 0.01  # of the unit, on the last rung
 _FUTILE_RUNGS = 2  # in a row that gain nothing, before the climb stops
 
 
@@ -105,9 +106,8 @@ class MetricSearch:
             # Go on only while a few more such steps would reach the goal.
             gain = found.rate - before.rate
             slow = before.valid and before.rate > 0 and _PATIENCE * gain < goal - found.rate
-            if step and (
-                not _gains(found, before, aim) or (slow and height + 1 < len(self._rungs))
-            ):
+            slow = slow and (height + 1 < len(self._rungs) or gain < _WORTH_A_STEP * aim.unit)
+            if step and (slow or not _gains(found, before, aim)):
                 break
         self._rate = best.rate if best.valid and best.rate > 0 else None
         return best

@@ -22,7 +22,7 @@ from gridcert.region import Box
 from gridcert.sampling import lattice, project
 from gridcert.search.basis import Basis, Family, lay_out
 from gridcert.search.grid import cluster
-from gridcert.search.ladder import terms_for
+from gridcert.search.ladder import term_count, terms_for
 from gridcert.search.largest.fates import Fates
 from gridcert.search.largest.hazards import Hazards
 from gridcert.search.largest.penalties import Demand, least_shortfall
@@ -32,7 +32,7 @@ from gridcert.search.reference import Reference
 from gridcert.search.solvers import Solver
 
 _DEGREES = (4, 6, 8, 10, 13, 16)
-_MOST_TERMS = 170
+_MOST_TERMS = 220
 _ENOUGH = 0.96  # of the starts that converge
 _MARGIN = 0.03  # of every condition; B is pulled towards 1 on the starts that converge
 _PENALTY = 1e-6  # on B's size, without which the margin would mean nothing
@@ -70,8 +70,8 @@ class BarrierSearch:
         self._columns = lay_out([basis.size for basis in self._bases])
 
     def _degrees(self) -> list[int]:
-        size = [max(len(terms_for(box, degree)) for box in self._boxes) for degree in _DEGREES]
-        return [d for d, terms in zip(_DEGREES, size, strict=True) if terms <= _MOST_TERMS] or [2]
+        size = max(box.dimension for box in self._boxes)
+        return [d for d in _DEGREES if term_count(d, [d] * size) <= _MOST_TERMS] or [2]
 
     @property
     def regions(self) -> list[Box]:

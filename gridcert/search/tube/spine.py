@@ -31,7 +31,7 @@ _ALIGNMENT = 10.0  # the price of a section that is not parallel to the guard or
 
 def state_scales(cycle: Cycle, mode: int) -> Array:
     """Each state's range along the cycle. One that stays constant borrows from the others."""
-    states = np.concatenate([arc.states for arc in cycle.arcs if arc.mode == mode])
+    states = np.concatenate([arc.at(arc.finer_times(8)) for arc in cycle.arcs if arc.mode == mode])
     spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
     moves = spread > 1e-7 * size
     if mode == cycle.arcs[0].mode:  # a state that is still decaying does not close up
