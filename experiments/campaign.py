@@ -112,7 +112,7 @@ def try_twins(sound_seed: int) -> list[Row]:
     sound_row["certify"], proof = _judged(sound, lambda: certified(sound))
     # A narrow ridge takes millions of cells to resolve, but a prover that overlooked it would
     # finish about as fast as on the sound twin.
-    seconds = min(1 + 2 * sound_row["certify"]["seconds"], SECONDS_FOR_ONE)
+    seconds = min(0.5 + 1.5 * sound_row["certify"]["seconds"], SECONDS_FOR_ONE)
     seconds = seconds if proof else SECONDS_WITHOUT_TWIN
     flawed_row["certify"], _ = _judged(flawed, lambda: certified(flawed, seconds))
     if proof:

@@ -25,7 +25,9 @@ from experiments.generated_coordinates import Array, Coordinates, draw, weighted
 # These lengths are coprime, so consecutive seeds run through every combination.
 FAMILIES = ("smooth", "one_mode", "two_modes")
 # Mostly planar, as a system of three or four states takes ten to thirty times as long.
-SIZES = tuple({3: 3, 14: 4, 17: 3}.get(place, 2) for place in range(43))
+_LARGER = {3: 3, 14: 4, 17: 3, 46: 3, 57: 4, 60: 3, 89: 3, 100: 4, 103: 3}
+_LARGER |= {130 + 41 * k: 4 if k % 4 == 1 else 3 for k in range(9)}
+SIZES = tuple(_LARGER.get(pair, 2) for pair in range(500))
 REGIONS = ("given", "tube", "given", "largest", "given", "given", "tube")
 
 WIDTHS = (1e-1, 1e-2, 1e-4, 1e-6, 1e-6)

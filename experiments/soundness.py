@@ -33,7 +33,8 @@ def main(out: Path) -> None:
         "has a planted "
         "defect that makes the claim false. `certify` stops most defects before the "
         "prover runs. So each "
-        "defect is also spliced into its sound twin's certificate, and given to `verify`.",
+        "defect is also spliced into its sound twin's certificate, and given to `verify`. A flawed run "
+        "gets 0.5 s plus 1.5 times its twin's time, and some narrow defects use that up unrefuted.",
         rows,
         *(["The sound systems that were not proved:", misses] if misses else []),
         "## Mutation",

@@ -84,10 +84,11 @@ def tube(run: Run) -> list[Obstacle]:
     for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
         attempt = Attempt(run, widest.legs(width))
         obstacle = attempt.search()
-        if not (obstacle or run.quick) and tries_left > 2:
+        planar = max(domain.dimension for domain in attempt.domains) <= 2  # cheap at any width
+        if not (obstacle or run.quick or planar) and tries_left > 2:
             # A narrower tube may take more, or one that is costly at any width would vanish.
             allowed = _TUBE_WORK * effort * len(widest.sleeves) / width**0.7
-            affordable = min(allowed, _WORK_IN_A_SECOND * run.budget.remaining)
+            affordable = min(allowed, _WORK_IN_A_SECOND * max(run.budget.remaining, 0.01))
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
             if 1.2 * affordable < work < 0.8 * previous:
