@@ -28,7 +28,7 @@ from gridcert.search.widening import widened
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]
 _BASELINE_DEGREES = ["--degree", "6", "--mult-degree", "4", "--guard-degree", "4"]
-_REPEATS = 5
+_REPEATS = 3
 # The ripples change only the speed, but force small cells everywhere.
 _RIPPLED = {
     "system": {"states": ["x", "y"], "flow": ["pace", "-pace * y"]},

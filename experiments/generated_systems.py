@@ -22,7 +22,7 @@ from scipy.linalg import expm
 
 from experiments.generated_coordinates import Array, Coordinates, draw, weighted_sum
 
-# These lengths are coprime, so consecutive seeds run through every combination.
+# FAMILIES and REGIONS have coprime lengths, so consecutive seeds run through every combination.
 FAMILIES = ("smooth", "one_mode", "two_modes")
 # Mostly planar, as a system of three or four states takes ten to thirty times as long.
 _LARGER = {3: 3, 14: 4, 17: 3, 46: 3, 57: 4, 60: 3, 89: 3, 100: 4, 103: 3}

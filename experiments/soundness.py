@@ -29,12 +29,11 @@ def main(out: Path) -> None:
     ]
     parts = [
         "## Generated systems",
-        "Each is a known cycle under a random change of coordinates, and every second one "
-        "has a planted "
-        "defect that makes the claim false. `certify` stops most defects before the "
-        "prover runs. So each "
-        "defect is also spliced into its sound twin's certificate, and given to `verify`. A flawed run "
-        "gets 0.5 s plus 1.5 times its twin's time, and some narrow defects use that up unrefuted.",
+        "Each is a known cycle under a random change of coordinates. Every second one has a "
+        "planted defect that makes the claim false. `certify` stops most defects before the prover "
+        "runs, so each is also spliced into its sound twin's certificate and given to `verify`. A "
+        f"sound system gets {campaign.SECONDS_FOR_ONE} s on one core. A flawed one gets a little "
+        "longer than its twin took, and some narrow defects use that up without a verdict on them.",
         rows,
         *(["The sound systems that were not proved:", misses] if misses else []),
         "## Mutation",

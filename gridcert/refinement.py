@@ -23,13 +23,14 @@ from gridcert.region import Region
 from gridcert.search.aim import Aim
 from gridcert.search.cost import expected_cells, work_of_cell
 from gridcert.search.grid import Grid
-from gridcert.search.margins import Candidate, flows_of
+from gridcert.search.margins import Candidate, flows_of, measure
 from gridcert.search.metrics import MetricSearch
 from gridcert.search.reference import Reference
 from gridcert.search.solvers import Solver
 
 _MOST_ROUNDS = 14
 _LARGEST_SLACK = 0.25
+_SMALL_LOSS = 0.9
 _SMOOTHING = 0.003
 _DECAY_WITHOUT_LIMIT = 5.0  # a period, when the multipliers are zero and any rate would do
 
@@ -54,7 +55,7 @@ class Effort:
         if dimension > 3:
             return Effort(0.78, 0.08, 400_000)
         # With three states, each further degree costs a conic program.
-        return Effort(0.87 if any(d.size == 3 for d in domains) else 0.93, 0.03, 200_000)
+        return Effort(0.9 if any(d.size == 3 for d in domains) else 0.93, 0.03, 200_000)
 
 
 @dataclass
@@ -192,8 +193,25 @@ class Attempt:
                 slack = min(1.5 * slack, _LARGEST_SLACK)
             if round_number < _MOST_ROUNDS:
                 self.grids[obstacle.domain.index].add(obstacle.points)
-                obstacle = self.search(slack, round_number) or obstacle
+                if round_number == 1 or not self._settle_for_less(slack):
+                    obstacle = self.search(slack, round_number) or obstacle
         return obstacle
+
+    def _settle_for_less(self, slack: float) -> bool:
+        """Keeps the metric at a slightly lower rate, if that mends it on the tightened grid.
+
+        A new metric would dip somewhere else, and beyond the plane each round is slow.
+        """
+        assert self._found is not None
+        if self.run.problem.settings.rate or max(d.dimension for d in self.domains) <= 2:
+            return False
+        candidate = measure(self._found[0].metrics, self.grids)
+        rate = (1 - slack) * candidate.rate
+        if not (candidate.valid and _SMALL_LOSS * self.rate < rate < self.rate):
+            return False
+        self._found = candidate, _rounded_down(rate)
+        self.run.statistics["rounds"] += 1
+        return True
 
     def _aim(self, slack: float, smoothing: float) -> tuple[Aim, float]:
         """What to ask of the search, and the rate on the samples that is good enough."""

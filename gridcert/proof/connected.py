@@ -54,7 +54,7 @@ def shown_jumps(source: Walls, target: Walls, exit: Exit, count: int) -> tuple[A
     step[:, : domain.size] = Function(level.gradient, y)(points)
     with np.errstate(all="ignore"):
         step *= _ACROSS_GUARD / np.abs(step).max(axis=1, keepdims=True)
-        chosen = np.flatnonzero(source.height(points - step) > 0)[: count // 16]
+        chosen = np.flatnonzero(source.height(points - step) > 0)[: count // 100]
         before, beyond = (points - step)[chosen], (points + step)[chosen]
         if not len(chosen):
             return before, np.empty((0, exit.target.dimension))

@@ -13,8 +13,8 @@ from gridcert.search.conic import Conic, UnsuitableSolver, by_cvxpy, by_piqp
 
 # By the size of the largest matrix. Quickest first, as experiments/solvers.py measures.
 _AUTO = {
-    1: ("PIQP", "CLARABEL", "ECOS", "SCS"),
-    2: ("CLARABEL", "ECOS", "SCS"),
+    1: ("PIQP", "ECOS", "CLARABEL", "SCS"),
+    2: ("ECOS", "CLARABEL", "SCS"),
     3: ("CLARABEL", "SCS"),
 }
 
