@@ -53,7 +53,7 @@ def main(out: Path) -> None:
         if not changes and result.certificate and name != "rimless_wheel_paper":
             figures = run_figures(result)
             pictures += [f"## {result.name}", save_picture(out, name, figures["portrait.png"])]
-            if name == "rimless_wheel_basin":
+            if name == "van_der_pol":
                 pictures.append(save_picture(out, "margins", figures["margins.png"]))
     method = (
         "Each row is `gridcert certify` with default settings, but for those shown. Times are in "

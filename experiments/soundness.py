@@ -17,6 +17,10 @@ def _totals(name: str, totals: Row) -> Row:
 def main(out: Path) -> None:
     campaign.main(WORK)
     mutation.main(WORK)
+    report(out)
+
+
+def report(out: Path) -> None:
     found, mutants = (
         json.loads((WORK / f"{n}.json").read_text()) for n in ("campaign", "mutation")
     )
