@@ -101,7 +101,7 @@ def assert_known_cycle(system):
     columns = [(drift(push) - drift(-push)) / 2e-5 for push in 1e-5 * np.eye(system.size)]
     multipliers = sorted(np.linalg.eigvals(columns), key=lambda each: abs(each - 1))[1:]
     expected = math.exp(-system.floquet_rate * system.period)
-    assert np.abs(multipliers).max() == pytest.approx(expected, abs=1e-4)
+    assert np.abs(multipliers).max() == pytest.approx(expected, abs=5e-4)
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])

@@ -57,3 +57,10 @@ def test_links_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {link}")
     assert not broken
+
+
+def test_the_figure_example_draws_on_the_axes_given(scratch):
+    names = {}
+    exec("\n".join(blocks("docs/figures.md", "python")), names)
+    assert names["ax"].figure is names["figure"]
+    assert names["ax"].get_ylabel() == "omega"

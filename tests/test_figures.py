@@ -104,7 +104,9 @@ def round_tube(size):
     columns += [TUBE_RADIUS * np.tile(row, (len(along), 1)) for row in np.eye(size)[2:]]
     order = terms.exponents @ np.arange(size)
     values = np.stack(columns, axis=1)[:, order].reshape(len(along), -1)
-    controls = np.linalg.lstsq(control_weights(along, 32).toarray(), values)[0].reshape(-1, size, size)
+    controls = np.linalg.lstsq(control_weights(along, 32).toarray(), values)[0].reshape(
+        -1, size, size
+    )
     return claimed(config, regions=[Leg(0, Spline(terms, controls), None, -0.9, 0.9)])
 
 

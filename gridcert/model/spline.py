@@ -6,14 +6,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gridcert.arrays import Array
 from gridcert.model.expression import ZERO, Expr, node
 from gridcert.model.monomials import Exponent, Monomials, unit
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 ORDER = 5  # pieces are quintic, and join with four continuous derivatives
 
@@ -47,6 +49,8 @@ def locate(first: Array, pieces: int) -> tuple[Array, Array]:
 
 def control_weights(first: Array, pieces: int, derivative: int = 0) -> csr_array:
     """(N,) -> (N, pieces + ORDER): the B-splines, or a derivative of them."""
+    from scipy.sparse import csr_array  # reading a config must not wait for SciPy
+
     piece, middle = locate(first, pieces)
     basis = np.polynomial.polynomial.polyder(PIECE_BASIS.T, derivative, scl=pieces)
     values = np.vander((first - middle) * pieces, len(basis), increasing=True) @ basis

@@ -110,7 +110,7 @@ def jumps_shown(changes, point, monkeypatch):
     monkeypatch.setattr(connected, "project", lambda *_: np.array([point]))
     monkeypatch.setattr(Walls, "height", lambda _, points: np.ones(len(points)))
     walls = walls_of(*changes.pop("where", ()), guard="x - 0.5", **changes)
-    return len(connected.shown_jumps(walls, walls, walls.domain.exits[0], 16)[0])
+    return len(connected.shown_jumps(walls, walls, walls.domain.exits[0], 100)[0])
 
 
 @pytest.mark.parametrize("name", FALSE_JUMPS)
