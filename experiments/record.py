@@ -39,9 +39,10 @@ def _processor() -> str:
 
 
 def provenance() -> dict[str, Any]:
+    cores = available_cores()
     return {
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
-        "hardware": f"{available_cores()} cores of {_processor()}",
+        "hardware": f"{cores} core{'s' * (cores > 1)} of {_processor()}",
     }
 
 
