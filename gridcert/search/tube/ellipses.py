@@ -20,6 +20,7 @@ from gridcert.search.tube.sleeve import Ball, elliptic, with_next
 from gridcert.search.tube.spine import Spine, smoothed
 
 _PROBE = 1e-4  # the radius at which the quadratic terms are measured
+_ROOM = 300.0  # by which a jump may stretch that probe, and still land within reach
 _JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
 _PRICE_OF_THINNESS = 2.0
 _WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
@@ -61,7 +62,8 @@ class Ellipses:
         probes = [elliptic(s, _PROBE * np.eye(len(s.scale) - 1)[None], 1) for s in spines]
         self._bends = [_quadratic_part(each.ball, each.motion[1]) for each in probes]
         self._jump_bends = [
-            _quadratic_part(a.ball, a.landing(b)[:, 1:]) for a, b in with_next(probes)
+            _quadratic_part(a.ball, _ROOM * a.landing(b.scaled(_ROOM))[:, 1:])
+            for a, b in with_next(probes)
         ]
         self._jumps = []
         for jump, after in zip(jumps, [*spines[1:], spines[0]], strict=True):
