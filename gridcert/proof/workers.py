@@ -15,8 +15,8 @@ from threadpoolctl import ThreadpoolController
 from gridcert.arrays import Array
 from gridcert.proof.judge import Judge, Judgement
 
-_WORTH_STARTING = 0.06  # seconds for one batch: then many more are likely to follow
-_FEWEST_FOR_ONE = 48  # cells
+_WORTH_STARTING = 0.15  # seconds for one batch: then many more are likely to follow
+_FEWEST_FOR_ONE = 100  # cells
 _MOST_PROCESSES = 8  # each holds a few hundred megabytes
 _libraries = cache(ThreadpoolController)
 
