@@ -98,7 +98,7 @@ def _pursue(run: Run) -> list[Failure]:
     if system.find == "tube":
         obstacles = tube(run)
     elif system.find == "largest":
-        obstacles = largest_region(run, boxes)
+        obstacles = largest_region(run, domains)
     else:
         obstacles = given_region(run, Attempt(run, boxes))
     return [*map(advice.from_obstacle, obstacles), *lost]

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridcert.domain import build_domains
+from gridcert.domain import Domain
 from gridcert.obstacle import Obstacle
 from gridcert.refinement import Attempt, Run
-from gridcert.region import Box
 from gridcert.search.largest.barrier import BarrierSearch
 from gridcert.search.tube.builder import TubeBuilder
 
@@ -35,11 +34,10 @@ def given_region(run: Run, attempt: Attempt) -> list[Obstacle]:
     return [each for each in (leak, stalled) if each]
 
 
-def largest_region(run: Run, boxes: Sequence[Box]) -> list[Obstacle]:
+def largest_region(run: Run, domains: Sequence[Domain]) -> list[Obstacle]:
     """The nearer a region comes to an equilibrium, the harder its metric. So it backs away from
     the hazards until the rate is good."""
     run.stage = "looking for the region"
-    domains = build_domains(run.problem.system, boxes)
     search = BarrierSearch(domains, run.reference, run.problem.settings.samples, run.solver)
     obstacle: Obstacle | None = None
     for clearance in _CLEARANCES:

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from gridcert.arrays import Array
-from gridcert.model.monomials import Monomials, unit, up_to
+from gridcert.model.monomials import Monomials, up_to
 from gridcert.model.spline import Preimage, Spline, blend, control_weights, invert
 from gridcert.region import Leg
 from gridcert.sampling import lattice
+from gridcert.search.basis import Family
 from gridcert.search.tube.spine import Spine, fitted
 
 
@@ -34,20 +35,15 @@ class Ball:
         self.rim = np.flatnonzero(np.linalg.norm(self.points, axis=1) > 0.999)
         self.fit = np.linalg.pinv(self.terms.values(self.points.T).T)  # values -> coefficients
         self.slopes = np.stack(
-            [_slopes(self.terms, self.points[self.rim], k) @ self.fit for k in range(dimension)]
+            [
+                Family(self.terms).design(self.points[self.rim], k) @ self.fit
+                for k in range(dimension)
+            ]
         )
 
 
 def _turn(dimension: int, seed: int) -> Array:
     return np.linalg.qr(np.random.default_rng(seed).normal(size=(dimension, dimension)))[0]
-
-
-def _slopes(terms: Monomials, points: Array, axis: int) -> Array:
-    """(N, terms): each monomial's derivative along an axis."""
-    rows, lowered, factors = terms.derivative(unit(terms.dimension, axis))
-    table = np.zeros((len(points), len(terms)))
-    table[:, rows] = terms.values(points.T)[lowered].T * factors
-    return table
 
 
 ball_for = cache(Ball)
@@ -94,8 +90,8 @@ class Sleeve:
     @cached_property
     def jacobians(self) -> Array:
         """(nodes, points, n, n)."""
-        axes = range(1, self.chart.outputs)
-        across = [self._table(_slopes(self.chart.terms, self._at_origin_of_s, k)) for k in axes]
+        family, axes = Family(self.chart.terms), range(1, self.chart.outputs)
+        across = [self._table(family.design(self._at_origin_of_s, k)) for k in axes]
         return np.stack([self._table(self.monomials, 1), *across], axis=3)
 
     @cached_property
