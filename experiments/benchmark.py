@@ -23,7 +23,7 @@ from gridcert.metric import Metric
 from gridcert.model.config import read_problem
 from gridcert.proof.subdivision import Cover
 from gridcert.proof.workers import one_thread_each
-from gridcert.search.widening import widened
+from gridcert.widening import widened
 
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]

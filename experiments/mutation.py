@@ -208,7 +208,10 @@ parts.extend(-condition for => parts.extend(condition for @ connected_pieces
 parts[group].max(axis=0) => parts[group].min(axis=0) @ connected_pieces
 [lower_bound(each) for each in models] => [each.centre for each in models] @ connected_pieces
 [upper_bound(each) for each in models] => [each.centre for each in models] @ connected_pieces
-stuck.append(cells.centres[hopeless][:64]) => stuck.append(cells.centres[:0]) @ single_point
+stuck = cells.centres[hopeless][:64] => stuck = cells.centres[:0] @ single_point
+if len(stuck): => if False: @ single_point
+no_peak |= skip(cells) => no_peak |= ~skip(cells) @ cut_off
+domain.exits if with_exits else [] => domain.exits @ cut_off
 (high[group] >= least) => (low[group] > least) @ connected_pieces
 (least <= wall_high.min(axis=0)) => (least <= wall_low.min(axis=0)) @ connected_pieces
 ~deciding[self._smooth :].any(axis=0) & => True & @ tiny_piece
@@ -232,7 +235,12 @@ own_wall, axis=0) > 0) => own_wall, axis=0) > -np.inf) @ false_jump
 [each is exit for each in domain.exits].index(True) - len(domain.exits) => slice(-len(domain.exits), None) @ false_jump
 target.wall_bounds(landed)[0] => target.wall_bounds(landed)[1] @ false_jump
 untried[good] => untried @ tiny_piece
-if len(stuck): => if False: @ single_point
+if len(stuck): return Obstacle("connected", => if False:\\n            return Obstacle("connected", @ single_point
+if len(stuck): subject => if False:\\n        subject @ cusp_beyond
+kept.wall_bounds(cells)[0] => kept.wall_bounds(cells)[1] @ cut_off
+:] > 0).all(axis=0) => :] > 0).any(axis=0) @ cut_off
+anchors, _ = kept.summits(budget) => anchors, _ = region.summits(budget) @ cut_off
+labels[: len(anchors)] => labels @ cut_off
 if not any(map(len, summits)): => ...\\n        return None\\n    if False: @ connected_empty
 if not any(map(len, apart)) => if not all(map(len, apart)) @ connected_two_modes
 
@@ -243,13 +251,48 @@ for d in self.domains for c in conditions.invariance => for d in self.domains[:1
 0 < rate < math.inf => 0 <= rate < math.inf @ positive_rate
 self._settle(claims, allowance) or self.connected() => self._settle(claims, allowance) @ false_claim
 self._settle(claims, allowance) or self.connected() => self.connected() @ false_claim
+or self.cut_off() => or None @ false_claim
+or self.widening() => or None @ false_claim
+Fraction(rate) + Fraction(math.ulp(rate)) => Fraction(rate) @ decimal_that_is_printed
+for domain in self.domains: if domain.is_given => for domain in self.domains[:1]:\\n            if domain.is_given @ cut_off
+for domain in self.domains: if not domain.is_leg => for domain in self.domains[:1]:\\n            if not domain.is_leg @ widening_second_mode
+"trapping", lambda => "regular", lambda @ false_claim
 for claim in claims: => for claim in list(claims)[:-1]: @ false_claim
 
+proof/check.py
+prover.regular(region_cells) => None @ false_claim
+statement.rate, metric_cells => 0.5, metric_cells @ false_claim
+prover.trapping(region_cells) => None @ false_claim
+verdict: Verdict = "not_proved" => verdict: Verdict = "conditional" @ running_out_of_time
+except OutOfTime: return Outcome(verdict) => except OutOfTime:\\n            pass @ running_out_of_time
+subject = system, => subject = None, @ nothing_twice
+tuple(map(_by_value, regions)) => len(regions) @ nothing_twice
+part.coefficients.tobytes() => None @ nothing_twice
+else part for => else None for @ nothing_twice
+check_layout(system, regions) => pass @ do_not_fit
+
+proof/tolerance.py
+TOLERANCE = 1e-5 => TOLERANCE = 1.2e-5 @ widening_padding
+_OF_MAGNITUDE = 1e-11 => _OF_MAGNITUDE = 1.2e-11 @ huge_state
+magnitudes * is_read => magnitudes @ without_guard
+np.minimum(TOLERANCE * widths, largest) => largest @ share_of_range
+np.minimum(TOLERANCE * widths, largest) => TOLERANCE * widths @ huge_range
+[*box.padding, *box.padding, *box.slack] => [*box.padding, *box.padding, *(0.8 * each for each in box.slack)] @ widening_slack
+[*box.padding, *box.padding, => [*(0.8 * each for each in box.padding * 2), @ widening_padding
+self._walls.wall_bounds(cells)[1] => self._walls.wall_bounds(cells)[0] @ widening
+crossed = ~(_lower(models) > 0) => crossed = np.array([~(each.centre > 0) for each in models]) @ widening
+np.fmin(longest, multiple * padding) => np.fmin(1.0, multiple * padding) @ widening_padding
+reach[:, :size] + steps.T => reach[:, :size] @ on_the_way
+np.isfinite(lowest) & => True & @ on_the_way
+_lower(gains) => np.array([each.centre for each in gains]) @ flat_in_one_place
+| mended).all(axis=0) => | mended).any(axis=0) @ widening
+
 verification.py
-prover.regular() or => None or @ false_claim
-prover.contracting(contents.metrics, certificate.rate) => prover.contracting(contents.metrics, 0.5) @ false_claim
-obstacle = prover.trapping() => pass @ false_claim
-verdict: Verdict = "not_proved" => verdict: Verdict = certificate.verdict @ running_out_of_time
+_is_too_wide(outcome) and is_as_in_release_0_1(system, boxes) => _is_too_wide(outcome) @ false_claim
+_is_too_wide(outcome) and is_as => is_as @ narrower_copy
+
+strict_json.py
+if len(table) < len(pairs): => if False: @ repeated_key
 
 conditions.py
 [each.guard.passed for each => [each.guard.passed[:1] for each @ silent_guard or falling_guard
@@ -269,7 +312,10 @@ for guard, excuses in domain.barred: => for guard, excuses in []: @ tube_barred
 [_defined(domain), *widths] => widths @ defined_when
 yield on_region("moving", "the flow", domain, list(domain.field)) => pass @ moving_rest
 for edge in target.edges] => for edge in []] @ landing_edge
-known = [edge.value for edge in domain.edges] => known = [value for _, value in margins] @ landing_edge
+if value not in known => if False @ landing_edge
+if domain.is_given: => if False: @ second_cycle
+[(-margin,) for => [(margin,) for @ second_cycle
+(*exit.guard.silent, *outside) => (*claim.excuses, *outside) @ second_cycle
 ("the tube's end", start + 1) => ("", ONE) @ tube_start
 ("the tube's end", 1 - start) => ("", ONE) @ tube_past_end
 target.region.gate - start => ONE @ landing_tube_gate
@@ -353,6 +399,8 @@ if not metric.fits( => if False and metric.fits( @ damaged
 certificate_format.py
 msgspec.Meta(gt=0) => msgspec.Meta(ge=0) @ damaged
 if found != FORMAT: => if False: @ damaged
+strict_json.loads(text) => pass @ repeated_key
+float_hook=str => float_hook=float @ read_as_written
 
 model/expression.py
 and first.total and last.total => and first.total @ hides_a_pole

@@ -24,6 +24,7 @@ from gridcert.metric import Metric
 from gridcert.model.config import read_problem
 from gridcert.model.constants import to_float
 from gridcert.model.system import Problem
+from gridcert.proof.check import Statement
 from gridcert.region import Region
 from gridcert.version import VERSION
 
@@ -105,7 +106,7 @@ class Certificate:
 
     def __repr__(self) -> str:
         name = self._contents.problem.system.name
-        return f"Certificate({name!r}, verdict={self.verdict!r}, rate={self.rate:g})"
+        return f"Certificate({name!r}, verdict={self.verdict!r}, rate={self.rate!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _decoded, (encoded(self).decode(),)
@@ -198,6 +199,19 @@ def contents_of(certificate: Certificate) -> Contents:
     return certificate._contents
 
 
+def statement_of(certificate: Certificate) -> Statement:
+    contents = contents_of(certificate)
+    return Statement(contents.problem.system, contents.regions, contents.metrics, certificate.rate)
+
+
+def as_saved(certificate: Certificate) -> Certificate:
+    """What a reader of its file would get. Only that is ever given to the prover."""
+    try:
+        return _decoded(encoded(certificate).decode())
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the certificate cannot be saved and read again ({error}).") from None
+
+
 def encoded(certificate: Certificate) -> bytes:
     """The bytes of certificate.json."""
     contents = contents_of(certificate)
@@ -205,7 +219,7 @@ def encoded(certificate: Certificate) -> bytes:
         stored.StoredCertificate(
             format=stored.FORMAT,
             verdict=certificate.verdict,
-            rate=certificate.rate,
+            rate=float(certificate.rate),
             config=dict(contents.problem.config),
             regions=[stored.store_region(region) for region in contents.regions],
             metrics=[stored.StoredMetric.of(metric) for metric in contents.metrics],

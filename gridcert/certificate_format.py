@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from gridcert import limits
+from gridcert import limits, strict_json
 from gridcert.errors import InputError
 from gridcert.files import PathLike, as_path
 from gridcert.limits import MAX_CERTIFICATE_BYTES, require_at_most
@@ -161,6 +161,8 @@ def decode(text: str) -> StoredCertificate:
         # Two bytes of JSON can become a hundred in memory.
         entries = sum(map(text.count, ",[{"))
         require_at_most(entries, limits.MAX_CERTIFICATE_ENTRIES, "numbers, lists and tables")
-        return _within_limits(msgspec.json.decode(text, type=StoredCertificate))
+        strict_json.loads(text)
+        # A number in the config is the decimal that is written, not the double nearest to it.
+        return _within_limits(msgspec.json.Decoder(StoredCertificate, float_hook=str).decode(text))
     except (msgspec.MsgspecError, RecursionError) as error:
         raise ValueError(str(error)) from None

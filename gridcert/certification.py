@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gridcert.budget import Budget, OutOfTime, available_cores
-from gridcert.domain import build_domains
+from gridcert.domain import Domain, build_domains
 from gridcert.errors import InputError
 from gridcert.limits import require_jobs
 from gridcert.model.config import Source, read_problem
+from gridcert.obstacle import Obstacle
+from gridcert.proof.check import Checker
 from gridcert.proof.workers import one_thread_each
 from gridcert.refinement import Attempt, Run
 from gridcert.report import advice
@@ -19,8 +21,8 @@ from gridcert.result import Failure, Result
 from gridcert.search.ladder import ladder
 from gridcert.search.reference import simulate_reference
 from gridcert.search.solvers import Solver
-from gridcert.search.widening import widened
 from gridcert.strategies import given_region, largest_region, tube
+from gridcert.widening import SHARES, widened
 
 
 def certify(
@@ -52,7 +54,7 @@ def certify(
             'region.find: a mode with one state has no room for a tube. Use "largest", with bounds.'
         )
     budget = Budget(settings.time_limit, progress, jobs or available_cores())
-    run = Run(problem, budget, Solver(settings.solver, budget), quick)
+    run = Run(problem, budget, Solver(settings.solver, budget), Checker(budget), quick)
     with one_thread_each():
         try:
             failures = _pursue(run)
@@ -68,15 +70,14 @@ def certify(
         certificate=best,
         failures=() if best and best.verdict != "conditional" else tuple(failures),
         _cycle=run.reference.slowest,
-        statistics=run.statistics | {"seconds": budget.elapsed},
+        statistics=run.statistics | {"cells": run.checker.cells, "seconds": budget.elapsed},
         notes=tuple(run.notes),
     )
 
 
 def _pursue(run: Run) -> list[Failure]:
     system = run.problem.system
-    boxes = [] if system.find == "tube" else widened(system)
-    domains = build_domains(system, boxes)
+    domains = build_domains(system, [] if system.find == "tube" else widened(system))
     if domains:
         ladder(domains, run.problem.settings)  # refuses a metric that is too large, before any work
     run.reference = simulate_reference(system, domains, run.budget)
@@ -95,10 +96,20 @@ def _pursue(run: Run) -> list[Failure]:
         return [advice.beyond_floquet(cycle, wanted)]
     if run.reference.outside:
         run.notes.append("The simulated cycle does not stay within the region.")
-    if system.find == "tube":
-        obstacles = tube(run)
-    elif system.find == "largest":
-        obstacles = largest_region(run, domains)
-    else:
-        obstacles = given_region(run, Attempt(run, boxes))
+    obstacles = tube(run) if system.find == "tube" else _in_boxes(run, domains)
     return [*map(advice.from_obstacle, obstacles), *lost]
+
+
+def _in_boxes(run: Run, domains: Sequence[Domain]) -> list[Obstacle]:
+    """Widens the user's regions less, for as long as the widening is what stands in the way."""
+    system = run.problem.system
+    for share in SHARES:
+        if share != SHARES[0]:
+            domains = build_domains(system, widened(system, share))
+        if system.find == "largest":
+            obstacles = largest_region(run, domains)
+        else:
+            obstacles = given_region(run, Attempt(run, [domain.region for domain in domains]))
+        if [each.condition for each in obstacles] != ["widening"]:
+            break
+    return obstacles

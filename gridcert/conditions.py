@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
@@ -119,29 +120,58 @@ def regularity(domain: Domain) -> Iterator[Claim]:
     yield from _crossing(domain)
 
 
-def _landing_goals(domain: Domain, exit: Exit) -> list[Goal]:
-    """That the reset lands inside the target's edges and faces."""
+def _landing_margins(exit: Exit) -> list[tuple[str, Expr]]:
+    """Each of the target's edges and faces, with its value where the reset lands."""
     target = exit.target
     margins = [(edge.name, exit.after([edge.value])[0]) for edge in target.edges]
-    known = [edge.value for edge in domain.edges]
     if isinstance(target.region, Leg):
         start = exit.landing[0]
         margins += [("the tube's end", start + 1), ("the tube's end", 1 - start)]
         margins.append(("the last part of the tube", target.region.gate - start))
     else:
-        assert isinstance(target.chart, BoxChart) and isinstance(domain.chart, BoxChart)
+        assert isinstance(target.chart, BoxChart)
         low, high = exit.after(target.chart.low), exit.after(target.chart.high)
         for axis, state in enumerate(exit.states):
             margins.append((target.face(axis, -1).name, state - low[axis]))
             margins.append((target.face(axis, 1).name, high[axis] - state))
+    return margins
+
+
+def _landing_goals(domain: Domain, exit: Exit) -> list[Goal]:
+    """That the reset lands inside the target's edges and faces."""
+    margins, known = _landing_margins(exit), [edge.value for edge in domain.edges]
+    if isinstance(domain.chart, BoxChart):
         known += [*(domain.chart.states - domain.chart.low)]
         known += [*(domain.chart.high - domain.chart.states)]
     # An edge that the reset carries over unchanged holds already, though not strictly.
     return [_positive("landing", name, value) for name, value in margins if value not in known]
 
 
+def _lands_clear(claim: Claim, exit: Exit, ahead: Exit) -> Claim:
+    """The claim, excused where the reset lands short of the firing part of a guard."""
+    clear = [(-part,) for part in exit.after(ahead.guard.passed)]
+    return replace(claim, excuses=(*claim.excuses, *clear))
+
+
+def _no_cycle_left_out(domain: Domain) -> Iterator[Claim]:
+    """A jump that fires beyond another guard lands in K, or outside the region.
+
+    The flow cannot return to a state beyond a guard, so the part left out then holds no cycle.
+    """
+    for exit in domain.exits if len(domain.exits) > 1 else []:
+        outside = [(-margin,) for _, margin in _landing_margins(exit)]
+        for ahead in exit.target.exits:
+            subject = (
+                f"the part that is left out may hold a cycle: from {exit.guard.level.name}, "
+                f"a jump lands beyond {ahead.guard.level.name}"
+            )
+            claim = on_firing_guard("cut_off", domain, exit, [])
+            claim = replace(claim, subject=subject, excuses=(*exit.guard.silent, *outside))
+            yield _lands_clear(claim, exit, ahead)
+
+
 def invariance(domain: Domain) -> Iterator[Claim]:
-    """`inflow` and `landing`."""
+    """`inflow` and `landing`, and the part of `cut_off` that is about jumps."""
     for axis in domain.faces:
         for side in (-1, 1):
             face = domain.face(axis, side)
@@ -156,9 +186,10 @@ def invariance(domain: Domain) -> Iterator[Claim]:
         # A leg's guard fires only above its gate, and the goals above land below it.
         for ahead in [] if domain.is_leg else exit.target.exits:
             claim = on_firing_guard("landing", domain, exit, [])
-            clear = [(-part,) for part in exit.after(ahead.guard.passed)]
             subject = f"the firing part of {ahead.guard.level.name}"
-            yield replace(claim, subject=subject, excuses=(*claim.excuses, *clear))
+            yield _lands_clear(replace(claim, subject=subject), exit, ahead)
+    if domain.is_given:
+        yield from _no_cycle_left_out(domain)
 
 
 def _annihilators(domain: Domain, field: Array) -> list[Array]:
@@ -179,7 +210,7 @@ def _exists(E: Array) -> Goal:
     return Goal("moving", "the flow", E.ravel())
 
 
-def _flow_claim(domain: Domain, metric: Metric, rate: float) -> Claim:
+def _flow_claim(domain: Domain, metric: Metric, rate: float | Fraction) -> Claim:
     P, P_rate = metric.matrix(domain), metric.matrix_rate(domain)
     growth = metric.log_scale_rate(domain) - as_expr(rate) * 2
     first = []
@@ -215,7 +246,9 @@ def _jump_claim(domain: Domain, exit: Exit, metric: Metric, next_metric: Metric)
     return replace(claim, options=tuple(options), preference=tuple(field_after[: len(options)]))
 
 
-def contraction(domain: Domain, metrics: Sequence[Metric], rate: float) -> Iterator[Claim]:
+def contraction(
+    domain: Domain, metrics: Sequence[Metric], rate: float | Fraction
+) -> Iterator[Claim]:
     """`jump`, `metric` and `flow`. `metrics` has one for each domain."""
     metric = metrics[domain.index]
     for exit in domain.exits:

@@ -105,6 +105,11 @@ class Domain:
         return isinstance(self.region, Leg)
 
     @property
+    def is_given(self) -> bool:
+        """Whether the region is the user's own, and not one that the search found."""
+        return self.system.find is None
+
+    @property
     def dimension(self) -> int:
         return len(self.coordinates)
 
@@ -174,7 +179,7 @@ class Domain:
 
     def guard(self, jump: int, *more: Expr) -> Guard:
         transition = self.system.jumps[jump]
-        level = self.level(f"the guard of jump {jump + 1}", transition.guard)
+        level = self.level(f"the guard of jumps.{jump}", transition.guard)
         return Guard(level, (level.rate, *self.express([w.slack for w in transition.when]), *more))
 
     def add_exit(self, guard: Guard, reset: Sequence[Expr], target: Domain) -> None:

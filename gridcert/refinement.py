@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from decimal import ROUND_FLOOR, Context
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gridcert import conditions
-from gridcert.budget import Budget
-from gridcert.certificate import Certificate, Claimed, Contents
+from gridcert.budget import Budget, OutOfTime
+from gridcert.certificate import Certificate, Claimed, Contents, as_saved, contents_of, statement_of
 from gridcert.conditions import Claim
 from gridcert.domain import Domain, build_domains
 from gridcert.model.system import Problem
 from gridcert.obstacle import Obstacle
+from gridcert.proof.check import Checker
 from gridcert.proof.prover import Prover
 from gridcert.region import Region
+from gridcert.report.rounding import towards_zero
 from gridcert.search.aim import Aim
 from gridcert.search.cost import expected_cells, work_of_cell
 from gridcert.search.grid import Grid
@@ -65,13 +65,12 @@ class Run:
     problem: Problem
     budget: Budget
     solver: Solver
+    checker: Checker
     quick: bool
     reference: Reference = field(default_factory=Reference)
     best: Certificate | None = None
     stage: str = "simulating"
-    statistics: dict[str, Any] = field(
-        default_factory=lambda: {"rounds": 0, "samples": 0, "cells": 0}
-    )
+    statistics: dict[str, Any] = field(default_factory=lambda: {"rounds": 0, "samples": 0})
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -86,7 +85,7 @@ class Run:
 
 def _rounded_down(rate: float) -> float:
     """To four digits, so that the rate that is printed is the rate that is proved."""
-    return float(Context(4, ROUND_FLOOR).create_decimal(repr(float(rate))))
+    return towards_zero(rate, 4)
 
 
 class Attempt:
@@ -98,7 +97,7 @@ class Attempt:
         count = run.problem.settings.samples
         self.grids = [Grid(domain, count, run.reference.points(domain)) for domain in self.domains]
         self.effort = Effort.for_domains(self.domains)
-        self._prover = Prover(self.domains, run.budget)
+        self.certificate: Certificate | None = None  # with the verdict that the checker gave it
         self._found: tuple[Candidate, float] | None = None
         # Conditions on the region have no margin to widen, so they get more cells at once.
         self._cells = self.effort.cells * max(1, run.problem.settings.effort)
@@ -113,36 +112,32 @@ class Attempt:
             return None  # a tube was tested on samples as it was built
         return next(filter(None, (grid.check(claims(grid.domain)) for grid in self.grids)), None)
 
-    def _prove(self, stage: str, step: Callable[[], Obstacle | None]) -> Obstacle | None:
-        self.run.stage, before = f"proving {stage}", self._prover.cells
-        try:
-            return step()
-        finally:
-            self.run.statistics["cells"] += self._prover.cells - before
+    def _prover(self, stage: str) -> Prover:
+        self.run.stage = f"proving {stage}"
+        return self.run.checker.prover(self.run.problem.system, self.regions)
 
     def regular(self) -> Obstacle | None:
-        """`defined`, `moving` and `crossing`."""
+        """`defined`, `moving`, `crossing` and `cut_off`."""
         if not any(len(grid.points) for grid in self.grids):
             return Obstacle(
                 "connected", "the region is empty", self.domains[0], self.grids[0].points
             )
-        obstacle = self.on_samples(conditions.regularity)
-        if obstacle or self.run.quick:
+        if obstacle := self.on_samples(conditions.regularity):
             return obstacle
-        return self._prove("regularity", lambda: self._prover.regular(self._allowance))
+        if self.run.quick:
+            return None if self.domains[0].is_leg else self._prover("regularity").cut_off()
+        return self._prover("regularity").regular(self._allowance)
 
     def trapping(self) -> Obstacle | None:
-        """`inflow`, `landing` and `connected`."""
-        obstacle = self.on_samples(conditions.invariance)
-        if obstacle:
+        """`inflow`, `landing`, `connected` and `widening`."""
+        if obstacle := self.on_samples(conditions.invariance):
             return obstacle
+        if self.run.quick and self.domains[0].is_leg:
+            return None
+        prover = self._prover("invariance")
         if self.run.quick:  # samples alone cannot tell two close pieces from one
-            return (
-                None
-                if self.domains[0].is_leg
-                else self._prove("connectedness", self._prover.connected)
-            )
-        return self._prove("invariance", lambda: self._prover.trapping(self._allowance))
+            return prover.connected() or prover.widening()
+        return prover.trapping(self._allowance)
 
     def search(self, slack: float | None = None, round_number: int = 0) -> Obstacle | None:
         """Looks for a metric on the samples, and settles on the rate to claim."""
@@ -180,9 +175,7 @@ class Attempt:
         for round_number in range(1, _MOST_ROUNDS + 1):
             if self._found is None or self.run.quick:
                 break
-            candidate, rate = self._found
-            step = partial(self._prover.contracting, candidate.metrics, rate, cells)
-            obstacle = self._prove("contraction", step)
+            obstacle = self._check(cells)
             if obstacle is None or obstacle.condition not in ("metric", "flow", "jump"):
                 break
             if obstacle.how == "costly" and (slack == _LARGEST_SLACK or self.domains[0].is_leg):
@@ -196,6 +189,25 @@ class Attempt:
                 if round_number == 1 or not self._settle_for_less(slack):
                     obstacle = self.search(slack, round_number) or obstacle
         return obstacle
+
+    def _claimed(self, verdict: Claimed) -> Certificate:
+        assert self._found is not None
+        candidate, rate = self._found
+        added = [grid.added for grid in self.grids]
+        contents = Contents(self.run.problem, self.regions, candidate.metrics, added)
+        return Certificate(verdict, rate, contents)
+
+    def _check(self, cells: float) -> Obstacle | None:
+        """Puts the certificate to the checker. Returns what keeps it from being `conditional`."""
+        self.run.stage, saved = "proving contraction", as_saved(self._claimed("sampled"))
+        outcome = self.run.checker.check(statement_of(saved), self._allowance, cells)
+        if outcome.verdict != "not_proved":
+            self.run.stage = "proving invariance"
+            self.certificate = Certificate(outcome.verdict, saved.rate, contents_of(saved))
+            return None
+        if outcome.out_of_time:
+            raise OutOfTime
+        return outcome.obstacle
 
     def _settle_for_less(self, slack: float) -> bool:
         """Keeps the metric at a slightly lower rate, if that mends it on the tightened grid.
@@ -242,13 +254,11 @@ class Attempt:
         assert self._found is not None
         return self._found[1]
 
-    def record(self, verdict: Claimed) -> None:
-        """Keeps the metric of the last successful `contracting` as the run's best."""
+    def record(self) -> None:
+        """Keeps the certificate of the last successful `contracting` as the run's best."""
         assert self._found is not None and self._search is not None
         candidate, rate = self._found
-        added = [grid.added for grid in self.grids]
-        contents = Contents(self.run.problem, self.regions, candidate.metrics, added)
-        self.run.best = Certificate(verdict, rate, contents)
+        self.run.best = self._claimed("sampled") if self.run.quick else self.certificate
         self.run.statistics["degree"] = self._search.degree
         self.run.statistics["lowest_degree"] = self._search.lowest_degree
         margins = {"flow": candidate.rate - rate, "jump": candidate.least["jump"]}

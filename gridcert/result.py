@@ -127,11 +127,19 @@ class Result(_Report):
 
         return region_size(self.certificate, self._cycle) if self.certificate else {}
 
+    @cached_property
+    def left_out(self) -> list[dict[str, Any]]:
+        """The parts of the typed region that the verdict does not cover: where, and how much."""
+        from gridcert.report.left_out import left_out
+
+        return left_out(self.certificate) if self.certificate else []
+
     def to_dict(self) -> dict[str, Any]:
         """What result.json holds."""
         headline = {"verdict": self.verdict, "rate": self.rate, "tightness": self.tightness}
-        details = {"region": self.region, "statistics": self.statistics, "notes": list(self.notes)}
-        return headline | super().to_dict() | details
+        extent = {"region": self.region, "left_out": self.left_out}
+        details = {"statistics": self.statistics, "notes": list(self.notes)}
+        return headline | super().to_dict() | extent | details
 
     def save(self, folder: PathLike, figures: bool = True) -> list[Path]:
         """Writes result.json, certificate.json and figures. Earlier ones move to `earlier/`."""

@@ -12,7 +12,7 @@ from gridcert.model.config import Source, read_problem
 from gridcert.report import advice
 from gridcert.result import Simulation
 from gridcert.search.reference import simulate_reference
-from gridcert.search.widening import widened
+from gridcert.widening import widened
 
 
 def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> Simulation:

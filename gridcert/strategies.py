@@ -27,10 +27,10 @@ def given_region(run: Run, attempt: Attempt) -> list[Obstacle]:
         return [obstacle]
     stalled = attempt.contracting()
     if not stalled and not run.quick:
-        attempt.record("conditional")
+        attempt.record()
     leak = attempt.trapping()
-    if not stalled and not leak:
-        attempt.record("sampled" if run.quick else "proved")
+    if run.quick and not stalled and not leak:
+        attempt.record()
     return [each for each in (leak, stalled) if each]
 
 
@@ -45,10 +45,12 @@ def largest_region(run: Run, domains: Sequence[Domain]) -> list[Obstacle]:
         attempt = _trapping_attempt(run, search) if search.find(clearance) else None
         if not isinstance(attempt, Attempt):
             obstacle = obstacle or attempt
+            if attempt and attempt.condition == "widening":
+                break
             continue
         obstacle = attempt.contracting()
         if obstacle is None and (run.best is None or attempt.rate > run.best.rate):
-            attempt.record("sampled" if run.quick else "proved")
+            attempt.record()
             run.statistics["coverage"] = search.coverage()
         if run.best and (run.problem.settings.rate or run.best.rate >= _GOOD_SHARE * run.limit):
             break
@@ -62,6 +64,8 @@ def _trapping_attempt(run: Run, search: BarrierSearch) -> Attempt | Obstacle:
         obstacle = attempt.regular() or attempt.trapping()
         if obstacle is None:
             return attempt
+        if obstacle.condition == "widening":  # of the user's edges, which no barrier mends
+            break
         run.stage = "mending the region"
         run.statistics["rounds"] += 1
         if not (rounds_left and len(obstacle.points) and search.mend(obstacle)):
@@ -96,7 +100,7 @@ def tube(run: Run) -> list[Obstacle]:
                 continue
         obstacle = obstacle or attempt.regular() or attempt.trapping() or attempt.contracting()
         if obstacle is None:
-            attempt.record("sampled" if run.quick else "proved")
+            attempt.record()
             run.notes.append(f"The tube's width is limited by {cause}.")
             return []
         width, cause = 0.6 * width, f"the condition `{obstacle.condition}`"

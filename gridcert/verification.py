@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Real
 
-from gridcert.budget import Budget, OutOfTime, available_cores
-from gridcert.certificate import Certificate, contents_of
+from gridcert.budget import Budget, available_cores
+from gridcert.certificate import Certificate, as_saved, contents_of, statement_of
 from gridcert.errors import InputError
-from gridcert.files import PathLike
 from gridcert.limits import require_jobs
-from gridcert.proof.prover import Prover
+from gridcert.proof.check import Checker, Outcome
 from gridcert.proof.workers import one_thread_each
+from gridcert.region import Box
 from gridcert.report import advice
-from gridcert.result import Failure, Result, Verdict
+from gridcert.result import Failure, Result
+from gridcert.stored_run import Source, certificate_of
+from gridcert.widening import SHARES, is_as_in_release_0_1, widened
+
+_NARROWED = (
+    "The file widens the typed region by more than the tolerance, as release 0.1 could. "
+    "The claim was proved again with a narrower widening."
+)
 
 
 def verify(
-    certificate: Certificate | PathLike,
+    certificate: Source,
     *,
     time_limit: float = 600.0,
     progress: bool = False,
@@ -24,6 +32,7 @@ def verify(
 ) -> Result:
     """Rebuild every condition from the certificate's own system, and prove each.
 
+    It takes a Certificate, a Result, or the path of a certificate, a result or a run's folder.
     It runs no search and no simulation, and ignores the verdict that the file records. So it can
     also turn a `sampled` certificate into a proof.
     """
@@ -32,30 +41,52 @@ def verify(
         raise InputError(
             f"the time limit must be a positive number of seconds, not {time_limit!r}."
         )
-    if not isinstance(certificate, Certificate):
-        certificate = Certificate.load(certificate)
-    contents = contents_of(certificate)
+    claimed = as_saved(certificate_of(certificate, "verify"))
     budget = Budget(time_limit, progress, jobs or available_cores())
-    prover = Prover(contents.domains, budget)
-    verdict: Verdict = "not_proved"
-    failures: tuple[Failure, ...]
-    try:
-        with one_thread_each():
-            obstacle = prover.regular() or prover.contracting(contents.metrics, certificate.rate)
-            if obstacle is None:
-                verdict = "conditional"
-                obstacle = prover.trapping()
-        if obstacle is None:
-            verdict = "proved"
-        failures = (advice.from_obstacle(obstacle, searched=False),) if obstacle else ()
-    except OutOfTime:
+    checker = Checker(budget)
+    with one_thread_each():
+        checked, outcome = _narrowest_needed(claimed, checker)
+    contents = contents_of(checked)
+    failures: tuple[Failure, ...] = ()
+    if outcome.obstacle:
+        failures = (advice.from_obstacle(outcome.obstacle, searched=False),)
+    elif outcome.out_of_time:
         failures = (advice.out_of_time("proving", time_limit, "`--time-limit`"),)
-    shown = None if verdict == "not_proved" else Certificate(verdict, certificate.rate, contents)
+    verdict = outcome.verdict
+    shown = None if verdict == "not_proved" else Certificate(verdict, checked.rate, contents)
     return Result(
         name=contents.problem.system.name,
         verdict=verdict,
         rate=shown.rate if shown else None,
         certificate=shown,
         failures=failures,
-        statistics={"cells": prover.cells, "seconds": budget.elapsed},
+        statistics={"cells": checker.cells, "seconds": budget.elapsed},
+        notes=(_NARROWED,) if checked is not claimed and verdict == "proved" else (),
     )
+
+
+def _narrowest_needed(certificate: Certificate, checker: Checker) -> tuple[Certificate, Outcome]:
+    """The certificate and its outcome; or those of a narrower copy, for an honest early file.
+
+    `widening` is checked last, so the region as it is stored has then met every other condition.
+    """
+    contents, outcome = contents_of(certificate), checker.check(statement_of(certificate))
+    system, boxes = contents.problem.system, [b for b in contents.regions if isinstance(b, Box)]
+    if not (_is_too_wide(outcome) and is_as_in_release_0_1(system, boxes)):
+        return certificate, outcome
+    for share in SHARES:
+        pairs = zip(widened(system, share), boxes, strict=True)
+        regions = [replace(narrow, barrier=box.barrier) for narrow, box in pairs]
+        copy = Certificate(
+            certificate.verdict, certificate.rate, replace(contents, regions=regions)
+        )
+        again = checker.check(statement_of(copy))
+        if again.verdict == "proved":
+            return copy, again
+        if not _is_too_wide(again):
+            return certificate, Outcome(outcome.verdict) if again.out_of_time else outcome
+    return certificate, outcome
+
+
+def _is_too_wide(outcome: Outcome) -> bool:
+    return outcome.obstacle is not None and outcome.obstacle.condition == "widening"

@@ -34,7 +34,7 @@ from gridcert.report.margin_map import margin_figure
 from gridcert.report.orbit import cycle_figure
 from gridcert.report.portrait import portrait_figure
 from gridcert.result import cycle_of
-from gridcert.search.widening import widened
+from gridcert.widening import widened
 
 pytestmark = pytest.mark.filterwarnings("error")
 

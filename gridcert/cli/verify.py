@@ -20,12 +20,15 @@ from gridcert.cli import common
     help="Give up after this long.",
 )
 def command(certificate: Path, as_json: bool, jobs: int | None, time_limit: float) -> int:
-    """Prove a saved CERTIFICATE again, from that file alone."""
-    from gridcert.certificate import Certificate
+    """Prove a saved CERTIFICATE again, from that file alone.
+
+    CERTIFICATE may also be a run's folder, or its result.json.
+    """
     from gridcert.report.summary import system_summary
+    from gridcert.stored_run import certificate_of
     from gridcert.verification import verify
 
-    loaded = Certificate.load(certificate)
+    loaded = certificate_of(certificate, "verify")
     result = verify(loaded, time_limit=time_limit, progress=True, jobs=jobs)
     common.show(result, as_json, config=loaded.config)
     if not as_json:

@@ -1,4 +1,5 @@
-"""`connected`: that K is one piece, when a jump counts as a link.
+"""`connected`: that K is one piece, when a jump counts as a link. And `cut_off`: that K meets
+every piece of the region.
 
 Every piece of K holds a summit (see `walls`). The summits are joined by straight paths shown to
 lie in K, and by single jumps shown to fire. Floating point only proposes the paths and jumps.
@@ -111,7 +112,7 @@ def _pieces(
     points = [list(each) for each in summits]
     jumps = []
     for source in walls if count else []:
-        for exit in source.domain.exits:
+        for exit in source.exits:
             start, end = source.domain.index, exit.target.index
             for before, after in zip(*shown_jumps(source, walls[end], exit, count), strict=True):
                 points[start].append(before)
@@ -153,3 +154,29 @@ def prove_connected(walls: Sequence[Walls], budget: Budget) -> Obstacle | None:
             return None
     each, points = next(pair for pair in zip(walls, apart, strict=True) if len(pair[1]))
     return Obstacle("connected", "a piece of the region stands apart", each.domain, points[:64])
+
+
+def prove_behind_guards(region: Walls, kept: Walls, budget: Budget) -> Obstacle | None:
+    """None if each piece of the whole region meets the part that is kept.
+
+    Otherwise a guard that is positive all over a piece would cut it off, without firing there.
+    """
+
+    def before_every_guard(cells: Cells) -> Array:
+        return np.asarray((kept.wall_bounds(cells)[0][-len(kept.exits) :] > 0).all(axis=0))
+
+    apart, stuck = region.summits(budget, skip=before_every_guard)
+    if len(stuck):
+        subject = "the region has a cusp beyond a guard"
+        return Obstacle("cut_off", subject, region.domain, stuck, "undecided")
+    if not len(apart):
+        return None
+    anchors, _ = kept.summits(budget)
+    for count in _WAYPOINTS if len(anchors) else ():
+        (labels,) = _pieces([region], [np.vstack([anchors, apart])], count, budget)
+        apart = apart[~np.isin(labels[len(anchors) :], labels[: len(anchors)])]
+        if not len(apart):
+            return None
+    blamed = kept.wall_bounds(hull(apart, apart))[1][-len(kept.exits) :, 0].argmin()
+    subject = f"a whole piece of the region is beyond {kept.exits[blamed].guard.level.name}"
+    return Obstacle("cut_off", subject, region.domain, apart[:64])

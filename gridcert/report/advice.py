@@ -19,7 +19,19 @@ _PROBLEMS = {
     "inflow": "the flow does not point strictly inward through {subject}",
     "landing": "a jump lands on or beyond {subject}, when it fires",
     "connected": "{subject}",
+    "cut_off": "{subject}",
+    "widening": "{subject}",
     "region": "{subject}",
+}
+# What was neither shown nor refuted, worded as the thing that is wanted.
+_WANTED = {
+    "defined": "{subject} is defined and smooth",
+    "moving": "the flow keeps moving",
+    "metric": "W is positive definite across the flow",
+    "flow": "the flow contracts fast enough",
+    "jump": "the jump at {subject} shrinks the metric",
+    "inflow": "the flow points strictly inward through {subject}",
+    "landing": "every jump lands short of {subject}",
 }
 # `verify` has one metric to check, where `certify` looked for the best.
 _PROBLEMS_OF_ONE_METRIC = {
@@ -41,6 +53,14 @@ _REMEDIES = {
         f"Check with `gridcert simulate` that a cycle exists. Then widen the region, {_AUTOMATIC}."
     ),
     "connected": "Each piece may hold its own cycle: certify one piece at a time.",
+    "cut_off": (
+        "A jump leaves out only the states behind its guard. Cut this part out of the region, or "
+        "correct the jump's guard and `when`."
+    ),
+    "widening": (
+        "Look there for an edge whose gradient vanishes, or for edges that only touch, and write "
+        "the region without them."
+    ),
 }
 _REMEDIES_FOR_FOUND_REGIONS = {
     "largest": (
@@ -52,7 +72,6 @@ _REMEDIES_FOR_FOUND_REGIONS = {
     ),
 }
 _DOUBTS = {
-    "violated": "",
     "undecided": "even the smallest cells leave open whether ",
     "costly": "the margin is too thin for the cells allowed, so it stays open whether ",
 }
@@ -62,13 +81,19 @@ def place(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
 
 
-def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
-    domain, condition = obstacle.domain, obstacle.condition
+def _problem(obstacle: Obstacle, searched: bool) -> str:
+    condition, how = obstacle.condition, obstacle.how
     problems = _PROBLEMS if searched else _PROBLEMS | _PROBLEMS_OF_ONE_METRIC
     # Only a cell that never settles can show a single point, such as a pole or an equilibrium.
-    pointlike = obstacle.how == "undecided" and condition in ("defined", "moving", "crossing")
-    message = ("" if pointlike else _DOUBTS[obstacle.how]) + problems[condition]
-    message, point = message.format(subject=obstacle.subject), None
+    pointlike = how == "undecided" and condition in ("defined", "moving", "crossing")
+    if how == "violated" or pointlike:
+        return problems[condition].format(subject=obstacle.subject)
+    return _DOUBTS[how] + _WANTED.get(condition, "{subject}").format(subject=obstacle.subject)
+
+
+def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
+    domain, condition = obstacle.domain, obstacle.condition
+    message, point = _problem(obstacle, searched), None
     if len(obstacle.points):
         chart, first = Map(domain), obstacle.points[:1]
         names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
@@ -78,6 +103,8 @@ def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
     if len(domain.system.modes) > 1:
         message += f" in mode {domain.mode.name}"
     remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
+    if condition == "widening":
+        remedy = _REMEDIES[condition]
     if point is None and not domain.system.find:
         remedy = "Check `region.bounds` and `region.where`."
     if not searched:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from gridcert.report.advice import place
+from gridcert.report.rounding import rate_text, towards_zero
 from gridcert.result import Failure, cycle_of
 
 if TYPE_CHECKING:
@@ -19,6 +20,14 @@ _MEANINGS = {
     "sampled": "Every condition held on samples. Nothing is guaranteed between them.",
     "conditional": "The region contracts, but is not shown to trap its trajectories in one piece.",
     "not_proved": "No guarantee was reached. That alone does not mean that the cycle is unstable.",
+}
+_WITH_PART_LEFT_OUT = {
+    "proved": "Part of the region is left out. Every start in the rest converges to one cycle.",
+    "sampled": "Part of the region is left out. In the rest, every condition held on samples only.",
+    "conditional": "Part of the region is left out. The rest contracts, but is not shown to trap.",
+}
+_OF_REGION_FOUND = {
+    "proved": "Every start in the region that was found converges to one limit cycle."
 }
 _MULTIPLES = {2: "two", 3: "three", 4: "four"}
 Row = tuple[str, str]
@@ -52,7 +61,8 @@ def _cycle_rows(cycle: Cycle) -> list[Row]:
 
 
 def _rate_row(result: Result) -> Row:
-    text = f"{result.rate:.6g}"
+    assert result.rate is not None
+    text = rate_text(result.rate)
     if result.tightness is not None:
         text += f", which is {math.floor(1000 * result.tightness) / 1000:.3f} of the Floquet rate"
         text += f" {result.floquet_rate:.6g}"
@@ -62,13 +72,26 @@ def _rate_row(result: Result) -> Row:
 def _region_rows(sizes: Mapping[str, Mapping[str, Any]]) -> Iterable[Row]:
     for mode, size in sizes.items():
         within = f" in mode {mode}" if len(sizes) > 1 else ""
-        yield "region", f"volume {size['volume']:.3g}{within}"
+        yield "region", f"volume {towards_zero(size['volume'], 3):.3g}{within} (estimated)"
         for key, label in (("push", "least push"), ("typical_push", "median push")):
             if key in size:
                 pushes = (
-                    f"{name} {low:+.2g}/{high:+.2g}" for name, (low, high) in size[key].items()
+                    f"{name} {towards_zero(low, 2):+.2g}/{towards_zero(high, 2):+.2g}"
+                    for name, (low, high) in size[key].items()
                 )
                 yield label, ", ".join(pushes)
+
+
+def _left_out_rows(parts: Iterable[Mapping[str, Any]], several_modes: bool) -> Iterable[Row]:
+    for part in parts:
+        share = f"about {100 * part['share']:.3g}%" if part["share"] else "a sliver"
+        text = f"{share} of the typed region" + f" of mode {part['mode']}" * several_modes
+        if part["jump"] is None:
+            yield "left out", f"{text} is {part['where']}"
+            continue
+        spans = (f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in part["extent"].items())
+        text += f" is beyond the guard of jumps.{part['jump']}, where {part['where']}"
+        yield "left out", f"{text} (seen at {', '.join(spans)})"
 
 
 def _work_rows(statistics: Mapping[str, Any], sampled: bool) -> Iterable[Row]:
@@ -88,6 +111,12 @@ def _failure_rows(failures: Iterable[Failure]) -> list[Row]:
     return [("failed", f"{failure.condition}: {failure.message}") for failure in failures]
 
 
+def _meaning(result: Result) -> str:
+    if any(part["jump"] is None for part in result.left_out):
+        return (_MEANINGS | _OF_REGION_FOUND)[result.verdict]
+    return (_WITH_PART_LEFT_OUT if result.left_out else _MEANINGS)[result.verdict]
+
+
 def summary(result: Result) -> str:
     rows, cycle = _failure_rows(result.failures), cycle_of(result)
     if result.rate is not None:
@@ -95,10 +124,11 @@ def summary(result: Result) -> str:
     if cycle:
         rows += _cycle_rows(cycle)
     rows += _region_rows(result.region)
+    rows += _left_out_rows(result.left_out, len(result.region) > 1)
     rows += _work_rows(result.statistics, result.verdict == "sampled")
     rows += [("note", note) for note in result.notes]
     headline = f"{result.verdict}: {printable(result.name)}"
-    return "\n".join([headline, f"  {_MEANINGS[result.verdict]}", *table(rows)])
+    return "\n".join([headline, f"  {_meaning(result)}", *table(rows)])
 
 
 def simulation_summary(simulation: Simulation) -> str:
@@ -108,7 +138,7 @@ def simulation_summary(simulation: Simulation) -> str:
     rows = [*_cycle_rows(cycle), ("Floquet rate", f"{cycle.floquet_rate:.7g}")]
     for arc in cycle.describe_arcs():
         mode = f" in mode {arc['mode']}" if len(cycle.system.modes) > 1 else ""
-        end = f" to jump {arc['jump']} at {place(arc['last'])}" if arc["jump"] else ""
+        end = f" to jumps.{arc['jump'] - 1} at {place(arc['last'])}" if arc["jump"] else ""
         rows.append(("arc", f"{arc['duration']:.7g} long{mode}, from {place(arc['first'])}{end}"))
     return "\n".join([f"stable cycle: {name}", *table(rows)])
 
@@ -125,7 +155,7 @@ def system_summary(config: Mapping[str, Any]) -> str:
     for section, content in config.items():
         if section in ("name", "search", "sweep"):
             continue
-        items = enumerate(content, 1) if isinstance(content, list) else content.items()
+        items = enumerate(content) if isinstance(content, list) else content.items()
         rows += [
             (section * (not k), f"{key} = {_flattened(value)}")
             for k, (key, value) in enumerate(items)

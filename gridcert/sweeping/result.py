@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, get_args
 import msgspec
 
 from gridcert.files import PathLike
+from gridcert.report.rounding import rate_text
 from gridcert.report.summary import printable, table
 from gridcert.result import Verdict
 from gridcert.sweeping.folder import Folder, read_plan
-from gridcert.sweeping.row import Value
+from gridcert.sweeping.row import Row, Value
 from gridcert.sweeping.table import heading
 
 if TYPE_CHECKING:
@@ -27,6 +28,14 @@ def _short(value: Value | None) -> str:
     if value is None:
         return ""
     return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+
+
+def _row_cells(row: Row) -> list[str]:
+    """Neither the point nor the rate is rounded to one for which nothing was proved."""
+    shown = {column: _short(getattr(row, column)) for column in _SHOWN_COLUMNS}
+    if row.rate is not None:
+        shown["rate"] = rate_text(row.rate)
+    return [*(printable(str(value)) for value in row.values.values()), *shown.values()]
 
 
 class Sweep:
@@ -79,10 +88,7 @@ class Sweep:
         """The headings and the rows; of a long sweep, the first and the last few."""
         half, rows = _MOST_SHOWN_ROWS // 2, self.rows
         is_long = len(rows) > _MOST_SHOWN_ROWS
-        cells = [
-            [*map(_short, row.values.values()), *(_short(getattr(row, c)) for c in _SHOWN_COLUMNS)]
-            for row in (rows[:half] + rows[-half:] if is_long else rows)
-        ]
+        cells = [*map(_row_cells, rows[:half] + rows[-half:] if is_long else rows)]
         headings = [*(_short(heading(key)) for key in self.keys), *_SHOWN_COLUMNS]
         if is_long:
             cells.insert(half, ["..."] * len(headings))
@@ -91,7 +97,7 @@ class Sweep:
     def _edge_texts(self) -> list[str]:
         verdict = "sampled" if "sampled" in self.counts else "proved"
         return [
-            f"{verdict} at {edge.key} = {edge.inside:.15g}, but not at {edge.outside:.15g}"
+            f"{verdict} at {edge.key} = {edge.inside!r}, but not at {edge.outside!r}"
             for edge in self.edges
         ]
 

@@ -15,6 +15,7 @@ from gridcert.metric import Metric
 from gridcert.model.config import read_problem
 from gridcert.model.monomials import up_to
 from gridcert.model.spline import Spline
+from gridcert.proof.check import Checker, Statement
 from gridcert.proof.prover import Prover
 from gridcert.proof.subdivision import Cover
 from gridcert.proof.workers import one_thread_each
@@ -61,6 +62,8 @@ class Case:
     legs: tuple = ()
     barrier: Spline | None = None
     last_metric: Metric | None = None  # of the last region, if it differs
+    padding: float = PADDING
+    slack: float = 0.0
 
     @cached_property
     def problem(self):
@@ -69,7 +72,9 @@ class Case:
     @cached_property
     def regions(self):
         regions = self.legs or [
-            Box(k, (PADDING,) * len(mode.states), (0.0,) * len(mode.where), self.barrier)
+            Box(
+                k, (self.padding,) * len(mode.states), (self.slack,) * len(mode.where), self.barrier
+            )
             for k, mode in enumerate(self.problem.system.modes)
         ]
         check_layout(self.problem.system, regions)
@@ -88,6 +93,10 @@ class Case:
         return Prover(self.domains, Budget())
 
     @property
+    def statement(self):
+        return Statement(self.problem.system, self.regions, self.metrics, self.rate)
+
+    @property
     def certificate(self):
         samples = [np.empty((0, domain.dimension)) for domain in self.domains]
         contents = Contents(self.problem, self.regions, self.metrics, samples)
@@ -96,12 +105,7 @@ class Case:
     @briskly()
     def first_obstacle(self):
         """None exactly if the case is proved."""
-        prover = self.prover
-        return (
-            prover.regular(ALLOWANCE)
-            or prover.contracting(self.metrics, self.rate, ALLOWANCE)
-            or prover.trapping(ALLOWANCE)
-        )
+        return Checker(Budget()).check(self.statement, ALLOWANCE, ALLOWANCE).obstacle
 
     @briskly()
     def failing(self, only=None):
@@ -119,8 +123,10 @@ class Case:
         obstacles = [Cover(claim, Budget(), ALLOWANCE).run() for claim in claims]
         named = {each.condition for each in obstacles if each}
         # K has no well-defined boundary until these two hold.
-        if only is None and not named & {"defined", "crossing"} and self.prover.connected():
-            named.add("connected")
+        if only is None and not named & {"defined", "crossing"}:
+            prover = self.prover
+            obstacles = prover.connected(), prover.cut_off(), prover.widening()
+            named |= {each.condition for each in obstacles if each}
         return named
 
 

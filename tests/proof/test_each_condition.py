@@ -50,6 +50,37 @@ def two_close_wells(sign):
     return strip(f"-y + {side} / 2", where=["y^2 >= 1e-12"], reset=reset)
 
 
+def upper_piece(guard, **more):
+    """The strip in two pieces, with a jump whose `when` holds in the upper one only."""
+    wells = {"y": (-1.2, 1.2), "where": ["y^2 >= 0.64"], "reset": ("0", "-1")}
+    return strip("y - y^3", other=jump(guard, "y > 0", reset=("0", "-1")), **wells, **more)
+
+
+def island(k):
+    """Behind the guard is a speck of the region, if k is negative."""
+    return strip(guard="x - 0.5", where=[f"(x - 0.6) * ((x - 0.8)^2 + (y - 0.3)^2 + {k}) <= 0"])
+
+
+def hook(k):
+    """Behind the guard is a slot in the region, which stops short of the top if k is positive."""
+    return strip(guard="x - 0.2", where=[f"y >= 1 - {k} - 900 * (x - 0.4)^2"])
+
+
+def shadowed_jump(reset):
+    """The guard at x = 1 lies behind the one at x = 0.5."""
+    return strip(reset=reset, other=jump("x - 0.5"))
+
+
+def far_guard(guard="x / 1e9 - 1"):
+    """A bound of 1e9 on x and y, of which a guard reads x, and perhaps y."""
+    reads_y = " + y / 1e30" * ("1e9" in guard)
+    return strip(guard=guard + reads_y, x=(0, 1e9), y=(-1e9, 1e9))
+
+
+def loosened(slack, *where, dy="-y"):
+    return replace(strip(dy, where=where), slack=slack)
+
+
 # Under each condition, by name: a family of cases, a value that is proved, and one at which the
 # condition fails. Any further entries are conditions that cannot but fail with it.
 TWINS = {
@@ -174,7 +205,12 @@ TWINS = {
         "zeno": (lambda k: strip(reset=(f"{k}", "y / 2")), 0.999999, 1),
         "past_guard": (lambda k: strip(reset=(f"{k}", "y / 2"), x=(0, 1.2)), 0.9, 1.1),
         "own_guard": (lambda k: strip(guard="x * (x - 1)", reset=(k, "y / 2")), "1 - x", "x"),
-        "past_other_guard": (lambda k: strip(other=jump("x - 0.5", reset=(f"{k}", "0"))), 0.4, 0.6),
+        "past_other_guard": (
+            lambda k: strip(other=jump("x - 0.5", reset=(f"{k}", "0"))),
+            0.4,
+            0.6,
+            "cut_off",
+        ),
         "carried_face": (
             lambda k: strip(reset=("0", f"{k} * y"), metric=weighted(-0.1)),
             1,
@@ -205,7 +241,37 @@ TWINS = {
         "narrow_gap": (two_close_wells, -1, 1),
         "two_modes": (two_modes, ("b", "b"), ("a", "b")),
         "empty": (lambda k: strip(where=[f"y^2 <= {k}"]), 1e-12, -1e-12),
-        "all_beyond_guard": (lambda k: strip(guard=f"x - {k}"), 1e-6, -1e-6),
+        "cut_off_in_a_range": (lambda k: upper_piece("x - p", span=(k, 0.5)), 0.01, -0.01),
+        "all_beyond_guard": (lambda k: strip(guard=f"x - {k}"), 1e-6, -1e-6, "cut_off"),
+    },
+    "cut_off": {
+        "never_fires": (upper_piece, "x - 0.1", "x + 0.1"),
+        "barely_fires": (upper_piece, "x - 1e-6", "x + 1e-6"),
+        "tiny_piece": (island, 1e-12, -1e-12),
+        "round_a_corner": (hook, 0.4, -0.05),
+        "second_cycle": (shadowed_jump, ("0.1", "0"), ("0.6", "0")),
+        "second_cycle_or_outside": (shadowed_jump, ("0.6", "1.01"), ("0.6", "0.99")),
+    },
+    "widening": {
+        "padding": (lambda k: replace(strip(), padding=k), 0.9e-5, 1.1e-5),
+        "share_of_range": (lambda k: replace(strip(y=(-0.01, 0.01)), padding=k), 1.9e-7, 2.1e-7),
+        "huge_range": (lambda k: replace(strip(x=(-1e3, 1), y=(-1e6, 1e6)), padding=k), 9e-6, 2e-5),
+        "huge_state": (lambda k: replace(far_guard(), padding=k), 9e-3, 1.1e-2),
+        "huge_state_without_guard": (lambda k: replace(far_guard("x - 1"), padding=k), 9e-6, 2e-5),
+        "slack": (lambda k: loosened(k, "y <= 0.5"), 0.9e-5, 1.1e-5),
+        "flat_edge": (lambda k: loosened(k, "y / 1000 <= 0.0005"), 0.9e-8, 1.1e-8),
+        "steep_edge": (lambda k: loosened(k, "1000 * y <= 500"), 0.9e-2, 1.1e-2),
+        "flat_in_one_place": (
+            lambda k: loosened(1e-6, f"(0.5 - y) * ((x - 0.3)^2 + {k}) >= 0", dy="-9 * y"),
+            0.11,
+            0.09,
+        ),
+        "empty_as_typed": (lambda k: loosened(1e-9, f"y <= {k}", f"y >= -({k})"), 1e-8, -1e-10),
+        "second_mode": (
+            lambda k: replace(two_modes(width=k, reset="y / 1000"), padding=1e-6),
+            0.06,
+            0.04,
+        ),
     },
 }
 ALL = [
@@ -251,3 +317,19 @@ SINGLE_CLAIMS = {
 @pytest.mark.parametrize(("case", "claim", "named"), SINGLE_CLAIMS.values(), ids=SINGLE_CLAIMS)
 def test_single_claim(case, claim, named):
     assert case.failing(only=claim) == {named}
+
+
+@pytest.mark.parametrize(("slack", "holds"), [(1e-9, True), (1e-7, False)])
+def test_a_sharp_corner_moves_farther_than_its_edges(slack, holds):
+    """Each edge moves by the slack, and the tip of the wedge by a thousand times as much."""
+    wedge = loosened(slack, "y <= (x - 0.3) / 1000", "y >= (0.3 - x) / 1000")
+    assert (wedge.prover.widening() is None) == holds
+
+
+def test_an_edge_must_be_defined_on_the_way_back_to_the_typed_region():
+    case = loosened(1e-6, "0.5 - y + 0 * log((y - 0.5)^2) >= 0")
+    assert case.prover.widening().condition == "widening"
+
+
+def test_a_cusp_beyond_a_guard_is_not_overlooked():
+    assert island(0).prover.cut_off().how == "undecided"

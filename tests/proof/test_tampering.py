@@ -2,12 +2,17 @@
 
 import json
 import math
+from dataclasses import replace
+from fractions import Fraction
 
 import pytest
-from hand_built import briskly, polynomial, strip, tube, two_modes
+from hand_built import briskly, polynomial, strip, tube, two_modes, weighted
 
 import gridcert
-from gridcert.certificate import encoded
+from gridcert import conditions
+from gridcert.budget import Budget
+from gridcert.certificate import as_saved, encoded, statement_of
+from gridcert.proof.check import Checker
 
 CASES = {
     "box": strip(where=["y <= 0.5"]),
@@ -39,6 +44,10 @@ def test_true_certificate_is_proved(kind, verify_with):
     assert verify_with(kind).verdict == "proved"
 
 
+def padded_by(padding):
+    return lambda regions: [each | {"padding": [padding] * 2} for each in regions]
+
+
 @pytest.mark.parametrize(
     ("kind", "key", "value", "verdict", "condition"),
     [
@@ -47,6 +56,12 @@ def test_true_certificate_is_proved(kind, verify_with):
         ("box", "config.jumps.0.when", ["y > 0"], "not_proved", "crossing"),
         ("box", "config.system.flow.1", "0.6 - y", "conditional", "inflow"),
         ("box", "config.jumps.0.reset.1", "y / 2 + 0.3", "conditional", "landing"),
+        ("box", "regions.0.slack.0", 0.1, "conditional", "widening"),
+        ("box", "regions.0.padding.1", 0.1, "conditional", "widening"),
+        ("modes", "regions", padded_by(1e-4), "conditional", "widening"),
+        ("barrier", "regions.0.padding.0", 1e-4, "conditional", "widening"),
+        ("box", "config.jumps.0.guard", "x + 1", "not_proved", "cut_off"),
+        ("modes", "config.jumps.1.guard", "x + 1", "not_proved", "cut_off"),
         ("barrier", "regions.0.barrier.coefficients.0.0.0", -1, "conditional", "connected"),
         ("range", "config.parameters.p.min", 0.49, "not_proved", "flow"),
         ("modes", "metrics.1.weight.coefficients.0.1.0", -0.6, "not_proved", "flow"),
@@ -60,6 +75,79 @@ def test_false_claim_is_not_proved(kind, key, value, verdict, condition, verify_
     result = verify_with(kind, key, value)
     assert result.verdict == verdict
     assert result.failures[0].condition == condition
+
+
+def verify_text(text, tmp_path):
+    (tmp_path / "certificate.json").write_text(text)
+    with briskly():
+        return gridcert.verify(tmp_path, jobs=1)
+
+
+def test_slack_cannot_fill_an_empty_region(tmp_path):
+    data = json.loads(encoded(strip(where=["y > 5"]).certificate))
+    data["regions"][0]["slack"] = [5.5]
+    (failure,) = verify_text(json.dumps(data), tmp_path).failures
+    assert failure.condition == "widening"
+
+
+def test_a_narrower_copy_does_not_excuse_the_region_that_is_stored():
+    """Release 0.1 could have padded it so. Its flow is defined as typed, but not as stored."""
+    case = strip("-y + 0 * log(1000.0005 - y)", x=(-1e3, 1), y=(-1e3, 1e3))
+    assert gridcert.verify(replace(case, padding=4e-4).certificate, jobs=1).verdict == "proved"
+    assert gridcert.verify(replace(case, padding=6e-4).certificate, jobs=1).verdict == "not_proved"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"rate":', '"rate": 50, "rate":'),
+        ('"rate":', r'"r\u0061te": 50, "rate":'),
+        ('"flow":', '"flow": ["1", "y"], "flow":'),
+        ('"slack":', '"slack": [0], "slack":'),
+    ],
+)
+def test_a_repeated_key_is_refused(old, new, tmp_path):
+    text = encoded(CASES["box"].certificate).decode()
+    with pytest.raises(gridcert.InputError, match="repeated"):
+        verify_text(text.replace(old, new), tmp_path)
+
+
+def test_a_number_in_the_config_is_read_as_written(tmp_path):
+    """As a double, the reset's factor would be 1, which carries the bounds over unchanged."""
+    case = strip(reset=("0", "p * y"), metric=weighted(-0.1))
+    case.config["parameters"] = {"p": 1}
+    text = encoded(case.certificate).decode()
+    assert verify_text(text.replace('"p":"1"', '"p":1.0'), tmp_path).verdict == "proved"
+    grown = text.replace('"p":"1"', '"p":1.00000000000000000001')
+    assert verify_text(grown, tmp_path).verdict == "conditional"
+
+
+def test_the_rate_is_proved_as_the_decimal_that_is_printed(monkeypatch):
+    asked = []
+    monkeypatch.setattr(conditions, "contraction", lambda *args: asked.append(args[2]) or [])
+    CASES["box"].prover.contracting(CASES["box"].metrics, 0.3)
+    assert Fraction(0.3) < Fraction("0.3") < asked[0] < Fraction("0.3000000000000001")
+
+
+def test_the_checker_proves_nothing_twice_and_forgets_for_other_regions():
+    checker, case = Checker(Budget()), CASES["barrier"]
+    prover = checker.prover(case.problem.system, case.regions)
+    assert prover.regular() is None and prover.trapping() is None
+    before, alone = checker.cells, case.prover
+    alone.contracting(case.metrics, case.rate)
+    assert checker.check(statement_of(as_saved(case.certificate))).verdict == "proved"
+    assert checker.cells == before + alone.cells
+    leaking = strip("0.6 - y", barrier=case.barrier)
+    empty = strip(barrier=polynomial({(0, 0): -0.25, (0, 2): -1}))
+    for other in (leaking, empty, replace(case, padding=1e-3)):
+        assert checker.check(case.statement).verdict == "proved"
+        assert checker.check(other.statement).verdict == "conditional"
+
+
+def test_the_checker_refuses_regions_that_do_not_fit_the_system():
+    statement = CASES["modes"].statement
+    with pytest.raises(ValueError, match="one region for each mode"):
+        Checker(Budget()).check(replace(statement, regions=statement.regions[:1]))
 
 
 def test_running_out_of_time_is_not_a_proof():

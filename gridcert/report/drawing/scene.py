@@ -18,6 +18,7 @@ from gridcert.dynamics.trajectory import NoCycle
 from gridcert.model.expression import Expr
 from gridcert.report.drawing.style import assignments
 from gridcert.report.drawing.view import View, alike_modes
+from gridcert.report.rounding import rate_text
 from gridcert.sampling import lattice
 from gridcert.search.probe import Probe
 
@@ -40,7 +41,7 @@ class Scene:
 
     @property
     def subtitle(self) -> str:
-        claim = f"{self.certificate.verdict}, rate {self.certificate.rate:g}"
+        claim = f"{self.certificate.verdict}, rate {rate_text(self.certificate.rate)}"
         return claim + (f"; shown at {assignments(self.parameters)}" if self.parameters else "")
 
     def maps(self, view: View) -> list[Map]:

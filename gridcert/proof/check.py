@@ -1,0 +1,87 @@
+"""The verdict. Nothing else in gridcert says `proved` or `conditional`."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from gridcert.budget import Budget, OutOfTime
+from gridcert.domain import build_domains, check_layout
+from gridcert.metric import Metric
+from gridcert.model.spline import Spline
+from gridcert.model.system import HybridSystem
+from gridcert.obstacle import Obstacle
+from gridcert.proof.prover import Prover
+from gridcert.region import Region
+
+Verdict = Literal["proved", "conditional", "not_proved"]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a certificate claims: that the system contracts at this rate, in these regions."""
+
+    system: HybridSystem
+    regions: Sequence[Region]
+    metrics: Sequence[Metric]  # one for each region
+    rate: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    obstacle: Obstacle | None = None  # the first condition that was not shown
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.verdict != "proved" and self.obstacle is None
+
+
+class Checker:
+    """It remembers what it has shown of the latest regions, so that nothing is proved twice."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self._earlier_cells = budget, 0
+        self._latest: tuple[Hashable, Prover] | None = None
+
+    def check(
+        self, statement: Statement, region_cells: float = math.inf, metric_cells: float = math.inf
+    ) -> Outcome:
+        """Proves the hypotheses of docs/guarantee.md. One claim may take at most so many cells."""
+        prover = self.prover(statement.system, statement.regions)
+        verdict: Verdict = "not_proved"
+        try:
+            if obstacle := prover.regular(region_cells):
+                return Outcome(verdict, obstacle)
+            if obstacle := prover.contracting(statement.metrics, statement.rate, metric_cells):
+                return Outcome(verdict, obstacle)
+            verdict = "conditional"
+            if obstacle := prover.trapping(region_cells):
+                return Outcome(verdict, obstacle)
+        except OutOfTime:
+            return Outcome(verdict)
+        return Outcome("proved")
+
+    def prover(self, system: HybridSystem, regions: Sequence[Region]) -> Prover:
+        """The search uses it to try regions before it has a metric for them."""
+        subject = system, tuple(map(_by_value, regions))
+        if self._latest is None or self._latest[0] != subject:
+            check_layout(system, regions)
+            self._earlier_cells = self.cells
+            self._latest = subject, Prover(build_domains(system, regions), self._budget)
+        return self._latest[1]
+
+    @property
+    def cells(self) -> int:
+        """All that were visited."""
+        return self._earlier_cells + (self._latest[1].cells if self._latest else 0)
+
+
+def _by_value(region: Region) -> Hashable:
+    """Equal for a region and its copy in a file. Splines themselves compare by identity."""
+    return tuple(
+        (tuple(part.terms.index), part.coefficients.shape, part.coefficients.tobytes())
+        if isinstance(part, Spline)
+        else part
+        for part in vars(region).values()
+    )

@@ -1,0 +1,113 @@
+"""`widening`: that every state of K lies within a tiny distance of the region as it was typed.
+
+An inequality's value is no measure of distance, and two edges that each move a little may still
+open a long sliver between them. So each cell gets one short step that leads from all its states
+in K to the inner side of every typed edge at once.
+"""
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.domain import Domain
+from gridcert.model.expression import walk
+from gridcert.obstacle import Obstacle
+from gridcert.proof.enclosure import Enclosure
+from gridcert.proof.signs import lower_bound, upper_bound
+from gridcert.proof.subdivision import Cells
+from gridcert.proof.taylor import EPSILON, Taylor, combine
+from gridcert.proof.walls import Walls, ascent, unsettled_places
+from gridcert.region import Box, BoxChart
+
+TOLERANCE = 1e-5  # of a state's range, and no more than this in its own units
+_OF_MAGNITUDE = 1e-11  # for a huge state that a guard reads: rounding hides any smaller gap
+_STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for a sharp corner
+
+
+def tolerances(domain: Domain, widths: Array, magnitudes: Array) -> Array:
+    """How far K may reach beyond the typed region. Each array is (states, N).
+
+    A share of the range alone would not do: bounds of ±1e6 would let an edge move by 20.
+    """
+    guards = [jump.guard for jump in domain.system.jumps if jump.source == domain.region.mode]
+    read = set(walk(guards))
+    is_read = np.array([[state in read] for state in domain.mode.variables])
+    largest = np.maximum(TOLERANCE, _OF_MAGNITUDE * magnitudes * is_read)
+    return np.asarray(np.minimum(TOLERANCE * widths, largest))
+
+
+class Widening:
+    """Of one box. `visited` counts its cells."""
+
+    def __init__(self, domain: Domain) -> None:
+        box, mode, y = domain.region, domain.mode, domain.coordinates
+        assert isinstance(box, Box) and isinstance(domain.chart, BoxChart) and mode.bounds
+        self.domain, self.visited, self._walls = domain, 0, Walls(domain)
+        low, high = zip(*mode.bounds, strict=True)
+        typed = [x - end for x, end in zip(mode.variables, low, strict=True)]
+        typed += [end - x for x, end in zip(mode.variables, high, strict=True)]
+        levels = [domain.level("", each) for each in (*typed, *(w.slack for w in mode.where))]
+        # In K, no typed edge's value is below minus its deficit.
+        self._deficits = np.array([*box.padding, *box.padding, *box.slack])[:, None]
+        self._padding = np.array(box.padding)[:, None]
+        self._values = Enclosure([each.value for each in levels], y, 2)
+        self._gradients = Enclosure([part for each in levels for part in each.gradient], y, 2)
+        ends = domain.express(low), domain.express(high)
+        self._sizes = Enclosure(
+            [*(ends[1] - ends[0]), *ends[0], *ends[1], *domain.chart.half], y, 2
+        )
+
+    def prove_tiny(self, budget: Budget) -> Obstacle | None:
+        stuck = unsettled_places(self.domain, self._classify, budget)
+        if not len(stuck):
+            return None
+        subject = "the region that was widened reaches beyond the typed one by more than a hair"
+        return Obstacle("widening", subject, self.domain, stuck)
+
+    def _classify(self, cells: Cells) -> tuple[Array, Array, Array]:
+        """Cells that are settled; those that look hopeless; and what to split."""
+        self.visited += len(cells)
+        settled = self._walls.wall_bounds(cells)[1].min(axis=0) < 0
+        models = self._values(cells.centres, cells.radii)
+        crossed = ~(_lower(models) > 0)
+        settled |= ~(crossed & (self._deficits > 0)).any(axis=0)  # here K is as typed
+        longest, padding = self._longest_steps(cells)
+        for multiple in _STEPS:
+            rest = np.flatnonzero(~settled)
+            if len(rest):
+                steps = np.fmin(longest, multiple * padding)
+                settled[rest] = self._step_reaches_typed(cells[rest], steps[:, rest])
+        widths = np.nan_to_num([m.variation[1:] + m.errors[1:] for m in models], posinf=1e30)
+        shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
+        # A cell this small has no room to gain from another halving.
+        too_small = (longest / 1e4 > cells.radii[:, : self.domain.size].T).all(axis=0)
+        return settled, np.asarray(too_small), (shares * crossed[:, None]).sum(axis=0).T
+
+    def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
+        """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""
+        models = self._sizes(cells.centres, cells.radii)
+        least, most = _lower(models), np.array([upper_bound(each) for each in models])
+        widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
+        half = np.split(most, 4)[3]
+        allowed = tolerances(self.domain, widths, np.maximum(low, high)) * (1 - 8 * EPSILON)
+        return allowed / half, self._padding / half
+
+    def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:
+        """Whether one step, no longer than these, leads from each state of K to a typed one.
+
+        An edge may stay positive all around the cell. If not, it must gain its deficit on the way.
+        """
+        size, reach = self.domain.size, cells.radii.copy()
+        reach[:, :size] = (reach[:, :size] + steps.T) * (1 + 2 * EPSILON)
+        lowest = _lower(self._values(cells.centres, reach))
+        slopes = self._gradients(cells.centres, reach)
+        normals = np.array([each.centre for each in slopes]).reshape(-1, size, len(cells))
+        direction = ascent(normals * steps, lowest <= 0)
+        step = steps * np.clip(direction / (np.abs(direction).max(axis=0) + 1e-300), -1, 1)
+        gains = [combine(step[None], slopes[k : k + size])[0] for k in range(0, len(slopes), size)]
+        mended = np.isfinite(lowest) & (_lower(gains) > self._deficits)
+        return np.asarray(((lowest > 0) | mended).all(axis=0))
+
+
+def _lower(models: list[Taylor]) -> Array:
+    return np.array([lower_bound(each) for each in models])
