@@ -8,9 +8,9 @@ from typing import Any
 
 from gridcert import limits
 from gridcert.errors import InputError
+from gridcert.model.characters import STRAIGHT_QUOTES
 from gridcert.model.literals import refuse_decimal_commas
 from gridcert.model.mistakes import quoted
-from gridcert.model.text import STRAIGHT_QUOTES
 from gridcert.model.values import as_expression, as_list, as_table, is_list, is_table
 
 _PUNCTUATION = re.compile(r"""[][{}(),]|"[^"]*"|'[^']*'""")

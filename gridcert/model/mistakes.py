@@ -1,5 +1,6 @@
 """Errors that know the config key they are about, and the wording that they share."""
 
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -45,6 +46,8 @@ def suggestion(wrong: str, known: Collection[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     if wrong.lower() in by_lower_case:
         return f"Did you mean {by_lower_case[wrong.lower()]!r}? Letter case matters."
+    if (alike := unicodedata.normalize("NFKC", wrong[:_LONGEST_COMPARED])) in known:
+        return f"Did you mean {alike!r}? A letter in another style is another letter."
     short = (name for name in by_lower_case if len(name) <= _LONGEST_COMPARED)
     candidates = list(islice(short, _NAMES_COMPARED))
     if close := get_close_matches(wrong.lower()[:_LONGEST_COMPARED], candidates, n=1):

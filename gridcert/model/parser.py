@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from gridcert import limits
 from gridcert.errors import InputError
+from gridcert.model.doubts import first_doubt, remedy_for_name
 from gridcert.model.expression import FUNCTIONS
 from gridcert.model.literals import (
     UNSIGNED_NUMBER,
@@ -27,7 +28,7 @@ _TOKEN = re.compile(
     rf"(?P<number>{UNSIGNED_NUMBER})|(?P<call>{NAME.pattern}) ?\(|(?P<name>{NAME.pattern})"
     r"|(?P<sign>\*\*|\S)"
 )
-_COMPARISON = re.compile(r"[<>=!≠]+")
+_COMPARISON = re.compile(r"[<>=!]+")
 _BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "power", "**": "power"}
 _BINDING = {"add": 1, "sub": 1, "mul": 2, "div": 2, "neg": 3, "power": 4}
 _CALLS = (*FUNCTIONS, "bezier")
@@ -52,6 +53,11 @@ def mistake_at(text: str, position: int, problem: str) -> InputError:
     start = max(position - 50, 0)
     shown = quoted(("..." if start else "") + text[start:])
     return InputError(f"column {position + 1} of {shown}: {problem}")
+
+
+def _refuse_doubts(text: str) -> None:
+    if doubt := first_doubt(text):
+        raise mistake_at(text, *doubt)
 
 
 class _Parser:
@@ -100,9 +106,8 @@ class _Parser:
 
     def _after_operand(self, kind: str, token: str) -> bool:
         if kind != "sign" or token == "(":
-            raise InputError(
-                f"an operator is missing before {quoted(token)}. For a product, write '*'."
-            )
+            remedy = remedy_for_name(token) or "For a product, write '*'."
+            raise InputError(f"an operator is missing before {quoted(token)}. {remedy}")
         if token in _BINARY:
             op = _BINARY[token]
             if op != "power":  # which binds tightest, and from the right
@@ -144,6 +149,7 @@ class _Parser:
 
 def parse(text: str, span: tuple[int, int] | None = None) -> list[Term]:
     """The terms of an expression, or of the part of the text that `span` marks."""
+    _refuse_doubts(text)
     parser = _Parser(text)
     try:
         return parser.run(*(span or (0, len(text))))
@@ -160,6 +166,7 @@ class Comparison(NamedTuple):
 
 
 def comparisons(text: str) -> Iterator[Comparison]:
+    _refuse_doubts(text)
     signs = list(_COMPARISON.finditer(text))
     if not signs:
         raise InputError(f"{quoted(text)} is not an inequality. Compare with <, <=, > or >=.")

@@ -11,6 +11,7 @@ from flint import arb, ctx
 from gridcert import limits
 from gridcert.errors import InputError
 from gridcert.model.constants import BITS, apply_to_balls
+from gridcert.model.doubts import remedy_for_name
 from gridcert.model.expression import ONE, PI, Expr, build, number, power, variable
 from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
 from gridcert.model.parser import Term, comparisons, mistake_at, parse
@@ -181,8 +182,9 @@ class Scope:
             return _Meaning(_BUILT_IN[name])
         if name.lower() in ("inf", "infinity", "nan"):
             raise InputError(f"{name} is not a finite number. Give a finite one.")
+        remedy = remedy_for_name(name) or suggestion(name, [*self._meanings, "pi"])
         raise InputError(
-            f"unknown name {quoted(name)}. {suggestion(name, [*self._meanings, 'pi'])} "
+            f"unknown name {quoted(name)}. {remedy} "
             "A new name goes in [parameters] or [definitions]."
         )
 

@@ -7,6 +7,21 @@ import unicodedata
 
 from gridcert import limits
 from gridcert.errors import InputError
+from gridcert.model.characters import (
+    ACCENTS,
+    CIRCUMFLEX,
+    EXPONENTS,
+    LETTERS,
+    MINUS_SIGNS,
+    RAISED_DIGITS,
+    RIGHT_TO_LEFT_MARK,
+    SIGNS,
+    SIZES,
+    SOFT_HYPHEN,
+    SUBSCRIPTS,
+    ZERO_WIDTH,
+)
+from gridcert.model.doubts import first_doubt
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # ahead of UTF-16, whose mark it starts with
@@ -14,30 +29,64 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PASTED = str.maketrans(
-    dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63", "-")
-    | dict.fromkeys("\u00b7\u00d7\u2217\u2219\u22c5", "*")
-    | dict.fromkeys("\u00f7\u2215", "/")
-    | dict.fromkeys("\u2264\u2a7d", "<=")
-    | dict.fromkeys("\u2265\u2a7e", ">=")
-    | dict.fromkeys("\u02c6", "^")
-    | dict.fromkeys("\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff", "")
-)
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
-_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("‘’‚‛", "'"))
+_EXPONENT = re.compile(f"⁻?[{RAISED_DIGITS}]+")
+_WORD = re.compile(rf"[\w{ACCENTS}]+")
+# Elsewhere it may be what is left of a minus sign, and many editors show it as one.
+_HYPHENATION = re.compile(f"(?<=[A-Za-z]{{2}}){SOFT_HYPHEN}(?=[A-Za-z]{{2}})")
+_CARET = re.compile(rf"{CIRCUMFLEX}(?= ?(?!{CIRCUMFLEX})[\w.(])")
+_GREEK_NAMES = {unicodedata.name(letter).split()[-1].lower() for letter in "βγδηθικμνξπρστφχψω"}
+_NOT_LETTERS = SIGNS | EXPONENTS | ZERO_WIDTH | str.maketrans("", "", CIRCUMFLEX + SOFT_HYPHEN)
+
+
+def _single_spaces(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _as_seen(text: str) -> str:
+    """Without the differences that a reader cannot see, or would not heed."""
+    # Unicode normalisation takes quadratic time on a long run of accents.
+    longest = max(map(len, _NOT_ASCII.findall(text)), default=0)
+    limits.require_at_most(longest, limits.MAX_NAME_LENGTH, "non-ASCII characters in a row")
+    text = unicodedata.normalize("NFC", text.translate(ZERO_WIDTH).translate(SIZES))
+    return _single_spaces(_HYPHENATION.sub("", text))
+
+
+def _level(match: re.Match[str]) -> str:
+    """x₁ is x1, but pᵢ is not pi, nor mᵤ mu."""
+    word, level = match[0], match[0].translate(SUBSCRIPTS)
+    starts_a_name = not word[0].isdigit() and word[0] == level[0]
+    return level if starts_a_name and level.lower() not in _GREEK_NAMES else word
+
+
+def _plain_letters(text: str) -> str:
+    return unicodedata.normalize("NFC", _WORD.sub(_level, text.translate(LETTERS)))
 
 
 def plain(text: str) -> str:
-    """A name or an expression with plain signs and letters, and single spaces."""
-    if not text.isascii():
-        # Unicode normalisation takes quadratic time on a long run of accents.
-        longest = max(map(len, _NOT_ASCII.findall(text)))
-        limits.require_at_most(longest, limits.MAX_NAME_LENGTH, "non-ASCII characters in a row")
-        # NFKC alone would turn x² into the name x2.
-        text = _SUPERSCRIPT.sub(r"^\g<0>", text.translate(_PASTED))
-        text = unicodedata.normalize("NFKC", text).translate(_PASTED)
-    return " ".join(text.split())
+    """An expression with plain signs and letters, and single spaces.
+
+    One that is in any doubt keeps its signs, so that the parser sees them and refuses it.
+    """
+    if text.isascii():
+        return _single_spaces(text)
+    text = _CARET.sub("^", _as_seen(text))
+    if first_doubt(text):
+        return text
+    text = _EXPONENT.sub(lambda raised: "^" + raised[0].translate(EXPONENTS), text)
+    return _plain_letters(text.translate(SIGNS))
+
+
+def plain_word(text: str) -> str:
+    """A name or a key, with the letters that `plain` gives it. It is not read as mathematics."""
+    if text.isascii():
+        return _single_spaces(text)
+    text = _as_seen(text.replace(SOFT_HYPHEN, "").replace(RIGHT_TO_LEFT_MARK, ""))
+    return _plain_letters(text.translate(MINUS_SIGNS))
+
+
+def is_ascii_but_for_signs(text: str) -> bool:
+    return _single_spaces(text.translate(_NOT_LETTERS)).isascii()
 
 
 def read_bytes(path: str | os.PathLike[str], largest_bytes: int) -> bytes:

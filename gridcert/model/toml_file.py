@@ -13,9 +13,11 @@ from typing import Any
 
 from gridcert import limits
 from gridcert.errors import InputError
+from gridcert.model.characters import FULL_WIDTH, STRAIGHT_QUOTES
+from gridcert.model.doubts import first_doubt
 from gridcert.model.literals import NUMBER, comma_number, comma_remedy, refuse_decimal_commas
 from gridcert.model.mistakes import Key, dotted, quoted
-from gridcert.model.text import STRAIGHT_QUOTES, decode, plain, read_bytes
+from gridcert.model.text import decode, is_ascii_but_for_signs, plain, plain_word, read_bytes
 
 _TOKEN = re.compile(
     r"(?P<comment>#[^\n]*|^```\w*$)"  # or the fence of a block copied from Markdown
@@ -29,6 +31,13 @@ _TOKEN = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_NARROW = {key: sign for key, sign in FULL_WIDTH.items() if sign not in "\"'\\"}
+# Some editors start a new line at these characters, and TOML does not.
+_HIDDEN_LINE = re.compile(
+    r"""([\v\f\x85\u2028\u2029])[ \t]*+(?:[-+.0-9"'[{]|[^#=\v\f\x85\u2028\u2029]*+=)"""
+)
+# TOML reads "\nu" as a line break and the name u.
+_LATEX_NAME = re.compile(r"(?<!\\)\\(nu|rho|tau|theta)(?![A-Za-z])")
 _MOST_TOKENS = 2 * limits.MAX_TERMS
 
 
@@ -44,6 +53,7 @@ class _Open:
 class _Scan:
     def __init__(self, text: str, guessed_code_page: bool) -> None:
         self.text, self.guessed_code_page = text, guessed_code_page
+        self._narrow = text.translate(_NARROW)  # of the same length
         self.lines: dict[Key, int] = {}
         self.line = 1
         self.key: Key = ()  # of the value being read
@@ -55,12 +65,19 @@ class _Scan:
 
     def mended_text(self) -> str:
         pieces = []
-        for match in _TOKEN.finditer(self.text):
+        for match in _TOKEN.finditer(self._narrow):
             token, kind = match[0], match.lastgroup
             if kind == "sign":
                 self._sign(token, match.start())
-            elif kind in ("string", "word"):
-                token = self._word(token, kind == "string")
+            elif kind == "string":
+                token = self._word(self.text[match.start() : match.end()], is_string=True)
+            elif kind == "word":
+                token = self._word(token, is_string=False)
+            elif kind == "comment" and (hidden := _HIDDEN_LINE.search(token)):
+                raise InputError(
+                    f"the comment holds {hidden[1]!r}, so what follows may look like a line of "
+                    "its own. Put an ordinary line break there, or a space."
+                )
             else:
                 token = " "
             pieces.append(token)
@@ -69,21 +86,33 @@ class _Scan:
         return "".join(pieces)
 
     def _word(self, token: str, is_string: bool) -> str:
-        if self.guessed_code_page and not plain(token).isascii():
+        if self.guessed_code_page and not is_ascii_but_for_signs(token):
             raise InputError("this text is in an unknown code page. Save the file as UTF-8.")
         if self._parts is None:
             self.lines.setdefault(self.key, self.line)
-            if is_string:
-                return token
-            token = plain(token)
-            lacks_digit = NUMBER.fullmatch(token) and re.search(r"(?<!\d)\.|\.(?!\d)", token)
-            return f'"{token}"' if lacks_digit else token
-        parts = [token[1:-1]] if is_string else plain(token).split(".")
+            return self._quoted_value(token) if is_string else self._bare_value(token)
+        parts = [token[1:-1]] if is_string else plain_word(token).split(".")
         self._parts += filter(None, parts)
         self._check_depth(len(self._parts))
         if is_string:
             return token
         return ".".join(part if part.isascii() else f"'{part}'" for part in parts)
+
+    def _quoted_value(self, token: str) -> str:
+        if token[0] == '"' and self.key != ("name",) and (found := _LATEX_NAME.search(token)):
+            raise InputError(
+                f"TOML reads the start of {found[0]} as a line break or a tab. "
+                f"Write {found[1]}, without the backslash."
+            )
+        return token
+
+    @staticmethod
+    def _bare_value(token: str) -> str:
+        token = plain(token)
+        if not token.isascii() and (doubt := first_doubt(token)):
+            raise InputError(f"in {quoted(token)}: {doubt.problem}")
+        lacks_digit = NUMBER.fullmatch(token) and re.search(r"(?<!\d)\.|\.(?!\d)", token)
+        return f'"{token}"' if lacks_digit else token
 
     def _sign(self, sign: str, position: int) -> None:
         if sign == "\n":
@@ -104,7 +133,7 @@ class _Scan:
         elif sign in "]}" and self._open:
             closed = self._open.pop()
             self.key, self._parts = closed.key, None
-            refuse_decimal_commas(self.text, closed.commas)
+            refuse_decimal_commas(self._narrow, closed.commas)
 
     def _header(self, sign: str, parts: list[str]) -> None:
         if sign == "[":
@@ -120,7 +149,7 @@ class _Scan:
 
     def _comma(self, position: int) -> None:
         in_array = self._open and self._open[-1].bracket == "["
-        if not in_array and (found := comma_number(self.text, position)):
+        if not in_array and (found := comma_number(self._narrow, position)):
             raise InputError(comma_remedy(found))
         if self._open:
             self._open[-1].commas.append(position)

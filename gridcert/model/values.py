@@ -7,16 +7,18 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
 from gridcert import limits
 from gridcert.errors import InputError
+from gridcert.model.doubts import first_doubt
 from gridcert.model.literals import NUMBER, decimal_text, fraction_text, read_decimal
 from gridcert.model.mistakes import quoted
 from gridcert.model.parser import NAME
 from gridcert.model.schema import keys_of
-from gridcert.model.text import plain
+from gridcert.model.text import plain, plain_word
 
 
 def wrong_kind(value: Any, expected: str) -> InputError:
@@ -33,7 +35,14 @@ def wrong_kind(value: Any, expected: str) -> InputError:
 
 def _without_arrays(value: Any) -> Any:
     """NumPy's and JAX's arrays and scalars, as Python's lists and numbers."""
-    return value.tolist() if hasattr(value, "tolist") and not callable(value) else value
+    if not hasattr(value, "tolist") or callable(value):
+        return value
+    if str(getattr(value, "dtype", "")) in ("float16", "float32"):
+        # Widened as it is, a single-precision 0.1 would become 0.10000000149011612.
+        narrow = np.asanyarray(value)
+        printed = [float(np.format_float_scientific(each)) for each in narrow.flat]
+        value = np.reshape(printed, narrow.shape)
+    return value.tolist()
 
 
 def is_table(value: Any) -> bool:
@@ -92,13 +101,13 @@ def as_title(value: Any) -> str:
 
 def as_word(value: Any) -> str:
     """A key, or the name of a mode or an option."""
-    return _printable(plain(_short_text(value, limits.MAX_NAME_LENGTH)))
+    return _printable(plain_word(_short_text(value, limits.MAX_NAME_LENGTH)))
 
 
 def as_name(value: Any) -> str:
     """A name that expressions can use."""
     name = as_word(value)
-    if not NAME.fullmatch(name):
+    if not NAME.fullmatch(name) or first_doubt(name) or plain(name) != name:
         raise InputError(
             f"{quoted(name)} cannot be a name. Use letters, digits and _, and no digit first."
         )
