@@ -1,6 +1,7 @@
-"""The SOS scripts: their data against the model, their text, and real runs where Drake is at hand.
+"""The SOS scripts: their data against the model, their text, and real runs.
 
-Set DRAKE_PYTHON to an interpreter that has Drake, if this one has not.
+Without Drake, the smaller programs run on a stand-in for it that calls Clarabel. Set DRAKE_PYTHON
+to an interpreter that has Drake, if this one has not.
 """
 
 import ast
@@ -26,6 +27,11 @@ needs_drake = pytest.mark.skipif(not DRAKE_PYTHON, reason="Drake is not installe
 ROOT = Path(__file__).parents[1]
 ALPHA, PADDING = np.pi / 8, 1e-6
 DATA = ("RATE", "DEGREE", "MULTIPLIER_DEGREE", "SPEED", "MODES", "JUMPS", "CLAIM")
+HALVING = {
+    "system": {"states": ["x", "w"], "flow": ["1", "-w"]},
+    "jumps": [{"guard": "x - 1", "reset": ["0", "w / 2"]}],
+    "region": {"bounds": {"x": [0, 1], "w": [-1, 1]}},
+}
 
 
 def exported(certificate, folder, **options):
@@ -149,7 +155,7 @@ def test_nested_functions_are_expanded_and_polynomial_terms_are_not(tmp_path):
 def test_a_jump_that_never_fires_is_left_out_and_named(tmp_path):
     config = WHEEL | {"jumps": [*WHEEL["jumps"], {"guard": "omega - 50"}]}
     text, data = exported(on_boxes(config), tmp_path)
-    assert len(data["JUMPS"]) == 1 and "Jump 2 fires at no sample" in text
+    assert len(data["JUMPS"]) == 1 and "jumps.1 fires at no sample" in text
 
 
 @pytest.mark.parametrize(
@@ -216,7 +222,18 @@ def test_user_text_stays_text(tmp_path):
 
 def run_drake(certificate, folder, *flags):
     script = gridcert.export(certificate, folder, "drake").written["drake"]
-    return subprocess.run([DRAKE_PYTHON, script, *flags], capture_output=True, text=True)
+    stand_in = {} if DRAKE_PYTHON else {"PYTHONPATH": str(ROOT / "tests" / "drake_stand_in")}
+    command = [DRAKE_PYTHON or sys.executable, script, *flags]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | stand_in)
+
+
+def test_a_script_runs_and_its_answer_is_proved_at_the_very_rate_that_it_prints(tmp_path):
+    """The Floquet rate is 1 + ln 2, and six digits would round this one up."""
+    run = run_drake(on_boxes(HALVING, 2, rate=1.2999999), tmp_path)
+    assert run.returncode == 0 and "solved at rate 1.2999999." in run.stdout, run.stderr
+    assert "at rate 1.2999999." in (tmp_path / "sos_drake.py").read_text("utf-8")
+    result = gridcert.verify(tmp_path / "sos_certificate.json", jobs=1)
+    assert (result.verdict, result.rate) == ("proved", 1.2999999)
 
 
 @needs_drake
@@ -231,16 +248,11 @@ def test_drake_reports_an_impossible_rate_and_backs_off_on_request(tmp_path):
     assert result.verdict == "proved" and 1 < result.rate < 2
 
 
-@needs_drake
 def test_drake_keeps_the_metric_after_the_jump(tmp_path):
     """The Floquet rate is 1 + ln 2. With the paper's printed block, nothing would bound it."""
-    config = {
-        "system": {"states": ["x", "w"], "flow": ["1", "-w"]},
-        "jumps": [{"guard": "x - 1", "reset": ["0", "w / 2"]}],
-        "region": {"bounds": {"x": [0, 1], "w": [-1, 1]}},
-    }
-    certificate = on_boxes(config, 4, rate=1.75)
-    assert run_drake(certificate, tmp_path).returncode == 1
+    certificate = on_boxes(HALVING, 4, rate=1.75)
+    run = run_drake(certificate, tmp_path)
+    assert run.returncode == 1 and "not solved" in run.stdout
     assert run_drake(certificate, tmp_path, "--rate", "1.6").returncode == 0
 
 

@@ -95,7 +95,7 @@ class _Converter:
 
     def __init__(self, grid: Grid, approximator: Approximator) -> None:
         self.grid, self.domain, self._approximator = grid, grid.domain, approximator
-        jumps = enumerate(self.domain.system.jumps, 1)
+        jumps = enumerate(self.domain.system.jumps)
         self.numbers = [number for number, jump in jumps if jump.source == self.domain.index]
         self._edges = self._convert_edges()
 
@@ -126,7 +126,7 @@ class _Converter:
         """An entry of `exit.guard.passed`."""
         name = ("the guard", "the crossing speed", f"condition {index - 1}")[min(index, 2)]
         place = "" if points is None else " on its guard"
-        return self._convert(f"{name} of jump {number}{place}", exit.guard.passed[index], points)
+        return self._convert(f"{name} of jumps.{number}{place}", exit.guard.passed[index], points)
 
     def mode(self) -> PolynomialMode:
         domain, points = self.domain, self.grid.points
@@ -151,7 +151,7 @@ class _Converter:
         guard = _normalised(self._passed(number, exit, 0, None), self.grid.points)
         names = [*exit.target.mode.states, *(each.name for each in domain.system.ranges)]
         reset = [
-            self._convert(f"the reset of {name!r} at jump {number}", expression, points)
+            self._convert(f"the reset of {name!r} at jumps.{number}", expression, points)
             for name, expression in zip(names, exit.landing, strict=True)
         ]
         region = [*self._edges, *(self._passed(number, exit, k, points) for k in self._cuts(exit))]

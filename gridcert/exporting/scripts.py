@@ -43,7 +43,7 @@ class Posed:
             for each in self.model.approximations
         ] or ["The model is polynomial, and is kept exactly."]
         remarks += [
-            f"Jump {number} fires at no sample of the region, and is left out."
+            f"jumps.{number} fires at no sample of the region, and is left out."
             for number in self.model.silent_jumps
         ]
         if self.certificate.verdict == "conditional":
@@ -78,7 +78,7 @@ def _fill(template: str, header: str, data: list[str]) -> str:
 def _header(posed: Posed, comment: str, first: int) -> str:
     certificate = posed.certificate
     name = contents_of(certificate).problem.system.name
-    lines = [f"System {name!r}: {certificate.verdict} at rate {certificate.rate:g}.", ""]
+    lines = [f"System {name!r}: {certificate.verdict} at rate {float(certificate.rate)!r}.", ""]
     lines += [*posed.remarks(), f"The largest Gram matrix has {posed.relaxation.gram_rows} rows."]
     for mode in posed.model.modes:
         lines += ["", f"Mode {mode.domain.mode.name!r}:", *_coordinates(mode.domain, first)]
