@@ -5,21 +5,32 @@ import os
 import time
 from typing import Any
 
+from gridcert.progress import Pace, progress_bar
+
 
 class OutOfTime(Exception):
     """The time limit has passed. Caught by `certify` and `verify`, which report it."""
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that the process may run on, or fewer if its container has a quota."""
+    from loky import cpu_count
+
+    try:
+        return int(cpu_count())
+    except (OSError, ValueError):  # the quota cannot be read
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
 
 
 class Budget:
     def __init__(self, seconds: float = math.inf, progress: bool = False, jobs: int = 1) -> None:
         self.started = time.monotonic()
         self.seconds, self.progress, self.jobs = seconds, progress, jobs
+        self._pace = Pace()  # one for all the bars of a run, of which there may be hundreds
 
     @property
     def elapsed(self) -> float:
@@ -31,7 +42,9 @@ class Budget:
 
     def part(self, share: float) -> "Budget":
         """A budget that ends once this share of the remaining time has passed."""
-        return Budget(share * self.remaining, self.progress, self.jobs)
+        part = Budget(share * self.remaining, self.progress, self.jobs)
+        part._pace = self._pace
+        return part
 
     def check(self) -> None:
         if self.remaining <= 0:
@@ -39,6 +52,4 @@ class Budget:
 
     def bar(self, description: str, **options: Any) -> Any:
         """A progress bar on stderr that appears only if the work takes a while."""
-        from tqdm import tqdm
-
-        return tqdm(desc=description, disable=not self.progress, delay=1, leave=False, **options)
+        return progress_bar(description, self.progress, self._pace, delay=1, **options)

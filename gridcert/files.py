@@ -3,9 +3,8 @@
 import os
 import secrets
 import signal
-import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridcert.errors import InputError
@@ -27,17 +26,20 @@ def as_path(path: PathLike) -> Path:
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Holds back Ctrl-C over a few renames."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
+    before, is_held = signal.getsignal(signal.SIGINT), False
     received: list[int] = []
-    before = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    # None is a handler that was installed from C, which Python could not put back.
+    if before not in (None, signal.SIG_IGN):
+        with suppress(ValueError):  # only the main thread of the main interpreter gets signals
+            signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+            is_held = True
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
-    if received:
-        signal.raise_signal(signal.SIGINT)
+        if is_held:
+            signal.signal(signal.SIGINT, before)
+        if received:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
@@ -47,8 +49,12 @@ def explained(path: Path) -> Iterator[None]:
         yield
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
+        is_denied = isinstance(error, PermissionError)
+        remedy = (
+            "Check its permissions, close whatever has it open" if is_denied else "Free some space"
+        )
         raise InputError(
-            f"cannot write {path}: {reason}. Free some space, or choose another place."
+            f"cannot write {path}: {reason}. {remedy}, or choose another place."
         ) from None
 
 

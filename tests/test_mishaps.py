@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import json
 import os
 import signal
 import threading
@@ -221,3 +222,11 @@ def test_at_the_time_limit_what_was_proved_so_far_is_returned(monkeypatch):
     assert (result.verdict, result.rate) == ("conditional", 0.5)
     assert result.failures[0].condition == "time_limit"
     assert gridcert.verify(result.certificate, jobs=1).verdict == "proved"
+
+
+def test_the_command_says_where_the_earlier_run_went(earlier, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(certification, "certify", lambda *_, **__: result_of("two_modes"))
+    for notice in (f"note: moved the earlier run to {tmp_path / 'earlier' / '1'}\n", ""):
+        assert certify_into(tmp_path, "--json", "--no-plot") == 0
+        out, err = capsys.readouterr()
+        assert (json.loads(out)["verdict"], err) == ("proved", notice)

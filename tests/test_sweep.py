@@ -10,6 +10,7 @@ import shutil
 import signal
 import time
 from concurrent.futures import Future
+from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib
@@ -320,3 +321,81 @@ def test_every_point_of_the_bundled_sweeps_is_good_input(path):
     plan = plan_sweep(read_problem(path), quick=False)
     for point in plan.points():
         read_problem(plan.config, point)
+
+
+@pytest.fixture
+def locked(monkeypatch):
+    """Paths that, as on Windows, can be read but not replaced, moved or removed."""
+    paths = set()
+
+    def guarded(original):
+        def call(*args, **options):
+            if paths & {Path(each) for each in args}:
+                raise PermissionError(13, "The file is being used by another process")
+            return original(*args, **options)
+
+        return call
+
+    for name in ("replace", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    return paths
+
+
+def sweep_command(out, slopes, *flags):
+    settings = ["--set", f"sweep.gamma={slopes}"]
+    return command(["sweep", str(WHEEL), "--out", str(out), *settings, *flags])
+
+
+def slopes_in(path):
+    return [line.split(",")[0] for line in path.read_text().splitlines()[1:]]
+
+
+def test_locked_files_stop_nothing(ran, locked, tmp_path, capsys):
+    sweep(tmp_path, {"gamma": [0.1]})
+    (tmp_path / "rate.png").write_text("old")
+    locked |= {tmp_path / "sweep.csv", tmp_path / "rate.png"}
+    assert sweep_command(tmp_path, [0.1, 0.15, 0.2]) == 0
+    out, err = capsys.readouterr()
+    assert "sweep.latest.csv, rate.latest.png, rate.pdf" in " ".join(out.split())
+    assert err.count("sweep.csv is locked") == 2 and "Wrote sweep.latest.csv" in err
+    assert slopes_in(tmp_path / "sweep.csv") == ["0.1"]
+    assert slopes_in(tmp_path / "sweep.latest.csv") == ["0.1", "0.15", "0.2"]
+    assert (tmp_path / "rate.latest.png").read_bytes().startswith(b"\x89PNG")
+
+    locked.add(tmp_path / "sweep.latest.csv")
+    sweep(tmp_path, {"gamma": [0.15]})
+    assert slopes_in(tmp_path / "sweep.latest-2.csv") == ["0.15"]
+
+    locked.clear()
+    sweep(tmp_path, {"gamma": [0.1, 0.2]})
+    assert slopes_in(tmp_path / "sweep.csv") == ["0.1", "0.2"] and len(ran) == 3
+    assert not [*tmp_path.glob("*latest*"), *tmp_path.glob(".*.part")]
+
+
+def test_a_table_that_is_closed_in_time_gets_every_row(ran, locked, tmp_path, monkeypatch):
+    def run(task, original=Pretend.run):
+        locked.clear()
+        if task.values["gamma"] < 0.2:
+            locked.add(tmp_path / "sweep.csv")
+        return original(task)
+
+    monkeypatch.setattr(Pretend, "run", run)
+    monkeypatch.setattr("gridcert.sweeping.pool.LocalPool.capacity", lambda _: 1)
+    sweep(tmp_path)
+    assert len(read_table(tmp_path)) == 3 and not list(tmp_path.glob("*latest*"))
+
+
+def test_the_command_says_where_the_earlier_sweep_went(ran, locked, tmp_path, capsys):
+    sweep(tmp_path, {"gamma": [0.1]})
+    locked.add(tmp_path / "sweep.csv")
+    assert sweep_command(tmp_path, [0.2], "--quick", "--json", "--no-plot") == 0
+    out, err = capsys.readouterr()
+    assert len(json.loads(out)["rows"]) == 1 and f"to {tmp_path / 'earlier' / '1'}\n" in err
+    assert slopes_in(tmp_path / "earlier/1/sweep.csv") == ["0.1"]
+    assert slopes_in(tmp_path / "sweep.latest.csv") == ["0.2"]
+
+
+def test_the_manifest_has_the_version_of_every_solver(ran, tmp_path):
+    sweep(tmp_path)
+    versions = json.loads((tmp_path / "sweep.json").read_text())["versions"]
+    assert all(versions[name] == version(name) for name in ("piqp", "clarabel", "ecos", "scs"))

@@ -1,9 +1,11 @@
 """Options and output that several subcommands share."""
 
 import json
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from gridcert.limits import MAX_JOBS
 PATH = click.Path(path_type=Path, readable=False)  # the reader reports what is wrong with it
 
 config = click.argument("config", type=PATH)
-out = click.option(
+_out = click.option(
     "--out", type=PATH, metavar="DIR", help="The output folder.  [default: out/<the config's name>]"
 )
 settings = click.option(
@@ -31,6 +33,37 @@ no_plot = click.option("--no-plot", is_flag=True, help="Write no figures.")
 jobs = click.option(
     "--jobs", type=click.IntRange(1, MAX_JOBS), metavar="N", help="Cores to use.  [default: all]"
 )
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        from gridcert.report.summary import printable
+
+        with suppress(OSError):  # nobody is reading
+            tqdm.write(f"note: {printable(record.getMessage())}", sys.stderr)  # clear of any bar
+
+
+@contextmanager
+def notices() -> Iterator[None]:
+    """Shows on stderr what the library logs, such as files that it moved."""
+    log, handler = logging.getLogger("gridcert"), _Notices()
+    level, propagates = log.level, log.propagate
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagates
+
+
+def out(command: Callable[..., int]) -> Callable[..., int]:
+    """The option, and word of whatever has to make way in the folder."""
+    return _out(notices()(command))
 
 
 def default_folder(config: Path, suffix: str = "") -> Path:

@@ -28,6 +28,7 @@ from gridcert.cli import common
 @common.settings
 @common.as_json
 @common.no_plot
+@common.notices()
 def command(
     config: Path,
     out: Path | None,
@@ -46,8 +47,8 @@ def command(
     sweep. Exits 0 once every point has a row, whatever the verdicts.
     """
     from gridcert.model.config import parse_overrides
-    from gridcert.sweeping.folder import FIGURES, TABLE
     from gridcert.sweeping.run import sweep
+    from gridcert.sweeping.summaries import FIGURES, TABLE, newest_copy
 
     result = sweep(
         config,
@@ -61,6 +62,8 @@ def command(
         tolerance=tolerance,
         figures=not no_plot,
     )
-    written = [result.folder / name for name in (TABLE, *FIGURES)]
-    common.show(result, as_json, [path for path in written if path.exists()])
+    names = [TABLE] if no_plot else [TABLE, *FIGURES]
+    common.show(
+        result, as_json, [path for name in names if (path := newest_copy(result.folder / name))]
+    )
     return 0

@@ -1,6 +1,9 @@
 """Values of constant expressions, from Arb."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +12,23 @@ from flint import arb, ctx, fmpq
 from gridcert.model.expression import ARITHMETIC, Expr, walk
 
 BITS = 192
+_PRECISION_IN_USE = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Every Arb operation that rounds belongs in here.
+
+    FLINT has one precision for the whole process. Threads take turns, or one would put back what
+    another had set.
+    """
+    with _PRECISION_IN_USE:
+        before = ctx.prec
+        try:
+            ctx.prec = bits
+            yield
+        finally:
+            ctx.prec = before
 
 
 def _whole_power(base: Any, exponent: int) -> Any:
@@ -46,7 +66,7 @@ def ball_to_floats(ball: Any) -> tuple[float, float]:
 def enclose_constant(constant: Expr) -> tuple[float, float]:
     """A double near the constant, and a bound on its error."""
     balls: dict[Expr, Any] = {}
-    with ctx.workprec(BITS):
+    with precision(BITS):
         for current in walk([constant]):
             balls[current] = apply_to_balls(current, [balls[arg] for arg in current.args])
     return ball_to_floats(balls[constant])

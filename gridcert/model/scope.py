@@ -6,11 +6,11 @@ from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
-from flint import arb, ctx
+from flint import arb
 
 from gridcert import limits
 from gridcert.errors import InputError
-from gridcert.model.constants import BITS, apply_to_balls
+from gridcert.model.constants import BITS, apply_to_balls, precision
 from gridcert.model.doubts import remedy_for_name
 from gridcert.model.expression import ONE, PI, Expr, build, number, power, variable
 from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
@@ -19,7 +19,7 @@ from gridcert.model.system import Inequality, Range
 
 _BUILT_IN = {"pi": PI, "π": PI}  # a user's own name takes their place
 _TERMS_A_BEZIER_POINT = 10
-_OVERFLOW = arb(2) ** 1024
+_OVERFLOW = arb(2**1024)
 
 
 class _Meaning(NamedTuple):
@@ -207,7 +207,7 @@ class Scope:
             raise InputError("division by zero. Check the numbers and parameters in the divisor.")
         ball = None
         if root.constant:
-            with ctx.workprec(BITS):
+            with precision(BITS):
                 ball = apply_to_balls(root, balls)
             if not ball.is_finite():
                 raise InputError(f"{root.op} is undefined at this value. Check its argument.")

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ _FIGURES = [
     f"{name}.{kind}" for name in ("portrait", "margins", "cycle") for kind in ("png", "pdf", "svg")
 ]
 _EXPORT = "export"
+_log = logging.getLogger(__name__)
 
 
 def _move(source: Path, target: Path, undo: ExitStack) -> None:
@@ -24,11 +26,11 @@ def _move(source: Path, target: Path, undo: ExitStack) -> None:
     undo.callback(target.replace, source)
 
 
-def _set_aside(folder: Path, certificate: bytes | None, undo: ExitStack) -> None:
-    """Moves another certificate, and all that was made from one, to `earlier/N/`."""
+def _set_aside(folder: Path, certificate: bytes | None, undo: ExitStack) -> Path | None:
+    """Moves another certificate, and all that was made from one, to the `earlier/N` it returns."""
     has_certificate = (folder / CERTIFICATE).is_file()
     if has_certificate and (folder / CERTIFICATE).read_bytes() == certificate:
-        return
+        return None
     names = [f"{_EXPORT}/{name}" for name in FILES.values()]
     if has_certificate:
         names += [*_FIGURES, RESULT, CERTIFICATE]
@@ -36,6 +38,7 @@ def _set_aside(folder: Path, certificate: bytes | None, undo: ExitStack) -> None
     for name in names:
         if (folder / name).is_file():
             _move(folder / name, archive / name, undo)
+    return archive if archive.exists() else None
 
 
 def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
@@ -44,13 +47,15 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     with staged(contents) as drafts, uninterrupted(), explained(folder), ExitStack() as undo:
         if blocked := next((path for path in drafts if path.is_dir()), None):
             raise IsADirectoryError(f"{blocked.name} is a folder")
-        _set_aside(folder, files.get(CERTIFICATE), undo)
+        archive = _set_aside(folder, files.get(CERTIFICATE), undo)
         for path, draft in drafts.items():
             is_new = not path.exists()
             draft.replace(path)
             if is_new:
                 undo.callback(path.unlink)
         undo.pop_all()
+        if archive:
+            _log.info("moved the earlier run to %s", archive)
         for name in _FIGURES:
             if name not in files and (folder / name).is_file():
                 (folder / name).unlink()

@@ -1,6 +1,7 @@
 """A sweep's folder, in which everything outside `earlier/` belongs to one and the same config."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,13 +14,14 @@ from gridcert.files import PathLike, explained, prepare_folder, write_file
 from gridcert.model.text import read_bytes
 from gridcert.sweeping.plan import FORMAT, Plan, Point
 from gridcert.sweeping.row import Row
+from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
 from gridcert.sweeping.table import as_csv
 from gridcert.sweeping.task import Outcome
 
-MANIFEST, TABLE = "sweep.json", "sweep.csv"
+MANIFEST = "sweep.json"
 _POINTS, _ROW, _CERTIFICATE = "points", "row.json", "certificate.json"
-FIGURES = [f"{name}.{kind}" for name in ("rate", "region", "verdict") for kind in ("png", "pdf")]
 _MAX_MANIFEST_BYTES = 50_000_000
+_log = logging.getLogger(__name__)
 
 
 class _LaterFormat(InputError):
@@ -60,6 +62,7 @@ def _remove_drafts(folder: Path) -> None:
 class Folder:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
+        self.summaries = Summaries(path)
 
     def row(self, point: Point) -> Row | None:
         """None unless the point is stored in full."""
@@ -86,8 +89,11 @@ class Folder:
     def save_plan(self) -> None:
         write_file(self.path / MANIFEST, _readable(self.plan))
 
+    def update_table(self) -> None:
+        self.summaries.update(TABLE, as_csv(self.plan.axes, self.rows()))
+
     def save_table(self) -> None:
-        write_file(self.path / TABLE, as_csv(self.plan.axes, self.rows()))
+        self.summaries.save(TABLE, as_csv(self.plan.axes, self.rows()))
 
     def take_over(self) -> None:
         """Makes the folder this plan's. It may be killed after any step, and then run again."""
@@ -100,7 +106,7 @@ class Folder:
                     )
         elif not self._holds_same_rows(self.path):
             self._set_aside()
-        self._remove_summaries(self.path)
+        self.summaries.remove()
         _remove_drafts(self.path)
         self.save_plan()
         if not (self.path / _POINTS).exists():
@@ -117,28 +123,25 @@ class Folder:
                 raise
             return False
 
-    @staticmethod
-    def _remove_summaries(path: Path) -> None:
-        for name in (TABLE, *FIGURES):
-            (path / name).unlink(missing_ok=True)
-
     def _set_aside(self) -> None:
         numbered = (self.path / "earlier" / str(number) for number in itertools.count(1))
         archive = next(path for path in numbered if not path.exists())
         write_file(archive / MANIFEST, (self.path / MANIFEST).read_bytes())
-        for name in (TABLE, *FIGURES, _POINTS):
-            if (self.path / name).exists():
-                (self.path / name).replace(archive / name)
+        self.summaries.move_to(archive)
+        if (self.path / _POINTS).exists():
+            (self.path / _POINTS).replace(archive / _POINTS)
+        _log.info("moved the earlier sweep, which this one cannot resume, to %s", archive)
 
     def _bring_back(self) -> None:
         """Going back to an earlier config resumes its sweep."""
         for points in sorted(self.path.glob(f"earlier/*/{_POINTS}")):
             if self._holds_same_rows(archive := points.parent):
-                self._remove_summaries(archive)
+                Summaries(archive).remove()
                 points.replace(self.path / _POINTS)
                 (archive / MANIFEST).unlink()
                 with suppress(OSError):  # the user may have put something there
                     archive.rmdir()
+                _log.info("resuming the sweep that was in %s", archive)
                 return
 
 

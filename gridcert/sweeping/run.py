@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-import sys
 import tempfile
 import time
 import weakref
@@ -16,8 +15,9 @@ from tqdm import tqdm
 
 from gridcert.budget import available_cores
 from gridcert.errors import InputError
-from gridcert.files import PathLike, write_file
+from gridcert.files import PathLike
 from gridcert.model.config import Source, read_problem
+from gridcert.progress import Pace, progress_bar
 from gridcert.sweeping.cluster import DaskPool
 from gridcert.sweeping.edge import Bisection
 from gridcert.sweeping.folder import Folder, claimed
@@ -73,25 +73,23 @@ def sweep(
         if out is None:
             on_failure.callback(shutil.rmtree, path, ignore_errors=True)
         folder = stack.enter_context(claimed(path, plan))
-        with tqdm(
-            desc="sweep", total=plan.size, unit="point", disable=not progress, leave=False
-        ) as bar:
+        with progress_bar("sweep", progress, Pace(), total=plan.size, unit="point") as bar:
             _Filling(folder, pool, bar).run(bisection)
         pool.close()
         result = Sweep(folder)
         if out is None:
             weakref.finalize(result, shutil.rmtree, path, ignore_errors=True)
         elif figures:
-            _save_figures(result)
+            _save_figures(result, folder)
         on_failure.pop_all()
     return result
 
 
-def _save_figures(result: Sweep) -> None:
+def _save_figures(result: Sweep, folder: Folder) -> None:
     from gridcert.report.sweep_figures import sweep_figures
 
     for name, data in sweep_figures(result).items():
-        write_file(result.folder / name, data)
+        folder.summaries.save(name, data)
 
 
 class _Filling:
@@ -99,8 +97,7 @@ class _Filling:
 
     def __init__(self, folder: Folder, pool: Pool, bar: tqdm) -> None:
         self._folder, self._plan, self._pool, self._bar = folder, folder.plan, pool, bar
-        self._table_due, self._note = 0.0, ""
-        self._on_terminal = bool(sys.stderr and sys.stderr.isatty())
+        self._table_due = 0.0
 
     def run(self, bisection: Bisection | None) -> None:
         try:
@@ -135,10 +132,8 @@ class _Filling:
             self._show_wait()
 
     def _show_wait(self) -> None:
-        """On a terminal the bar's clock keeps ticking; a log gets only what has changed."""
-        note = "" if self._pool.has_workers else "waiting for workers"
-        self._bar.set_postfix_str(note, refresh=note != self._note or self._on_terminal)
-        self._note = note
+        """This also keeps the bar's clock ticking."""
+        self._bar.set_postfix_str("" if self._pool.has_workers else "waiting for workers")
 
     def _tasks(self, points: Iterable[Point]) -> Iterator[Task]:
         config, quick = self._plan.config, self._plan.quick
@@ -159,5 +154,5 @@ class _Filling:
         self._folder.save_point(task.point, outcome)
         self._bar.update()
         if (started := time.monotonic()) >= self._table_due:
-            self._folder.save_table()
+            self._folder.update_table()
             self._table_due = started + (time.monotonic() - started) / _TABLE_SHARE

@@ -1,0 +1,64 @@
+"""Progress on stderr: a bar on a screen, and a few plain lines in a file or a pipe."""
+
+import io
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+from tqdm import tqdm
+
+# Ten minutes of work get four lines in a log, and a day gets nine.
+_FIRST_LINE_SECONDS, _LINE_SPACING = 10.0, 3
+
+
+class Pace:
+    """When a log is due its next line of progress."""
+
+    def __init__(self) -> None:
+        self.started, self._wait = time.monotonic(), _FIRST_LINE_SECONDS
+
+    def is_due(self) -> bool:
+        elapsed = time.monotonic() - self.started
+        if elapsed < self._wait:
+            return False
+        self._wait = _LINE_SPACING * elapsed
+        return True
+
+
+def _can_redraw() -> bool:
+    """A notebook is no terminal, but it draws a line again as one does."""
+    stream = sys.stderr
+    with suppress(AttributeError, ValueError):  # there is none, or it is closed
+        return stream.isatty() or type(stream).__module__.startswith("ipykernel")
+    return False
+
+
+class _Nowhere(io.StringIO):
+    def write(self, text: str) -> int:
+        return len(text)
+
+
+class _Lines(tqdm):
+    """Writes a line when the pace allows one, and when a remark first appears."""
+
+    def __init__(self, pace: Pace, **options: Any) -> None:
+        self._pace, self._remarks = pace, {None, ""}
+        super().__init__(file=_Nowhere(), **options)
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> None:
+        is_news = self.postfix not in self._remarks
+        if msg is not None or not (self._pace.is_due() or is_news):  # a message only clears a bar
+            return
+        self._remarks.add(self.postfix)
+        share = f" {self.n / self.total:.0%}" if self.total else ""
+        remark = f", {self.postfix}" if self.postfix else ""
+        elapsed = self.format_interval(time.monotonic() - self._pace.started)
+        with suppress(AttributeError, OSError, ValueError):  # nobody is reading
+            sys.stderr.write(f"{self.desc}:{share} after {elapsed}{remark}\n")
+            sys.stderr.flush()
+
+
+def progress_bar(description: str, shown: bool, pace: Pace, **options: Any) -> tqdm:
+    options |= {"desc": description, "disable": not shown, "leave": False}
+    return tqdm(**options) if _can_redraw() else _Lines(pace, **options)
