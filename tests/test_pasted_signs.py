@@ -9,7 +9,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from systems import FIXTURES
 
+from gridcert.cli import run
 from gridcert.errors import InputError
 from gridcert.model.config import read_problem
 from gridcert.model.constants import to_float
@@ -241,3 +243,13 @@ def test_a_float_of_any_width_stands_for_the_decimal_that_it_prints_as(load, kin
     config = load(d=kind(0.1), **{"region.bounds.u": np.array([-0.3, 0.7], kind)}).config
     assert Fraction(config["parameters"]["d"]) == Fraction(1, 10)
     assert config["region"]["bounds"]["u"] == ["-0.3", "0.7"]
+
+
+def test_plot_spells_names_as_the_config_does(tmp_path, monkeypatch):
+    asked = {}
+    monkeypatch.setattr(
+        "gridcert.report.figures.certificate_figures", lambda _, **each: asked.update(each) or {}
+    )
+    flags = ["--axes", "ϕ", "x₁", "--mode", "ﬂight", "--at", "ℓ=2", "--out", str(tmp_path)]
+    assert run(["plot", str(FIXTURES / "given.json"), *flags]) == 0
+    assert (asked["axes"], asked["mode"], asked["at"]) == (("φ", "x1"), "flight", {"l": 2})

@@ -11,9 +11,12 @@ from gridcert.errors import InputError
 
 
 def _fixed_values(assignments: Iterable[str]) -> dict[str, float]:
+    from gridcert.model.text import plain_word
+
     values: dict[str, float] = {}
     for assignment in assignments:
         name, _, text = (part.strip() for part in assignment.partition("="))
+        name = plain_word(name)
         if name in values:
             raise InputError(f"--at: {name!r} is given twice. Keep one.")
         try:
@@ -62,12 +65,16 @@ def command(
 
     from gridcert.certificate import Certificate
     from gridcert.files import write_file
+    from gridcert.model.text import plain_word
     from gridcert.report.drawing.style import FORMATS
     from gridcert.report.figures import certificate_figures
     from gridcert.report.folder import CERTIFICATE
     from gridcert.report.summary import printable
 
     path = certificate / CERTIFICATE if os.path.isdir(certificate) else certificate
+    # Names are spelt as the config's reader spells them.
+    axes = (plain_word(axes[0]), plain_word(axes[1])) if axes else None
+    mode = mode and plain_word(mode)
     files = certificate_figures(
         Certificate.load(path), axes=axes, mode=mode, at=fixed, formats=formats or FORMATS
     )
