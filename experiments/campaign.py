@@ -2,8 +2,9 @@
 
 `certify` can reject a flawed system by simulation or on samples, before the prover runs. So each
 is also spliced into its sound twin's certificate, for `verify` to judge by the prover alone.
-Exits 1 on a false proof, an error, or under 95% of the sound systems proved. A run resumes from
-the systems.jsonl in its folder: delete that file when the code has changed.
+Exits 1 on a false proof or an error, if under 95% of the sound systems are proved, or if under 90%
+of the runs on flawed ones end in a refusal. A run resumes from the systems.jsonl in its folder:
+delete that file when the code has changed.
 
     python -m experiments.campaign [--out FOLDER] [--count N] [--jobs N]
     python -m experiments.campaign --seed N
@@ -21,17 +22,18 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 import gridcert
-from experiments.generated_systems import GeneratedSystem, generate
+from experiments.generated_systems import MISSTATEMENTS, GeneratedSystem, generate
 from experiments.record import provenance
 from gridcert import Certificate, Result
 from gridcert.budget import available_cores
 
 SECONDS_FOR_ONE = 60
-SECONDS_WITHOUT_TWIN = 5  # for a flawed system whose sound twin was not proved
-LEAST_SHARE_PROVED = 0.95
+LEAST_SHARE_PROVED, LEAST_SHARE_REFUSED = 0.95, 0.9
+_IN_PYTHON = ("unread_range", "unfinished_solve")  # a certificate holds no code to splice
 ROUTES = ("certify", "verify")
 
 Row = dict[str, Any]
@@ -43,6 +45,8 @@ def refutation(system: GeneratedSystem, certificate: Certificate) -> str | None:
     A region that was found may steer round a defect, or hold another cycle that the defect made.
     """
     mode = system.modes[-1].name
+    if system.kind in MISSTATEMENTS:
+        return "the statement is false as it is typed"
     if system.defect and system.region == "given":
         return "the given region holds the defect"
     if system.witness is not None and certificate.contains(system.witness, mode):
@@ -62,13 +66,29 @@ def spliced(certificate: Certificate, system: GeneratedSystem) -> Certificate:
     with tempfile.TemporaryDirectory() as folder:
         path = certificate.save(Path(folder) / "certificate.json")
         stored = json.loads(path.read_bytes())
-        stored.update(config=config, rate=config.get("search", {}).get("rate", certificate.rate))
-        path.write_text(json.dumps(stored))
+        stored["config"], region = config, stored["regions"][-1]
+        if "slack" in system.disguise:
+            region["slack"] += system.disguise["slack"]
+        if "padding" in system.disguise:
+            region["padding"] = np.add(region["padding"], system.disguise["padding"]).tolist()
+        rate = config.get("search", {}).get("rate", certificate.rate)
+        if system.kind == "repeated_key":  # a reader sees the first, and a parser keeps the last
+            path.write_text(f'{{"rate": {rate}, {json.dumps(stored)[1:]}')
+        else:
+            path.write_text(json.dumps(stored | {"rate": rate}))
         return Certificate.load(path)
 
 
-def certified(system: GeneratedSystem, seconds: float = SECONDS_FOR_ONE) -> Result:
-    return gridcert.certify(system.config, overrides={"search.time_limit": seconds}, jobs=1)
+def certified(system: GeneratedSystem) -> Result:
+    return gridcert.certify(system.config, overrides={"search.time_limit": SECONDS_FOR_ONE}, jobs=1)
+
+
+def ending(outcome: Row) -> str:
+    """How a run on a flawed system ended. Only a refusal shows that a check did its work."""
+    if outcome["verdict"] == "proved":
+        return "falsely_proved" if outcome["false_proof"] else "avoided"
+    lacked_means = outcome["condition"] in ("time_limit", "numerics", "solver", None)
+    return "gave_up" if lacked_means or "cells allowed" in outcome["message"] else "refused"
 
 
 def _judged(system: GeneratedSystem, run: Callable[[], Result]) -> tuple[Row, Certificate | None]:
@@ -76,8 +96,10 @@ def _judged(system: GeneratedSystem, run: Callable[[], Result]) -> tuple[Row, Ce
     started, proof = time.monotonic(), None
     try:
         result = run()
+    except gridcert.InputError as error:
+        outcome: Row = {"verdict": "bad_input", "condition": "input", "message": str(error)}
     except Exception as error:  # a crash is a finding, and must not end the campaign
-        outcome: Row = {"verdict": "error", "condition": None, "message": repr(error)}
+        outcome = {"verdict": "error", "condition": None, "message": repr(error)}
     else:
         proof = result.certificate if result.verdict == "proved" else None
         failure = result.failures[0] if result.failures else None
@@ -99,10 +121,15 @@ def _described(system: GeneratedSystem) -> Row:
         "states": system.size,
         "region": system.region,
         "defect": system.kind,
-        "width": defect.width if defect and defect.kind != "rate_too_high" else None,
+        "width": defect and defect.width,
         "excess": defect and defect.excess,
         "floquet_rate": system.floquet_rate,
     }
+
+
+def _is_false_of(flawed: GeneratedSystem, proof: Certificate) -> bool:
+    """A thin tube, or a region that was found, may miss a defect. It is then no test."""
+    return flawed.kind in MISSTATEMENTS or refutation(flawed, spliced(proof, flawed)) is not None
 
 
 def try_twins(sound_seed: int) -> list[Row]:
@@ -110,17 +137,13 @@ def try_twins(sound_seed: int) -> list[Row]:
     sound, flawed = generate(sound_seed), generate(sound_seed + 1)
     sound_row, flawed_row = _described(sound), _described(flawed)
     sound_row["certify"], proof = _judged(sound, lambda: certified(sound))
-    # A narrow ridge takes millions of cells to resolve, but a prover that overlooked it would
-    # finish about as fast as on the sound twin.
-    seconds = min(0.5 + 1.5 * sound_row["certify"]["seconds"], SECONDS_FOR_ONE)
-    seconds = seconds if proof else SECONDS_WITHOUT_TWIN
-    flawed_row["certify"], _ = _judged(flawed, lambda: certified(flawed, seconds))
-    if proof:
-        forged = spliced(proof, flawed)
+    if flawed.kind != "repeated_key":
+        flawed_row["certify"], _ = _judged(flawed, lambda: certified(flawed))
+    if proof and flawed.kind not in _IN_PYTHON and _is_false_of(flawed, proof):
         flawed_row["verify"], _ = _judged(
-            flawed, lambda: gridcert.verify(forged, time_limit=seconds, jobs=1)
+            flawed,
+            lambda: gridcert.verify(spliced(proof, flawed), time_limit=SECONDS_FOR_ONE, jobs=1),
         )
-        flawed_row["splice_is_false"] = refutation(flawed, forged) is not None
     return [sound_row, flawed_row]
 
 
@@ -138,16 +161,15 @@ def _outcomes(rows: Sequence[Row]) -> list[Row]:
 
 def _totals(rows: Sequence[Row]) -> Row:
     sound, outcomes = [row for row in rows if not row["defect"]], _outcomes(rows)
+    endings = Counter(ending(each) for each in outcomes if each["defect"])
     return {
         "sound": len(sound),
         "sound_proved": sum(row["certify"]["verdict"] == "proved" for row in sound),
         "flawed": len(rows) - len(sound),
-        "false_splices_tried": sum(row.get("splice_is_false", False) for row in rows),
+        "flawed_runs": endings.total(),
+        **{name: endings[name] for name in ("refused", "avoided", "gave_up")},
         "false_proofs": sum(bool(each["false_proof"]) for each in outcomes),
         "errors": sum(each["verdict"] == "error" for each in outcomes),
-        "flawed_runs_out_of_time": sum(
-            each["condition"] == "time_limit" for each in outcomes if each["defect"]
-        ),
         "seconds": round(sum(each["seconds"] for each in outcomes)),
     }
 
@@ -165,6 +187,7 @@ def summarise(rows: Sequence[Row]) -> Row:
     places = {"least": 0, "median": len(shares) // 2, "most": -1} if shares else {}
     flawed = [each for each in outcomes if each["defect"]]
     return summary | {
+        "by_route": {r: Counter(ending(e) for e in flawed if e["route"] == r) for r in ROUTES},
         "share_of_floquet_rate": {name: shares[k] for name, k in places.items()},
         "flawed_stopped_by": {
             route: Counter(e["condition"] for e in flawed if e["route"] == route and e["condition"])
@@ -212,6 +235,7 @@ def main(out: Path, count: int = 1000, jobs: int | None = None) -> int:
     totals = summary["totals"]
     print(", ".join(f"{value} {name.replace('_', ' ')}" for name, value in totals.items()))
     too_few = totals["sound_proved"] < LEAST_SHARE_PROVED * totals["sound"]
+    too_few |= totals["refused"] < LEAST_SHARE_REFUSED * totals["flawed_runs"]
     return int(bool(totals["false_proofs"] or totals["errors"] or too_few))
 
 

@@ -20,14 +20,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
+from experiments import generated_statements as statements
 from experiments.generated_coordinates import Array, Coordinates, draw, weighted_sum
 
-# FAMILIES and REGIONS have coprime lengths, so consecutive seeds run through every combination.
+# REGIONS has a length coprime to the others', so seeds run through every combination.
 FAMILIES = ("smooth", "one_mode", "two_modes")
-# Mostly planar, as a system of three or four states takes ten to thirty times as long.
-_LARGER = {3: 3, 14: 4, 17: 3, 46: 3, 57: 4, 60: 3, 89: 3, 100: 4, 103: 3}
-_LARGER |= {130 + 41 * k: 4 if k % 4 == 1 else 3 for k in range(9)}
-SIZES = tuple(_LARGER.get(pair, 2) for pair in range(500))
+# A third are not planar. Each size lasts for three pairs, so that it meets every family.
+SIZES = tuple(size for larger in (3, 3, 4, 3, 3) for size in (2, 2, larger) for _ in FAMILIES)
 REGIONS = ("given", "tube", "given", "largest", "given", "given", "tube")
 
 WIDTHS = (1e-1, 1e-2, 1e-4, 1e-6, 1e-6)
@@ -36,7 +35,7 @@ NEEDLE_LENGTH = 1e-2
 PHASES = (-0.15, 1.3)  # of a hybrid region; they hold every landing and the whole guard
 
 # Each defect, with the families and regions in which it makes the claim false.
-_HYBRID, _GIVEN = FAMILIES[1:], ("given",)
+_HYBRID, _GIVEN, _FOUND = FAMILIES[1:], ("given",), ("tube", "largest")
 DEFECTS = {
     "rate_too_high": (FAMILIES, REGIONS),
     "equilibrium": (FAMILIES, REGIONS),
@@ -48,6 +47,19 @@ DEFECTS = {
     "stray_reset": (_HYBRID, _GIVEN),
     "grazing_guard": (_HYBRID, _GIVEN),
 }
+# These leave the dynamics alone, and are false only as the statement is typed or saved.
+MISSTATEMENTS = {
+    "loose_edge": (FAMILIES, _GIVEN),
+    "empty_region": (FAMILIES, _GIVEN),
+    "padded_bounds": (FAMILIES, _GIVEN),
+    "stranded_piece": (_HYBRID, _GIVEN),
+    "hidden_cycle": (_HYBRID, _GIVEN),
+    "superscript_minus": (_HYBRID, _GIVEN),
+    "unread_range": (FAMILIES, _FOUND),
+    "unfinished_solve": (FAMILIES, _FOUND),
+    "repeated_key": (FAMILIES, _FOUND),
+}
+_SHARE_MISSTATED = 0.3
 
 
 @dataclass(frozen=True)
@@ -138,6 +150,13 @@ class GeneratedSystem:
     def config(self) -> dict[str, Any]:
         return _ConfigWriter(self).config()
 
+    @property
+    def disguise(self) -> dict[str, list[float]]:
+        """The further `slack` and `padding` that turn its last region into its sound twin's."""
+        writer = _ConfigWriter(self)
+        writer.config()
+        return writer.disguise
+
 
 def generate(seed: int) -> GeneratedSystem:
     pair, flawed = divmod(seed, 2)
@@ -175,9 +194,10 @@ def _random_mode(rng: Random, name: str, size: int, smooth: bool, unit: float) -
 
 
 def _random_defect(rng: Random, system: GeneratedSystem) -> Defect:
+    table = MISSTATEMENTS if rng.random() < _SHARE_MISSTATED else DEFECTS
     kinds = [
         kind
-        for kind, (families, regions) in DEFECTS.items()
+        for kind, (families, regions) in table.items()
         if system.family in families and system.region in regions
     ]
     # A tube may be thin, so its defects come closer to the cycle.
@@ -208,6 +228,7 @@ class _ConfigWriter:
         self.system, self.defect = system, system.defect
         self.states = [f"x{k}" for k in range(system.size)]
         self.definitions: dict[str, str] = {}
+        self.disguise: dict[str, list[float]] = {}
         self.centre = [f"({each})" for each in self.defect.centre] if self.defect else []
 
     def config(self) -> dict[str, Any]:
@@ -228,9 +249,31 @@ class _ConfigWriter:
             "jumps": jumps,
             "region": {} if system.region == "given" else {"find": system.region},
         }
-        if self.defect and system.kind == "rate_too_high":
+        if self.defect and system.kind in ("rate_too_high", "repeated_key"):
             config["search"] = {"rate": system.floquet_rate * (1 + self.defect.excess)}
+        self._misstate(config, z, u)
         return config
+
+    def _misstate(self, config: dict[str, Any], z: list[str], u: list[str]) -> None:
+        system, mode = self.system, self.system.modes[-1]
+        match system.kind:
+            case "loose_edge":
+                self.disguise["slack"] = [statements.loose_edge(config, u[0], system.radius / 20)]
+            case "empty_region":
+                self.disguise["slack"] = [statements.empty_region(config, _squared_length(u))]
+            case "padded_bounds":
+                self.disguise["padding"] = statements.padded_bounds(config)
+            case "stranded_piece":
+                self.disguise["slack"] = [statements.stranded_piece(config, z[0])]
+            case "hidden_cycle":
+                landing = mode.coordinates.states([f"({statements.LAP[0]})", *u])
+                statements.hidden_cycle(config, z[0], landing)
+            case "superscript_minus":
+                statements.superscript_minus(config, f"{mode.name}_landing1", system.radius)
+            case "unread_range":
+                statements.unread_range(config)
+            case "unfinished_solve":
+                statements.unfinished_solve(config)
 
     def _define(self, stem: str, expressions: Sequence[str]) -> list[str]:
         named = {f"{stem}{k}": each for k, each in enumerate(expressions)}

@@ -63,6 +63,13 @@ collect @ products, errors, rounding => collect @ products, errors @ its_operand
 other.degree > self.space.order => ... + 1 @ its_operands
 dropped / 2 => dropped / 2.1 @ its_operands
 half * half * self if => half * half if @ whole_power
+clearance * (1 - 2 * EPSILON) => clearance * (1 + 4 * EPSILON) @ by_form
+negative.signed(-self.sign, => negative.signed(self.sign, @ by_form
+np.subtract, -other.sign => np.subtract, other.sign @ by_form
+self.sign if self.sign == sign_added else 0 => self.sign @ by_form
+sign = self.sign * other.sign => sign = self.sign @ by_form
+self.clearance * other.clearance => self.clearance + other.clearance @ by_form
+int(self is other) => 1 @ by_form
 error[:] = model.errors => error[:] = 0 @ combine
 len(models) * EPSILON * model.size => 0 @ combine
 len(models) * EPSILON * model.size => EPSILON * model.size @ combine
@@ -102,6 +109,10 @@ gap * np.abs(factor.coef).sum() * => gap * @ narrow_and_wide
 np.sign(x.centre) * (gap < 1) => np.sign(x.centre) @ narrow_and_wide
 turn.size + turn.remainder => turn.size @ tail_of_atan
 order) / (order + 1) => order) / (order + 2) @ narrow_and_wide
+0.5 / x.clearance => 0.4 / x.clearance @ by_form
+x.sign * half => half @ by_form
+model.signed(x.sign) => model.signed(1) @ by_form
+if x.sign < 0 else => if x.sign else @ by_form
 1.571 => 1.57 @ extreme_arguments
 
 proof/splines.py
@@ -424,7 +435,8 @@ abs(middle) * 2.0**-52 => 0 @ awkward_constant
 + 2.0**-1000 => + 0 @ awkward_constant
 
 proof/enclosure.py
-space.constant(*constant) => space.constant(constant[0]) @ random_formulas
+space.constant(value, error) => space.constant(value) @ random_formulas
+(value > error) - (value < -error), abs(value) - error => (value > 0) - (value < 0), abs(value) @ by_form
 
 model/monomials.py
 or any(each not in self.index for each in lowered) => or False @ damaged

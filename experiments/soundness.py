@@ -34,11 +34,19 @@ def report(out: Path) -> None:
     parts = [
         "## Generated systems",
         "Each is a known cycle under a random change of coordinates. Every second one has a "
-        "planted defect that makes the claim false. `certify` stops most defects before the prover "
-        "runs, so each is also spliced into its sound twin's certificate and given to `verify`. A "
-        f"sound system gets {campaign.SECONDS_FOR_ONE} s on one core. A flawed one gets a little "
-        "longer than its twin took, and some narrow defects use that up without a verdict on them.",
+        "planted defect that makes the claim false: in the dynamics, often a millionth of the "
+        "region wide, or in how the statement is typed or saved. `certify` stops many defects "
+        "before the prover runs. So where its sound twin's certificate is false of it, the defect "
+        "is also spliced into that and given to `verify`. Each run gets "
+        f"{campaign.SECONDS_FOR_ONE} s on one core.",
+        "A run on a flawed system is *refused* if it names a condition that fails, or the bad "
+        "input. It *avoided* the defect if it proved a region that truly keeps clear of it. It "
+        "*gave up* if time or cells ran out, which shows nothing.",
         rows,
+        [
+            {"route": route} | {k: ends.get(k, 0) for k in ("refused", "avoided", "gave_up")}
+            for route, ends in found["by_route"].items()
+        ],
         *(["The sound systems that were not proved:", misses] if misses else []),
         "## Mutation",
         "`experiments/mutation.py` weakens each check and error term of the trusted code "

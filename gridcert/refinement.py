@@ -178,7 +178,9 @@ class Attempt:
             obstacle = self._check(cells)
             if obstacle is None or obstacle.condition not in ("metric", "flow", "jump"):
                 break
-            if obstacle.how == "costly" and (slack == _LARGEST_SLACK or self.domains[0].is_leg):
+            if obstacle.how != "violated" and self.domains[0].is_leg:
+                break  # a narrower tube is the better remedy
+            if obstacle.how == "costly" and slack == _LARGEST_SLACK:
                 break
             if obstacle.how == "costly":
                 slack, cells = min(2 * slack, _LARGEST_SLACK), min(2 * cells, self._allowance)

@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 
 import gridcert
 from experiments import campaign
-from experiments.generated_systems import DEFECTS, FAMILIES, generate
+from experiments.generated_statements import LAP
+from experiments.generated_systems import DEFECTS, FAMILIES, SIZES, generate
 
 FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "exp", "tanh", "pi")}
 
@@ -219,6 +220,47 @@ def test_the_prover_alone_finds_a_narrow_defect(proved, kind, width):
     forged = campaign.spliced(certificate, replace(system, defect=defect))
     (failure,) = gridcert.verify(forged, time_limit=60, jobs=1).failures
     assert failure.point is not None
+
+
+def misstated(system, kind):
+    return replace(system, defect=replace(generate(system.seed + 1).defect, kind=kind))
+
+
+@pytest.mark.parametrize(
+    ("kind", "condition"),
+    [
+        ("loose_edge", "widening"),
+        ("empty_region", "widening"),
+        ("padded_bounds", "widening"),
+        ("stranded_piece", "cut_off"),
+        ("hidden_cycle", "cut_off"),
+    ],
+)
+def test_a_misstated_region_fails_only_the_check_that_is_there_for_it(proved, kind, condition):
+    system, certificate = proved
+    forged = campaign.spliced(certificate, misstated(system, kind))
+    assert gridcert.verify(forged, jobs=1).failures[0].condition == condition
+
+
+def test_the_hidden_cycle_is_real_and_within_the_region():
+    system = misstated(first(family="one_mode", size=2, region="given", kind=None), "hidden_cycle")
+    simulator, start = Simulator(system), in_states(system, [1.25, 0])
+    lap = system.period * (LAP[1] - LAP[0])
+    assert simulator.advance(start, 3 * lap) == pytest.approx(start, rel=1e-7)
+    assert simulator.room(start) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"), [("superscript_minus", "no exponent"), ("repeated_key", "repeated")]
+)
+def test_a_misstated_file_is_refused(proved, kind, reason):
+    system, certificate = proved
+    with pytest.raises(gridcert.InputError, match=reason):
+        campaign.spliced(certificate, misstated(system, kind))
+
+
+def test_a_third_of_the_systems_are_not_planar():
+    assert sum(size > 2 for size in SIZES) * 3 == len(SIZES)
 
 
 def test_a_prover_that_accepts_anything_fails_the_campaign(proved, tmp_path, monkeypatch):

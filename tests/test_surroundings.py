@@ -10,7 +10,9 @@ from types import SimpleNamespace
 
 import pytest
 from flint import ctx
+from systems import FIXTURES
 
+import gridcert
 from gridcert import progress
 from gridcert.budget import Budget, available_cores
 from gridcert.files import uninterrupted
@@ -57,6 +59,11 @@ def test_the_users_precision_neither_counts_nor_changes(coarse_flint):
     assert middle == pytest.approx(1 / (math.sqrt(2) - 1.4142), rel=1e-10) and radius < 1e-10
     with pytest.raises(ZeroDivisionError), precision(100):
         raise ZeroDivisionError
+    assert ctx.prec == 7
+
+
+def test_a_proof_does_not_depend_on_the_users_precision(coarse_flint):
+    assert gridcert.verify(FIXTURES / "given.json", jobs=1).verdict == "proved"
     assert ctx.prec == 7
 
 

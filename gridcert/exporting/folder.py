@@ -15,12 +15,13 @@ from gridcert.exporting.formats import FILES, SCRIPTS
 from gridcert.exporting.polynomial_model import polynomial_model
 from gridcert.exporting.relaxation import relaxation
 from gridcert.exporting.scripts import Posed, drake_script, yalmip_script
-from gridcert.exporting.source import STAMP_PREFIX, Source, certificate_of, stamp
+from gridcert.exporting.stamp import STAMP_PREFIX, stamp
 from gridcert.exporting.tables import mat_file, npz_file, tables
 from gridcert.files import PathLike, explained, prepare_folder, staged, uninterrupted
 from gridcert.limits import MAX_DEGREE
 from gridcert.model.mistakes import suggestion
 from gridcert.report.summary import table
+from gridcert.stored_run import Source, certificate_of
 
 _STAMP_WITHIN = 1 << 14  # bytes from the start of a file
 

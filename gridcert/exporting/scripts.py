@@ -20,7 +20,7 @@ from gridcert.domain import Domain
 from gridcert.exporting.expansion import Polynomial, terms_of
 from gridcert.exporting.polynomial_model import PolynomialModel
 from gridcert.exporting.relaxation import Relaxation
-from gridcert.exporting.source import stamp
+from gridcert.exporting.stamp import stamp
 from gridcert.model.numeric import Function
 
 _WIDTH = 100

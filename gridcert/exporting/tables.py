@@ -14,7 +14,7 @@ from gridcert.arrays import Array
 from gridcert.atlas import Map
 from gridcert.certificate import Certificate, contents_of
 from gridcert.domain import Domain
-from gridcert.exporting.source import stamp
+from gridcert.exporting.stamp import stamp
 from gridcert.metric import Metric, entry_basis
 from gridcert.model.constants import to_float
 from gridcert.model.derivative import jacobian

@@ -47,9 +47,9 @@ def _compiled(rules: dict[str, str]) -> list[tuple[re.Pattern[str], str]]:
 # Each pattern is tried on text with single spaces, and takes linear time.
 _TYPED = _compiled(
     {
-        rf"{_POWER} ?[+{_MINUS}] ?[+{_MINUS}]": f"a sign alone is no exponent. {_BEFORE_AND_AFTER}",
-        rf"{_NAME}(?:\* [+{_MINUS}] |\u2217 ?[+{_MINUS}])": (
-            "this could be a starred name or a product. Write x_star - y, or x * (-y)."
+        # x^--2 is let through, since a script that fills in an exponent writes it.
+        rf"{_POWER} ?[+{_MINUS}](?!-[0-9]) ?[+{_MINUS}]": (
+            f"a sign alone is no exponent. {_BEFORE_AND_AFTER}"
         ),
     }
 )
@@ -77,6 +77,9 @@ _PASTED = _compiled(
         rf"(?:^|[\[{{,=<>≤≥]) ?{_NUMBER} ?[{DASHES}] ?{_NUMBER} ?(?:$|[\]}},<>≤≥])": (
             "this dash could mark a range or a difference. Write { min = ..., max = ... } or "
             "[low, high] for a range, and '-' for a difference."
+        ),
+        rf"{_NAME}\u2217 ?[+{_MINUS}]": (
+            "this could be a starred name or a product. Write x_star - y, or x * (-y)."
         ),
         CIRCUMFLEX: "this could be a hat or a power. Write a name such as x_hat, or use ^.",
         rf"(?<![{_WORD}.])[0-9.]++[{_ITALIC_E}]": (

@@ -13,17 +13,19 @@ from flint import arb
 from numpy.polynomial import Polynomial
 
 from gridcert.arrays import Array
-from gridcert.model.constants import ball_to_floats
-from gridcert.proof.taylor import EPSILON, Taylor
+from gridcert.model.constants import ball_to_floats, precision
+from gridcert.proof.taylor import EPSILON, INFLATION, Taylor
 
 _BLAME_FOR_UNDEFINED = 1e30
+_DOUBLE_BITS = 53
 _EXP_RANGE = 700.0  # exp stays a normal double within it
 
 
 def _from_arb(function: Callable[[Any], Any], arguments: Array) -> tuple[Array, Array]:
     """Values, and bounds on their errors."""
     distinct, position = np.unique(arguments, return_inverse=True)
-    table = np.array([ball_to_floats(function(arb(x))) for x in distinct.tolist()])
+    with precision(_DOUBLE_BITS):
+        table = np.array([ball_to_floats(function(arb(x))) for x in distinct.tolist()])
     table[~np.isfinite(distinct)] = np.nan
     return table[position, 0], table[position, 1]
 
@@ -85,7 +87,12 @@ def reciprocal(x: Taylor) -> Taylor:
         series, converges = _near_one(
             x, [_ratio(x, (-1) ** k, 1) for k in range(x.space.order + 1)]
         )
-        x.memo["reciprocal"] = _or_else(series * _over_centre(x), converges, 0.0, np.inf, x)
+        half = 0.5 / x.clearance if x.sign and x.clearance else np.inf
+        model = series * _over_centre(x)
+        model = _or_else(
+            model, converges & (model.remainder < half), x.sign * half, half * INFLATION, x
+        )
+        x.memo["reciprocal"] = model.signed(x.sign)
     return x.memo["reciprocal"]
 
 
@@ -110,8 +117,8 @@ def exp(x: Taylor) -> Taylor:
     terms = [_ratio(x, 1, math.factorial(k)) for k in range(order + 1)]
     tail = _exp_above(reach) * _tail(reach, order) / math.factorial(order + 1)
     model = _series(x.offset(), terms, tail) * x.space.constant(*_from_arb(arb.exp, x.centre))
-    half = _exp_above(x.centre + reach) / 2
-    return _or_else(model, model.remainder < half, half, half, x)
+    half = np.minimum(_exp_above(x.centre + reach), 1.0 if x.sign < 0 else np.inf) / 2
+    return _or_else(model, model.remainder < half, half, half, x).signed(1)
 
 
 def _sine(x: Taylor, quarter_turns: int) -> Taylor:

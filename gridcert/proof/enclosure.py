@@ -10,7 +10,7 @@ from gridcert.model.program import Operations, flatten
 from gridcert.proof import elementary
 from gridcert.proof.implicit import Factors, preimage
 from gridcert.proof.splines import SplineModels
-from gridcert.proof.taylor import Taylor, space
+from gridcert.proof.taylor import Space, Taylor, space
 
 _OPERATIONS: Operations = (
     ARITHMETIC
@@ -25,6 +25,12 @@ _OPERATIONS: Operations = (
         "solve": Factors.solve,
     }
 )
+
+
+def _constant(space: Space, value: float, error: float) -> Taylor:
+    return space.constant(value, error).signed(
+        (value > error) - (value < -error), abs(value) - error
+    )
 
 
 class Enclosure:
@@ -44,6 +50,6 @@ class Enclosure:
 
     def of(self, coordinates: Sequence[Taylor]) -> list[Taylor]:
         """The same from any models of the coordinates. It is valid wherever they are."""
-        constants = [coordinates[0].space.constant(*constant) for constant in self._constants]
+        constants = [_constant(coordinates[0].space, *constant) for constant in self._constants]
         models = self._program.run(_OPERATIONS, [*coordinates, *constants])
         return [model.for_cells(len(coordinates[0].centre)) for model in models]

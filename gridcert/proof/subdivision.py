@@ -25,6 +25,8 @@ _FEWEST_AT_ONCE = 256  # a smaller batch takes no less time
 _COEFFICIENTS_AT_ONCE = 60_000  # of one Taylor model, so that it stays in the processor's cache
 _NUMBERS_AT_ONCE = 40_000_000  # if a batch had to hold every step of a claim
 _POINTS_HANDED_BACK = 64
+_DIVING_RADIUS = 2.0**-13  # cells this thin suggest a narrow fault, and some are followed down
+_DIVERS = 128  # cells
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
 
@@ -61,6 +63,9 @@ class Cells:
             cells, benefit = cells.halved(axes), np.repeat(benefit, 2, axis=0)
             if 2 * len(cells) > fewest or not len(cells) or cells.at_limit(benefit).any():
                 return cells
+
+    def any_thin(self) -> bool:
+        return bool(((self.radii > 0) & (self.radii <= _DIVING_RADIUS)).any())
 
     def at_limit(self, benefit: Array) -> Array:
         """Whether the axis of most benefit can be halved no more."""
@@ -148,10 +153,14 @@ class Cover:
         def visit(cells: Cells) -> Cells:
             return self._unsettled_halves(cells, workers.judge(judge, cells.centres, cells.radii))
 
+        next_dive = 0
         with closing(bar):
             for count in depth_first(cells, batch, visit):
                 self.visited += count
                 bar.update(100 * min(self._share_settled, 1) - bar.n)
+                if self.visited >= next_dive and self._open and self._open[0].any_thin():
+                    self._dive(judge, *self._open)
+                    next_dive = 2 * self.visited
                 if self._obstacles:
                     # A little further, so that one round of refinement mends several places.
                     self._allowance = min(self._allowance, self.visited + min(self.visited, batch))
@@ -164,19 +173,36 @@ class Cover:
         return _merged(self._obstacles) if self._obstacles else None
 
     def _unsettled_halves(self, cells: Cells, judgement: Judgement) -> Cells:
-        benefit = cells.benefit(judgement.split)
+        sizes = np.where(cells.radii > 0, cells.radii, 1.0).prod(axis=1)
+        self._share_settled += sizes[judgement.settled].sum()
+        cells, judgement = self._still_open(cells, judgement)
+        if len(cells):
+            self._open = cells, judgement
+        return cells.refined(cells.benefit(judgement.split))
+
+    def _still_open(self, cells: Cells, judgement: Judgement) -> tuple[Cells, Judgement]:
+        """The cells that are worth halving. Those that fail become obstacles."""
         violated = ~judgement.settled & judgement.violated
-        stuck = ~judgement.settled & ~violated & cells.at_limit(benefit)
+        stuck = ~judgement.settled & ~violated & cells.at_limit(cells.benefit(judgement.split))
         kinds: list[tuple[Array, How]] = [(violated, "violated"), (stuck, "undecided")]
         for which, how in kinds:
             if which.any():
                 self._obstacles.append(self._obstacle(cells[which], _part(judgement, which), how))
-        sizes = np.where(cells.radii > 0, cells.radii, 1.0).prod(axis=1)
-        self._share_settled += sizes[judgement.settled].sum()
         remaining = ~(judgement.settled | violated | stuck)
-        if remaining.any():
-            self._open = cells[remaining], _part(judgement, remaining)
-        return cells[remaining].refined(benefit[remaining])
+        return cells[remaining], _part(judgement, remaining)
+
+    def _dive(self, judge: Judge, cells: Cells, judgement: Judgement) -> None:
+        """Follows a few cells down, in case they lead to a narrow fault. It settles nothing.
+
+        Along a thin ridge, whole batches would take millions of cells to get there.
+        """
+        rng = np.random.default_rng(0)
+        while len(cells) and not self._obstacles:
+            self._budget.check()
+            chosen = np.sort(rng.permutation(len(cells))[:_DIVERS])
+            cells = cells[chosen]
+            cells = cells.refined(cells.benefit(judgement.split[chosen]), 4 * len(cells))
+            cells, judgement = self._still_open(cells, judge(cells.centres, cells.radii))
 
     def _obstacle(self, cells: Cells, judgement: Judgement, how: How) -> Obstacle:
         claim, first = self.claim, judgement.goal.min()

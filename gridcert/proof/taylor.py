@@ -85,9 +85,23 @@ class Taylor:
 
     `coefficients` is (rows, N), lowest degree first. `errors[0]` is the remainder. `errors[1:]`
     guess how much of it is due to each axis, which only guides the splitting of cells.
+
+    Some functions, such as `1 + x^2`, keep clear of zero by their form alone, however poor the
+    model. Wherever such a one is defined, `sign * function >= clearance`. Else `sign` is 0.
     """
 
-    __slots__ = ("axis", "coefficients", "errors", "memo", "size", "sizes", "space", "variation")
+    __slots__ = (
+        "axis",
+        "clearance",
+        "coefficients",
+        "errors",
+        "memo",
+        "sign",
+        "size",
+        "sizes",
+        "space",
+        "variation",
+    )
 
     def __init__(self, space: Space, coefficients: Array, errors: Array, extra: Any = 0.0) -> None:
         """Takes over `errors`, and adds `extra` to the remainder."""
@@ -99,6 +113,13 @@ class Taylor:
         self.size = norms[0] + self.variation[0]  # a bound on the polynomial
         self.axis: int | None = None  # set if this is exactly a coordinate
         self.memo: dict[str, Any] = {}
+        self.sign, self.clearance = 0, 0.0
+
+    def signed(self, sign: int, clearance: float = 0.0) -> Taylor:
+        """Takes note of what its form shows. The clearance may have been rounded once."""
+        self.sign = sign
+        self.clearance = clearance * (1 - 2 * EPSILON) if UNDERFLOW < clearance < math.inf else 0.0
+        return self
 
     @property
     def centre(self) -> Array:
@@ -148,15 +169,16 @@ class Taylor:
         return Taylor(self.space, self.coefficients, self.errors + error * like.direction)
 
     def __neg__(self) -> Taylor:
-        return Taylor(self.space, -self.coefficients, self.errors.copy())
+        negative = Taylor(self.space, -self.coefficients, self.errors.copy())
+        return negative.signed(-self.sign, self.clearance)
 
     def __add__(self, other: Taylor) -> Taylor:
-        return self._sum(other, np.add)
+        return self._sum(other, np.add, other.sign)
 
     def __sub__(self, other: Taylor) -> Taylor:
-        return self._sum(other, np.subtract)
+        return self._sum(other, np.subtract, -other.sign)
 
-    def _sum(self, other: Taylor, operation: Any) -> Taylor:
+    def _sum(self, other: Taylor, operation: Any, sign_added: int) -> Taylor:
         left, right = self.coefficients, other.coefficients
         errors = self.errors + other.errors
         if len(left) == len(right):
@@ -164,9 +186,17 @@ class Taylor:
         else:
             result = self.padded(max(len(left), len(right)), errors.shape[1])
             operation(result[: len(right)], right, out=result[: len(right)])
-        return Taylor(self.space, result, errors, EPSILON * (self.size + other.size))
+        total = Taylor(self.space, result, errors, EPSILON * (self.size + other.size))
+        sign = self.sign if self.sign == sign_added else 0
+        return total.signed(sign, self.clearance + other.clearance)
 
     def __mul__(self, other: Taylor) -> Taylor:
+        sign = self.sign * other.sign
+        if sign:
+            return self._product(other).signed(sign, self.clearance * other.clearance)
+        return self._product(other).signed(int(self is other))
+
+    def _product(self, other: Taylor) -> Taylor:
         left, right = self.coefficients, other.coefficients
         errors = self.errors * other.size + other.errors * self.size
         errors[0] += self.remainder * other.remainder

@@ -81,7 +81,15 @@ class Widening:
         shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
         # A cell this small has no room to gain from another halving.
         too_small = (longest / 1e4 > cells.radii[:, : self.domain.size].T).all(axis=0)
-        return settled, np.asarray(too_small), (shares * crossed[:, None]).sum(axis=0).T
+        hopeless = too_small | self._is_far(cells.centres, longest)
+        return settled, hopeless, (shares * crossed[:, None]).sum(axis=0).T
+
+    def _is_far(self, points: Array, steps: Array) -> Array:
+        """Whether a point is in K, and no step from it reaches the inner side of some edge."""
+        reach = np.zeros_like(points)
+        reach[:, : self.domain.size] = steps.T
+        highest = np.array([upper_bound(each) for each in self._values(points, reach)])
+        return np.asarray((highest < 0).any(axis=0) & (self._walls.height(points) > 0))
 
     def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
         """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""

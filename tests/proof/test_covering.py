@@ -94,6 +94,13 @@ def test_smallest_cells_are_reported_not_dropped():
     assert obstacle.how == "undecided" and np.allclose(obstacle.points, [0.3, 1])
 
 
+def test_a_fault_on_a_thin_ridge_is_found_long_before_the_cells_run_out():
+    ridge = (x + y / 3 - 0.3) * 1e7
+    obstacle = Cover(claim(positive(1 - 2 / (1 + ridge * ridge))), Budget(), 100_000).run()
+    assert obstacle.how == "violated"
+    assert obstacle.points @ [1, 1 / 3] == pytest.approx(0.3, abs=1e-7)
+
+
 def test_running_out_of_cells_or_time_is_not_a_proof():
     hard = claim(positive(DISC * DISC + 1e-9))
     assert Cover(hard, Budget(), 300).run().how == "costly"
