@@ -12,9 +12,16 @@ from scipy.sparse import csc_matrix, csr_array
 
 from gridcert.arrays import Array
 
+_SPARSE_BELOW = 0.1  # the share of entries that are not zero
+_PRICE_OF_SPARSITY = 30  # of a multiplication, against one in a dense factorisation
+
 
 class UnsuitableSolver(Exception):
     """The solver lacks a cone that the program needs."""
+
+
+class SolverFailed(Exception):
+    """The message says what the solver did, and reads on from its name."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +38,27 @@ class Conic:
         """1 for a quadratic program, 2 for second-order cones, and more for semidefinite ones."""
         return max(self.inequalities)
 
+    @property
+    def is_finite(self) -> bool:
+        tables = [table for pair in self.inequalities.values() for table in pair]
+        return all(np.isfinite(t).all() for t in (self.gram, self.pull, self.vanishing, *tables))
 
-def by_piqp(program: Conic) -> Array | None:
+
+def piqp_work(program: Conic) -> float:
+    """About how many multiplications each of PIQP's iterations takes."""
+    rows = program.inequalities[1][0][:, 0, 0]
+    filled, unknowns = np.count_nonzero(rows), rows.shape[1]
+    if filled < _SPARSE_BELOW * rows.size:
+        return _PRICE_OF_SPARSITY * (len(rows) + unknowns) * (filled / len(rows)) ** 2
+    return (len(rows) + unknowns / 3) * unknowns**2
+
+
+def by_piqp(program: Conic) -> Array:
     """For scalar rows only. Its dense factorisation suits rows as full as a polynomial's."""
     import piqp
 
     rows, constant = (each[:, 0, 0] for each in program.inequalities[1])
-    sparse = np.count_nonzero(rows) < 0.1 * rows.size
+    sparse = np.count_nonzero(rows) < _SPARSE_BELOW * rows.size
     solver = piqp.SparseSolver() if sparse else piqp.DenseSolver()
     settings, matrix = solver.settings, csc_matrix if sparse else np.asfortranarray
     settings.eps_abs = settings.eps_duality_gap_abs = 1e-6
@@ -45,7 +66,9 @@ def by_piqp(program: Conic) -> Array | None:
     zeros = np.zeros(len(program.vanishing))
     cost = matrix(2 * program.gram), -2 * program.pull
     solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)
-    return np.array(solver.result.x) if solver.solve() == piqp.PIQP_SOLVED else None
+    if (status := solver.solve()) != piqp.PIQP_SOLVED:
+        raise SolverFailed(f"ended with the status {status.name}")
+    return np.array(solver.result.x)
 
 
 def _cone(rows: Array, constant: Array, x: Any) -> Any:
@@ -67,8 +90,8 @@ def _cone(rows: Array, constant: Array, x: Any) -> Any:
 
 def by_cvxpy(
     program: Conic, name: str, options: dict[str, Any], call: Callable[[Callable[[], Any]], Any]
-) -> Array | None:
-    """`call` runs the solver itself, and returns None if that fails."""
+) -> Array:
+    """`call` runs the solver itself."""
     import cvxpy
 
     x = cvxpy.Variable(len(program.pull))
@@ -86,13 +109,15 @@ def by_cvxpy(
             name, canon_backend=backend, solver_opts=options
         )
     except cvxpy.SolverError:
+        if name not in cvxpy.installed_solvers():
+            raise SolverFailed("is not installed, or cannot be imported") from None
         raise UnsuitableSolver from None
     solution = call(lambda: chain.solve_via_data(problem, data, solver_opts=dict(options)))
-    if solution is None:
-        return None
     try:
         with warnings.catch_warnings(action="ignore"):  # samples judge accuracy, not the status
             problem.unpack_results(solution, chain, inverse)
     except cvxpy.SolverError:
-        return None
+        raise SolverFailed("gave up in numerical trouble") from None
+    if x.value is None:
+        raise SolverFailed(f"ended with the status {problem.status}")
     return x.value
