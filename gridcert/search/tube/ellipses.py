@@ -20,6 +20,7 @@ from gridcert.search.tube.sleeve import Ball, elliptic, with_next
 from gridcert.search.tube.spine import Spine, smoothed
 
 _PROBE = 1e-4  # the radius at which the quadratic terms are measured
+_PROBE_IN_GAP = 0.03  # the most of the way to a singularity that the probe may span
 _ROOM = 300.0  # by which a jump may stretch that probe, and still land within reach
 _JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
 _PRICE_OF_THINNESS = 2.0
@@ -28,12 +29,12 @@ _MARGIN_IN_RADIAN = 0.15  # e-folds of the radius; any more of the decay goes in
 _STRONGEST_JUMP = 6.0  # e-folds by which one jump may count as shrinking the radius
 
 
-def _quadratic_part(ball: Ball, values: Array) -> Array:
+def _quadratic_part(ball: Ball, values: Array, probe: float) -> Array:
     """(..., points, m') -> (..., m', m, m): the symmetric tensor of the second-order terms."""
     coefficients, size = ball.fit @ values, ball.points.shape[1]
     pairs = np.eye(size, dtype=int)[:, None] + np.eye(size, dtype=int)
     rows = [[ball.terms.index[tuple(pair)] for pair in line] for line in pairs.tolist()]
-    return np.moveaxis(coefficients[..., rows, :], -1, -3) * (1 + np.eye(size)) / 2 / _PROBE
+    return np.moveaxis(coefficients[..., rows, :], -1, -3) * (1 + np.eye(size)) / 2 / probe
 
 
 def _root(matrices: Array) -> Array:
@@ -59,10 +60,11 @@ class Ellipses:
 
     def __init__(self, spines: Sequence[Spine], jumps: Sequence[Array], wanted: float) -> None:
         self._spines, self._wanted = spines, wanted
-        probes = [elliptic(s, _PROBE * np.eye(len(s.scale) - 1)[None], 1) for s in spines]
-        self._bends = [_quadratic_part(each.ball, each.motion[1]) for each in probes]
+        probe = min(_PROBE, *(_PROBE_IN_GAP * min(s.room) / s.arc.duration for s in spines))
+        probes = [elliptic(s, probe * np.eye(len(s.scale) - 1)[None], 1) for s in spines]
+        self._bends = [_quadratic_part(each.ball, each.motion[1], probe) for each in probes]
         self._jump_bends = [
-            _quadratic_part(a.ball, _ROOM * a.landing(b.scaled(_ROOM))[:, 1:])
+            _quadratic_part(a.ball, _ROOM * a.landing(b.scaled(_ROOM))[:, 1:], probe)
             for a, b in with_next(probes)
         ]
         self._jumps = []

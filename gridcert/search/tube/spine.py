@@ -6,8 +6,8 @@ Vectors are in scaled states, so that the user's units play no part.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid, solve_ivp
@@ -20,11 +20,14 @@ from gridcert.dynamics.cycle import Cycle
 from gridcert.dynamics.trajectory import Arc, Flow
 from gridcert.dynamics.variation import gauss_times, transitions
 from gridcert.model.spline import control_weights
+from gridcert.search.tube.reach import NotSmooth, Reach
 
 NODES_IN_PIECE = 4
 MOST_PIECES = 512
 _PIECES_IN_RADIAN = 3.0  # of the quickest motion along the arc
 _OVERHANG = 0.3  # radians by which the curve extends beyond each end, where the tube's rim may lie
+_FORESIGHT = 1.0  # radians beyond each end, within which a singularity shortens the overhang
+_NEAREST = 1e-9  # of the arc's time: a nearer singularity counts as on the cycle
 _SHEAR = 0.7  # the price of leaning a section, against that of an uneven speed across it
 _ALIGNMENT = 10.0  # the price of a section that is not parallel to the guard or to its image
 
@@ -68,10 +71,13 @@ class Spine:
     The arc itself runs from node `entry` to node `exit`.
     """
 
-    def __init__(self, arc: Arc, flow: Flow, scale: Array, refinement: int) -> None:
+    def __init__(self, arc: Arc, flow: Flow, reach: Reach, scale: Array, refinement: int) -> None:
         self.arc, self.flow, self.scale = arc, flow, scale
-        times = arc.finer_times(8)
-        pace = np.maximum(self._pace(arc.at(times)), 1 / arc.duration)
+        self.room = before, after = self._room_beyond_ends(reach)
+        times = self._fine_times()
+        # Time slows towards a singularity, so that the same overhang in s stays short of it.
+        nearness = 1 / (before + times) + 1 / (after + arc.duration - times)
+        pace = np.hypot(self._pace(arc.at(times)), nearness)
         turned = cumulative_trapezoid(pace, times, initial=0)
         wanted = max(16, _PIECES_IN_RADIAN * turned[-1]) * refinement
         self.pieces = min(2 ** math.ceil(math.log2(wanted)), MOST_PIECES)
@@ -83,7 +89,8 @@ class Spine:
         # Time must be a smooth function of s, or the curve would not be.
         share = (self.s - self.s[self.entry]) / (self.s[self.exit] - self.s[self.entry])
         rough = -np.log(np.interp(share * turned[-1], turned, pace))
-        slowness = np.exp(smoothed(self.s, rough, self.pieces // refinement // 16))
+        bends = self.pieces // refinement // (16 if min(self.room) == np.inf else 8)
+        slowness = np.exp(smoothed(self.s, rough, bends))
         clock = smoothed(self.s, cumulative_trapezoid(slowness, self.s, initial=0), self.pieces)
         stretch = arc.duration / (clock[self.exit] - clock[self.entry])
         self.times = (clock - clock[self.entry]) * stretch
@@ -100,23 +107,58 @@ class Spine:
         A, f = self._jacobians(states), self.flow.field(states) / self.scale
         speed = np.linalg.norm(f, axis=1)
         turning = np.linalg.norm((A @ f[..., None])[..., 0], axis=1) / speed
-        return np.sqrt(np.abs(np.linalg.eigvals(A)).max(axis=1) ** 2 + turning**2 + speed**2)
+        if not (smooth := np.isfinite(A).all(axis=(1, 2))).all():
+            raise NotSmooth(self.arc.mode, states[smooth.argmin()])
+        pace = np.sqrt(np.abs(np.linalg.eigvals(A)).max(axis=1) ** 2 + turning**2 + speed**2)
+        if not np.isfinite(pace).all():
+            raise np.linalg.LinAlgError("the motion along the cycle is not finite")
+        return np.maximum(pace, 1 / self.arc.duration)
+
+    def _room_beyond_ends(self, reach: Reach) -> list[float]:
+        """For how long the system stays smooth before the arc, and after it."""
+        ends = self.arc.states[[0, -1]]
+        horizons = _FORESIGHT / self._pace(ends) * [-1, 1]
+        room = [reach.time(x, self.scale, time) for x, time in zip(ends, horizons, strict=True)]
+        if min(room) < _NEAREST * self.arc.duration:
+            raise NotSmooth(self.arc.mode, ends[np.argmin(room)])
+        return room
+
+    def _fine_times(self) -> Array:
+        times, duration = self.arc.finer_times(8), self.arc.duration
+        for room, end in zip(self.room, (0, duration), strict=True):
+            if room < np.inf:
+                times = np.union1d(
+                    times, abs(end - np.geomspace(room, room + duration, 200) + room)
+                )
+        return times[times <= duration]
 
     @cached_property
-    def _extensions(self) -> list[Any]:
-        ends = [(0.0, self.times[0], 0), (self.arc.duration, self.times[-1], -1)]
-        options = {
-            "method": "DOP853",
-            "rtol": 1e-11,
-            "atol": 1e-12 * self.scale,
-            "dense_output": True,
-        }
+    def _extensions(self) -> list[Callable[[Array], Array]]:
+        before, after = self.room
+        first, last = max(self.times[0], -before), min(self.times[-1], self.arc.duration + after)
         return [
-            solve_ivp(
-                lambda _, x: self.flow.field.at(x), (start, end), self.arc.states[k], **options
-            ).sol
-            for start, end, k in ends
+            self._extension(0.0, first, self.arc.states[0]),
+            self._extension(self.arc.duration, last, self.arc.states[-1]),
         ]
+
+    def _extension(self, start: float, end: float, state: Array) -> Callable[[Array], Array]:
+        """(N,) -> (N, n). Where the flow cannot be followed, the curve runs on straight."""
+        run = solve_ivp(
+            lambda _, x: self.flow.field.at(x),
+            (start, end),
+            state,
+            method="DOP853",
+            rtol=1e-11,
+            atol=1e-12 * self.scale,
+            dense_output=True,
+        )
+
+        def at(times: Array) -> Array:
+            reached = times.clip(run.t.min(), run.t.max())
+            states = run.sol(reached).T if len(run.t) > 1 else state
+            return states + np.outer(times - reached, self.flow.field.at(run.y[:, -1]))
+
+        return at
 
     def _states_at(self, times: Array) -> Array:
         states = self.arc.at(times.clip(0, self.arc.duration))
@@ -124,7 +166,7 @@ class Spine:
             (times < 0, times > self.arc.duration), self._extensions, strict=True
         ):
             if beyond.any():
-                states[beyond] = extension(times[beyond]).T
+                states[beyond] = extension(times[beyond])
         return states
 
     def event_slopes(self, target_scale: Array) -> tuple[Array, Array]:
@@ -187,7 +229,14 @@ class Spine:
 def spines_of(cycle: Cycle, refinement: int) -> tuple[list[Spine], list[Array]]:
     """One spine an arc, and for each the derivative of its jump, from section to section."""
     flows = [Flow(mode) for mode in cycle.system.modes]
-    spines = [Spine(a, flows[a.mode], state_scales(cycle, a.mode), refinement) for a in cycle.arcs]
+    reaches = [
+        Reach(mode, [jump.guard for jump in cycle.system.jumps if jump.source == index])
+        for index, mode in enumerate(cycle.system.modes)
+    ]
+    spines = [
+        Spine(arc, flows[arc.mode], reaches[arc.mode], state_scales(cycle, arc.mode), refinement)
+        for arc in cycle.arcs
+    ]
     following = spines[1:] + spines[:1]
     slopes = [each.event_slopes(after.scale) for each, after in zip(spines, following, strict=True)]
     for index, spine in enumerate(spines):

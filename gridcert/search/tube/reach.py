@@ -1,0 +1,59 @@
+"""How far a trajectory can be followed beyond an end of its arc, where the model may fail."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from gridcert.arrays import Array
+from gridcert.model.derivative import jacobian
+from gridcert.model.expression import Expr
+from gridcert.model.numeric import Function
+from gridcert.model.system import Phase
+
+_TOLERANCE = 1e-7
+_STALLED = 0.02  # of the time so far: steps are this short only next to a singularity
+_MOST_STEPS = 60
+
+
+class NotSmooth(np.linalg.LinAlgError):
+    """The flow or a guard is singular on the cycle itself, so no tube can be shaped around it."""
+
+    def __init__(self, mode: int, state: Array) -> None:
+        super().__init__("the system is not smooth on its cycle")
+        self.mode, self.state = mode, state
+
+
+class Reach:
+    """The Jacobians are integrated with the state, so that the steps also stall at a pole or a
+    corner that leaves this one trajectory smooth."""
+
+    def __init__(self, mode: Phase, guards: Sequence[Expr]) -> None:
+        slopes = [each for row in jacobian([*mode.flow, *guards], mode.variables) for each in row]
+        self._rates = Function([*mode.flow, *guards, *slopes], mode.variables)
+
+    def time(self, state: Array, scale: Array, horizon: float) -> float:
+        """Until the flow or a guard stops being smooth. Infinite if that is not within the
+        horizon, which is negative to look back."""
+        size, first = len(state), self._rates.at(state)
+        if not np.isfinite(first).all():
+            return 0.0
+        # Rounding is all that some slopes consist of, so each is judged with its neighbours'.
+        nearby = np.nan_to_num(self._rates(state + 1e-3 * np.diag(scale)), posinf=0, neginf=0)
+        sizes = np.abs([first, *nearby]).max(axis=0)[size:] * abs(horizon)
+        solver = DOP853(
+            lambda _, y: self._rates.at(y[:size]),
+            0,
+            np.append(state, np.zeros(len(sizes))),
+            horizon,
+            first_step=abs(horizon),
+            rtol=_TOLERANCE,
+            atol=_TOLERANCE * np.append(scale, np.where(sizes > 0, sizes, np.inf)),
+        )
+        for _ in range(_MOST_STEPS):
+            solver.step()
+            if solver.status == "finished":
+                return np.inf
+            if solver.status == "failed" or solver.step_size < _STALLED * abs(solver.t):
+                break
+        return abs(solver.t)
