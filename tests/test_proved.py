@@ -16,7 +16,7 @@ REFERENCE = {
     "two_mode_wheel": (1.034549811, [0.5], 0.6699988),
     "van_der_pol": (6.663286859, [8.5969506e-4], 1.0593770),
     "compass_gait": (0.734460621, [-0.202216 + 0.543415j, 0.131387], 0.7420924),
-    "compass_gait_period_two": (1.504131, [0.137448 + 0.236588j, 0.013326], 0.861647),
+    "compass_gait_period_two": (1.504131, [0.137448 + 0.236588j, 0.013326], 0.8616468),
     "simplest_walker": (3.882463753, [-0.190100 + 0.557600j, 0], 0.1362890),
 }
 
@@ -27,9 +27,9 @@ def test_simulation_finds_the_reference_cycle(name):
     expected = [*multipliers, *(each.conjugate() for each in multipliers if each.imag)]
     found = gridcert.simulate(CONFIGS / f"{name}.toml")
     assert found.period == pytest.approx(period, rel=1e-6)
-    assert found.floquet_rate == pytest.approx(rate, rel=1e-5)
+    assert found.floquet_rate == pytest.approx(rate, rel=1e-6)
     np.testing.assert_allclose(
-        np.sort_complex(found.multipliers), np.sort_complex(expected), atol=2e-6
+        np.sort_complex(found.multipliers), np.sort_complex(expected), atol=1e-6
     )
 
 
@@ -42,7 +42,7 @@ def test_the_rate_is_near_the_floquet_rate_and_never_above(name):
     result, (_, _, floquet, share) = certified(name), CASES[name]
     assert (result.verdict, result.failures) == ("proved", ())
     if floquet:
-        assert result.floquet_rate == pytest.approx(floquet, rel=1e-5)
+        assert result.floquet_rate == pytest.approx(floquet, rel=1e-6)
     assert share * result.floquet_rate <= result.rate < result.floquet_rate
 
 

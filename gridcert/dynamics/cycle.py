@@ -11,8 +11,10 @@ import numpy as np
 
 from gridcert.arrays import Array
 from gridcert.budget import Budget
+from gridcert.dynamics.polish import once_round, polished
+from gridcert.dynamics.scales import arc_scales, driven
 from gridcert.dynamics.trajectory import Arc, NoCycle, Simulator
-from gridcert.dynamics.variation import return_jacobian
+from gridcert.dynamics.variation import return_map
 from gridcert.model.constants import to_float
 from gridcert.model.system import HybridSystem
 
@@ -21,8 +23,11 @@ _MOST_EVENTS = 400
 _LONGEST_PATTERN = 32  # events in one period
 _STEPS_WITHOUT_JUMP = 1_500  # after which a hybrid system counts as fallen
 _CLOSE = 0.03  # a return this near, relative to the orbit's extent, is worth Newton's method
+_CREEPING = 4.0  # times its size: how far a state may still have to go, when time has run out
 _CHATTER = 1e-5  # of the longest arc so far
 _NEUTRAL = 1e-6  # a multiplier this near to 1 does not attract
+_MEMORY = 1e8  # times a state's present scale: the most that its past size may count for
+_AT_REST = 1e-8  # of the motion so far
 
 
 @dataclass(frozen=True)
@@ -88,43 +93,31 @@ def _extent(simulator: Simulator, arcs: Sequence[Arc], mode: int) -> Array:
     )
 
 
-def _once_round(simulator: Simulator, pattern: Sequence[Arc], state: Array) -> list[Arc] | None:
-    """The arcs from a state, if they meet the same events as the pattern."""
-    arcs = []
-    for model in pattern:
-        section = model.event if model.event and model.event.jump is None else None
-        arcs.append(simulator.arc(model.mode, state, 3 * len(model.times) + 50, section))
-        if arcs[-1].event is not model.event:
-            return None
-        state = arcs[-1].following()[1]
+def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
+    for count, arc in enumerate(arcs, 1):
+        if arc.event is arcs[-1].event:
+            miss = arc.following()[1] - arcs[0].states[0]
+            if (np.abs(miss) <= 1e-6 * scale).all():
+                return arcs[:count]
     return arcs
 
 
-def _closed(simulator: Simulator, arcs: list[Arc]) -> list[Arc] | None:
+def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | None:
     """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
-    scale, inverse, gap = _extent(simulator, arcs, arcs[0].mode), None, math.inf
+    inverse, gap = None, math.inf
     for _ in range(12):
         start = arcs[0].states[0]
         miss = (arcs[-1].following()[1] - start) / scale
         before, gap = gap, np.abs(miss).max()
         if gap < 1e-9 or (gap < 1e-7 and gap > before / 2):
-            for count, arc in enumerate(arcs, 1):
-                if (
-                    arc.event is arcs[-1].event
-                    and (abs(arc.following()[1] - start) < 1e-6 * scale).all()
-                ):
-                    return arcs[:count]
+            return _least_period(arcs, scale)
         if inverse is None or gap > before / 30:
-            matrix, log_size = return_jacobian(simulator, arcs)
-            slope = matrix * math.exp(min(log_size, 50)) * scale / scale[:, None]
+            slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
             if not np.isfinite(slope).all():
                 return None
             inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=1e-7)
         step = inverse @ miss
-        try:
-            again = abs(step).max() < 0.5 and _once_round(simulator, arcs, start + step * scale)
-        except NoCycle:
-            return None
+        again = abs(step).max() < 0.5 and once_round(simulator, arcs, start + step * scale)
         if not again:
             return None
         arcs = again
@@ -137,14 +130,26 @@ def _is_speck(orbit: Sequence[Arc], near: Sequence[Arc]) -> bool:
 
 
 def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
-    matrix, log_size = return_jacobian(simulator, arcs)
-    values = np.linalg.eigvals(np.nan_to_num(matrix)).astype(complex)
-    values = values[np.argsort(-np.abs(values), kind="stable")][:-1]  # the flow's own is zero here
-    values[np.abs(values) < 1e-12 * np.abs(matrix).max()] = 0
-    largest = np.abs(values).max(initial=0.0)
-    period = sum(arc.duration for arc in arcs)
-    rate = -(math.log(largest) + log_size) / period if largest else math.inf
-    return Cycle(simulator.system, tuple(arcs), values * math.exp(min(log_size, 700)), float(rate))
+    derivative = return_map(simulator, arcs, checked=False)
+    if derivative.is_finite and derivative.decay > _NEUTRAL:
+        arcs, derivative = polished(simulator, arcs, derivative)
+        shortest = _least_period(arcs, arc_scales(simulator, arcs)[0])
+        if len(shortest) < len(arcs):  # a state that was dying away hid the repetition
+            return _measured(simulator, shortest)
+    if not derivative.is_finite:
+        reason = "goes round an orbit that is not smooth, and so has no multipliers"
+        raise NoCycle(reason, arcs[0].mode, arcs[0].states[0])
+    rate = derivative.decay / sum(arc.duration for arc in arcs)
+    return Cycle(simulator.system, tuple(arcs), derivative.multipliers, rate)
+
+
+def _forget_far_start(simulator: Simulator, arc: Arc) -> None:
+    """Tightens the tolerances of states that have become far smaller than they were."""
+    recent, sizes = arc.states[len(arc.states) // 2 :], simulator.sizes[arc.mode]
+    scale = np.abs(recent).max(axis=0)
+    if (sizes > _MEMORY * scale).any():
+        scale = driven(simulator.flows[arc.mode], recent, arc.duration, scale)
+        simulator.sizes[arc.mode] = np.where(scale > 0, np.minimum(sizes, _MEMORY * scale), sizes)
 
 
 class _Settling:
@@ -155,19 +160,18 @@ class _Settling:
         self.history: list[Arc] = []  # unbroken arcs that each ended in an event
         self._tried: dict[int, float] = {}  # the last gap for each length of pattern
         self._durations: list[float] = []
+        self._widest = [np.zeros(len(mode.states)) for mode in simulator.system.modes]
 
     def run(self, mode: int, state: Array) -> Cycle:
         simulator, section = self.simulator, None
         patience = 100 if simulator.events else 25
         events = last_jump = 0
-        widest = 0.0
         while simulator.steps < _MOST_STEPS and events < _MOST_EVENTS:
             arc = simulator.arc(mode, state, patience, section)
             mode, state = arc.following()
-            spread = np.ptp(arc.states, axis=0).max()
-            widest = max(widest, spread)
+            _forget_far_start(simulator, arc)
             jumped = arc.jump is not None
-            if not jumped and spread <= 1e-8 * widest:
+            if self._is_at_rest(arc) and not jumped:
                 raise NoCycle("stops at an equilibrium", mode, state)
             if jumped:
                 section, last_jump = None, simulator.steps
@@ -184,7 +188,17 @@ class _Settling:
             self.history = [*self.history[-_LONGEST_PATTERN:], arc]
             if cycle := self._recurrence(mode, state):
                 return cycle
+        self._tried.clear()
+        if cycle := self._recurrence(mode, state, _CREEPING):
+            return cycle
         raise NoCycle("never settles: it may be chaotic, quasi-periodic or very slow", mode, state)
+
+    def _is_at_rest(self, arc: Arc) -> bool:
+        spread, size = np.ptp(arc.states, axis=0), np.abs(arc.states[-1])
+        widest = self._widest[arc.mode] = np.maximum(self._widest[arc.mode], spread)
+        # Against a very distant start, a whole cycle would look like a point.
+        ever = min(max(each.max() for each in self._widest), size.max(initial=1.0))
+        return bool((spread <= _AT_REST * np.minimum(np.maximum(widest, size), ever)).all())
 
     def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
         self._durations.append(arc.duration)
@@ -193,19 +207,19 @@ class _Settling:
         ):
             raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
 
-    def _recurrence(self, mode: int, state: Array) -> Cycle | None:
-        history = self.history
+    def _recurrence(self, mode: int, state: Array, leeway: float = 0) -> Cycle | None:
+        """Distances count against each state's extent, plus `leeway` times its size."""
+        history, loose = self.history, leeway * np.abs(state)
         for length in range(1, len(history)):
             arcs = history[-length:]
             if history[-length - 1].event is not arcs[-1].event:
                 continue
-            gap = np.abs(
-                (state - arcs[0].states[0]) / _extent(self.simulator, history[-length - 1 :], mode)
-            ).max()
+            extent = _extent(self.simulator, history[-length - 1 :], mode) + loose
+            gap = np.abs((state - arcs[0].states[0]) / extent).max()
             if not gap < min(_CLOSE, self._tried.get(length, math.inf) / 8):
                 continue
             self._tried[length] = gap
-            closed = _closed(self.simulator, arcs)
+            closed = _closed(self.simulator, arcs, _extent(self.simulator, arcs, mode) + loose)
             if closed is None or not sum(arc.duration for arc in closed) > 0:
                 continue
             if _is_speck(closed, arcs):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,8 +20,12 @@ from gridcert.model.numeric import Function
 from gridcert.model.system import HybridSystem, Phase, Transition
 
 _TOLERANCE = 1e-10
+_LEAST_TOLERANCE = 3e-14  # that SciPy accepts
+_SMALL = 1e-2  # of a state's size: below that, its error is bounded absolutely
+_SIZE_OF_ZERO = 1e-4  # until a state has moved, nothing tells its size
+_LEAST_SIZE = 1e-280  # so that a tolerance never underflows
 _LOOKS = np.linspace(0, 1, 9)[1:]  # at the guards, within each step
-_BLOWN_UP = 1e12  # times the size of the start
+_BLOWN_UP = 1e12  # times the size of the start, or of its velocity
 
 
 class NoCycle(Exception):
@@ -98,33 +104,64 @@ class Simulator:
     """For a system whose parameters are all fixed. `steps` counts the integrator's work."""
 
     def __init__(self, system: HybridSystem, budget: Budget) -> None:
-        self.system, self.steps, self._budget = system, 0, budget
+        self.system, self.steps, self.budget = system, 0, budget
         self.flows = [Flow(mode) for mode in system.modes]
         self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
         self.sizes = [np.zeros(len(mode.states)) for mode in system.modes]  # the largest seen
+        self._tolerances = [np.full(len(mode.states), _TOLERANCE) for mode in system.modes]
         self._limit: float | None = None
+
+    def fitted_to(self, arcs: Sequence[Arc], scales: Sequence[Array], share: float) -> Simulator:
+        """A copy whose errors are this share of the arcs' scales, whatever it has seen before."""
+        fitted = copy.copy(self)
+        fitted.sizes, fitted._tolerances = list(self.sizes), list(self._tolerances)
+        for mode in {arc.mode for arc in arcs}:
+            own = [k for k, arc in enumerate(arcs) if arc.mode == mode]
+            scale = np.max([scales[k] for k in own], axis=0)
+            size = np.abs(np.vstack([scale, *(arcs[k].states for k in own)])).max(axis=0)
+            relative = np.divide(scale, size, out=np.ones(len(size)), where=size > 0)
+            fitted.sizes[mode] = size
+            fitted._tolerances[mode] = np.maximum(share * relative, _LEAST_TOLERANCE)
+        return fitted
+
+    def _floor(self, mode: int) -> Array:
+        size = self.sizes[mode]
+        return _SMALL * np.where(size > 0, np.maximum(size, _LEAST_SIZE), _SIZE_OF_ZERO)
+
+    def resolution(self, mode: int) -> Array:
+        """The least scale on which each state is still integrated to ten digits."""
+        return self._floor(mode) * self._tolerances[mode] / _TOLERANCE
 
     def section(self, mode: int, state: Array, scale: Array) -> Event:
         """The plane through a state, across the flow."""
-        phase, normal = self.system.modes[mode], self.flows[mode].field.at(state) / scale**2
+        phase, velocity = self.system.modes[mode], self.flows[mode].field.at(state) / scale
+        normal = np.nan_to_num(velocity / np.abs(velocity).max() / scale)
         terms = zip(phase.variables, state.tolist(), normal.tolist(), strict=True)
         plane = sum(((x - at) * weight for x, at, weight in terms), ZERO)
         return Event(Transition(mode, mode, plane, (), tuple(phase.variables)), phase, None)
 
-    def arc(self, mode: int, state: Array, most_steps: int, section: Event | None = None) -> Arc:
+    def arc(
+        self,
+        mode: int,
+        state: Array,
+        most_steps: int,
+        section: Event | None = None,
+        longest_step: float = np.inf,
+    ) -> Arc:
         field = self.flows[mode].field
-        if not np.isfinite(field.at(state)).all():
+        if not np.isfinite(velocity := field.at(state)).all():
             raise NoCycle("reaches a state where the flow is undefined", mode, state)
-        self._limit = self._limit or _BLOWN_UP * max(np.abs(state).max(), 1.0)
+        self._limit = self._limit or _BLOWN_UP * np.abs([state, velocity]).max(initial=1.0)
         size = self.sizes[mode] = np.maximum(self.sizes[mode], np.abs(state))
-        floor = _TOLERANCE * np.where(size > 0, 1e-2 * size, 1e-6)
-        solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, rtol=_TOLERANCE, atol=floor)
+        rtol = self._tolerances[mode]
+        options = {"rtol": rtol, "atol": rtol * self._floor(mode), "max_step": longest_step}
+        solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, **options)
         events = [each for each in (*self.events, section) if each and each.source == mode]
         levels = [self._first_level(each, state, size, each is section) for each in events]
         times, states, fired = [0.0], [state], None
         pieces: list[Any] = []
         while fired is None and len(pieces) < most_steps and solver.status == "running":
-            self._budget.check()
+            self.budget.check()
             self.steps += 1
             with np.errstate(all="ignore"):
                 solver.step()
@@ -134,6 +171,8 @@ class Simulator:
             time, fired = self._first_firing(events, levels, pieces[-1])
             times.append(time)
             states.append(pieces[-1](time) if fired else solver.y)
+            if fired and not np.isfinite(fired.reset.at(states[-1])).all():
+                raise NoCycle("reaches a jump whose reset is undefined", mode, states[-1])
         self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
         knots = [*times[:-1], solver.t]
         return Arc(mode, np.array(times), np.array(states), OdeSolution(knots, pieces), fired)
@@ -158,11 +197,29 @@ class Simulator:
         for index, event in enumerate(events):
             values = np.append(levels[index], event.guard(states))
             levels[index] = values[-1]
-            for k in np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0)):
-                time = _crossing_time(event, piece, times[k], times[k + 1])
+            for k in np.flatnonzero((values[:-1] <= 0) & ~(values[1:] <= 0)):
+                start, end = times[k : k + 2]
+                if np.isnan(values[k + 1]) and not (end := _above_zero(event, piece, start, end)):
+                    continue
+                try:
+                    time = _crossing_time(event, piece, start, end)
+                except ValueError:  # SciPy met NaN
+                    reason = "reaches a state where a guard is undefined"
+                    raise NoCycle(reason, event.source, piece(times[k])) from None
                 if time <= first[0] and (event.when.at(piece(time)) > 0).all():
                     first = (time, event)
         return first
+
+
+def _above_zero(event: Event, piece: Any, start: float, end: float) -> float | None:
+    """A time at which the guard is positive, shortly before it becomes undefined."""
+    for _ in range(50):
+        middle = (start + end) / 2
+        level = event.guard.at(piece(middle))
+        if level > 0:
+            return middle
+        start, end = (start, middle) if np.isnan(level) else (middle, end)
+    return None
 
 
 def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
@@ -174,4 +231,7 @@ def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
         if not dips:
             return start
         start = dips[0]
-    return brentq(level, start, end, xtol=1e-15 * end) if level(end) > 0 else end
+    if not level(end) > 0:
+        return end
+    # At a multiple root it may run out of iterations, but by then it is very near.
+    return brentq(level, start, end, xtol=max(1e-15 * end, 1e-320), maxiter=200, disp=False)
