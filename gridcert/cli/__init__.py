@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 
 import click
 
@@ -9,7 +10,9 @@ from gridcert.cli import certify, export, init, plot, simulate, sweep, verify
 from gridcert.errors import InputError
 from gridcert.version import VERSION
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, FAULT, INTERRUPTED = 2, 70, 130  # 70 is the usual code for an internal error
+_TRACEBACK = "GRIDCERT_TRACEBACK"
+_LONGEST_ERROR = 300  # characters
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -17,7 +20,8 @@ BAD_INPUT, INTERRUPTED = 2, 130
 def commands() -> None:
     """Prove that every start in a region converges to one limit cycle, and how fast.
 
-    Exit codes: 0 proved or sampled, 1 conditional or not proved, 2 bad input, 130 interrupted.
+    Exit codes: 0 proved or sampled, 1 conditional or not proved, 2 bad input, 70 a fault in
+    gridcert, 130 interrupted.
     """
 
 
@@ -41,6 +45,22 @@ def run(arguments: list[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         click.echo("interrupted: finished results are kept, and nothing is half written.", err=True)
         return INTERRUPTED
+    except Exception as error:
+        _report_fault(error)
+        return FAULT
+
+
+def _report_fault(error: Exception) -> None:
+    wanted = os.environ.get(_TRACEBACK, "") not in ("", "0")
+    if wanted:
+        traceback.print_exception(error)
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_ERROR]
+    click.echo(
+        f"internal error: {cause}\n"
+        "This is a fault in gridcert, and not a verdict on your system. Please report it"
+        + ("." if wanted else f", with the traceback that {_TRACEBACK}=1 prints."),
+        err=True,
+    )
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.dynamics.polish import once_round, polished
-from gridcert.dynamics.scales import arc_scales, driven
+from gridcert.dynamics.scales import arc_scales, driven, motion
 from gridcert.dynamics.trajectory import Arc, NoCycle, Simulator
 from gridcert.dynamics.variation import return_map
 from gridcert.model.constants import to_float
@@ -88,9 +88,8 @@ def given_start(system: HybridSystem) -> tuple[int, Array] | None:
 def _extent(simulator: Simulator, arcs: Sequence[Arc], mode: int) -> Array:
     """A positive scale for each of a mode's states, even for one that dies away."""
     spread = np.ptp(np.concatenate([arc.states for arc in arcs if arc.mode == mode]), axis=0)
-    return (
-        np.maximum(spread, np.maximum(1e-4 * simulator.sizes[mode], 1e-12 * spread.max())) + 1e-300
-    )
+    extent = np.maximum(spread, 1e-4 * simulator.sizes[mode])
+    return np.where(extent > 0, extent, 1e-12 * spread.max()) + 1e-300
 
 
 def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
@@ -143,13 +142,13 @@ def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
     return Cycle(simulator.system, tuple(arcs), derivative.multipliers, rate)
 
 
-def _forget_far_start(simulator: Simulator, arc: Arc) -> None:
-    """Tightens the tolerances of states that have become far smaller than they were."""
-    recent, sizes = arc.states[len(arc.states) // 2 :], simulator.sizes[arc.mode]
-    scale = np.abs(recent).max(axis=0)
-    if (sizes > _MEMORY * scale).any():
-        scale = driven(simulator.flows[arc.mode], recent, arc.duration, scale)
-        simulator.sizes[arc.mode] = np.where(scale > 0, np.minimum(sizes, _MEMORY * scale), sizes)
+def _revise_sizes(simulator: Simulator, arc: Arc) -> None:
+    """A state counts as no smaller than what drives it, and a distant start is forgotten."""
+    recent = arc.states[len(arc.states) // 2 :]
+    some = recent[:: 1 + len(recent) // 8]
+    scale = driven(simulator.flows[arc.mode], some, arc.duration, motion(recent))
+    sizes = simulator.sizes[arc.mode]
+    simulator.sizes[arc.mode] = np.where(scale > 0, sizes.clip(scale, _MEMORY * scale), sizes)
 
 
 class _Settling:
@@ -169,7 +168,7 @@ class _Settling:
         while simulator.steps < _MOST_STEPS and events < _MOST_EVENTS:
             arc = simulator.arc(mode, state, patience, section)
             mode, state = arc.following()
-            _forget_far_start(simulator, arc)
+            _revise_sizes(simulator, arc)
             jumped = arc.jump is not None
             if self._is_at_rest(arc) and not jumped:
                 raise NoCycle("stops at an equilibrium", mode, state)
@@ -220,6 +219,8 @@ class _Settling:
                 continue
             self._tried[length] = gap
             closed = _closed(self.simulator, arcs, _extent(self.simulator, arcs, mode) + loose)
+            if closed is None:
+                self.simulator.follow_dips(arcs)  # the integrator's errors may be to blame
             if closed is None or not sum(arc.duration for arc in closed) > 0:
                 continue
             if _is_speck(closed, arcs):

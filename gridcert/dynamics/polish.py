@@ -3,6 +3,7 @@
 The way to the cycle sets the first tolerances, and the start may have been far away.
 """
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,13 +52,17 @@ def polished(
 ) -> tuple[list[Arc], ReturnMap]:
     """For an orbit that attracts. If a round fails, the one before it stands."""
     step, scales = _newton_step(arcs, derivative), arc_scales(simulator, arcs)
-    for tolerance in _TOLERANCES:
+    for done, tolerance in enumerate(_TOLERANCES):
         finer, start = simulator.fitted_to(arcs, scales, tolerance), arcs[0].states[0]
         moved = start + step
         snapped = np.where(np.abs(moved) < _CANCELLED * np.abs(start), 0.0, moved)
-        again = once_round(finer, arcs, snapped, _MORE_STEPS)
-        if not again and (snapped != moved).any():
-            again = once_round(finer, arcs, moved, _MORE_STEPS)
+        simulators = [finer]
+        if done:  # the first round was not enough
+            simulators.insert(0, copy.copy(finer))
+            simulators[0].follow_dips(arcs)
+        starts = [snapped, moved] if (snapped != moved).any() else [moved]
+        trials = (once_round(each, arcs, x, _MORE_STEPS) for x in starts for each in simulators)
+        again = next(filter(None, trials), None)
         if not again or not (better := return_map(finer, again)).is_finite:
             break
         agreed, arcs, derivative = better.agrees_with(derivative), again, better

@@ -22,10 +22,12 @@ from gridcert.model.system import HybridSystem, Phase, Transition
 _TOLERANCE = 1e-10
 _LEAST_TOLERANCE = 3e-14  # that SciPy accepts
 _SMALL = 1e-2  # of a state's size: below that, its error is bounded absolutely
+_DEEP = 1e-4  # of a state's size: in a dip below that, an absolute bound is too coarse
 _SIZE_OF_ZERO = 1e-4  # until a state has moved, nothing tells its size
 _LEAST_SIZE = 1e-280  # so that a tolerance never underflows
 _LOOKS = np.linspace(0, 1, 9)[1:]  # at the guards, within each step
-_BLOWN_UP = 1e12  # times the size of the start, or of its velocity
+_BLOWN_UP = 1e12  # times the size of the states in the first few steps
+_FIRST_STEPS = 60  # in which a state that starts at zero shows its size
 
 
 class NoCycle(Exception):
@@ -109,7 +111,8 @@ class Simulator:
         self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
         self.sizes = [np.zeros(len(mode.states)) for mode in system.modes]  # the largest seen
         self._tolerances = [np.full(len(mode.states), _TOLERANCE) for mode in system.modes]
-        self._limit: float | None = None
+        self._dips = [np.full(len(mode.states), np.inf) for mode in system.modes]
+        self._limit = _BLOWN_UP
 
     def fitted_to(self, arcs: Sequence[Arc], scales: Sequence[Array], share: float) -> Simulator:
         """A copy whose errors are this share of the arcs' scales, whatever it has seen before."""
@@ -123,6 +126,19 @@ class Simulator:
             fitted.sizes[mode] = size
             fitted._tolerances[mode] = np.maximum(share * relative, _LEAST_TOLERANCE)
         return fitted
+
+    def follow_dips(self, arcs: Sequence[Arc]) -> None:
+        """Keeps each state's relative error down to the least size that it has on the arcs.
+
+        A state may shrink by many orders of magnitude and grow again, and its error with it.
+        """
+        self._dips = list(self._dips)  # copies of the simulator share it
+        for arc in arcs:
+            sizes, size = np.abs(arc.states[1:-1]), self.sizes[arc.mode]
+            moves = sizes.max(axis=0, initial=0) > _SMALL * size
+            deep = moves & (sizes > _LEAST_SIZE) & (sizes < _DEEP * size)
+            least = sizes.min(axis=0, initial=np.inf, where=deep)
+            self._dips[arc.mode] = np.minimum(self._dips[arc.mode], least)
 
     def _floor(self, mode: int) -> Array:
         size = self.sizes[mode]
@@ -149,12 +165,12 @@ class Simulator:
         longest_step: float = np.inf,
     ) -> Arc:
         field = self.flows[mode].field
-        if not np.isfinite(velocity := field.at(state)).all():
+        if not np.isfinite(field.at(state)).all():
             raise NoCycle("reaches a state where the flow is undefined", mode, state)
-        self._limit = self._limit or _BLOWN_UP * np.abs([state, velocity]).max(initial=1.0)
         size = self.sizes[mode] = np.maximum(self.sizes[mode], np.abs(state))
         rtol = self._tolerances[mode]
-        options = {"rtol": rtol, "atol": rtol * self._floor(mode), "max_step": longest_step}
+        atol = rtol * np.minimum(self._floor(mode), self._dips[mode])
+        options = {"rtol": rtol, "atol": atol, "max_step": longest_step}
         solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, **options)
         events = [each for each in (*self.events, section) if each and each.source == mode]
         levels = [self._first_level(each, state, size, each is section) for each in events]
@@ -165,6 +181,8 @@ class Simulator:
             self.steps += 1
             with np.errstate(all="ignore"):
                 solver.step()
+            if self.steps <= _FIRST_STEPS:
+                self._limit = max(self._limit, _BLOWN_UP * np.abs([state, solver.y]).max())
             if solver.status == "failed" or not np.abs(solver.y).max() < self._limit:
                 raise NoCycle("blows up, or leaves the flow's domain", mode, states[-1])
             pieces.append(solver.dense_output())

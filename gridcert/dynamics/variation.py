@@ -134,6 +134,8 @@ def _across_arc(flow: Flow, arc: Arc, times: Array, scale: Array) -> tuple[Array
     """The part along the flow is removed at every step. It has no effect on the result, but its
     rounding would swamp a multiplier below 1e-10."""
     assert arc.event is not None
+    if not arc.duration:  # it landed on its guard
+        return arc.event.derivative(arc.states[-1], flow.field.at(arc.states[-1])), 0.0
     early, late = (flow.jacobian(arc.at(each)) for each in gauss_times(times))
     velocities = flow.field(arc.at(times))
     scaled = velocities / scale

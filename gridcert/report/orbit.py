@@ -59,7 +59,7 @@ def add_cycle(ax: Axes, cycle: Cycle, view: View) -> None:
 
 def _add_arrowhead(ax: Axes, points: Array, window: Array) -> None:
     lengths = np.linalg.norm(np.diff(points, axis=0) / window, axis=1).cumsum()
-    if lengths[-1] > 0.1:
+    if len(lengths) and lengths[-1] > 0.1:  # an arc that starts on its guard is one point
         tail, head = (
             tuple(np.interp(0.4 * lengths[-1] + step, lengths, each) for each in points[1:].T)
             for step in (0, 0.02)

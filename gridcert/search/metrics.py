@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gridcert.budget import OutOfTime
 from gridcert.metric import Metric
 from gridcert.model.system import Settings
@@ -39,6 +41,7 @@ class MetricSearch:
     def degree(self) -> int:
         return self._rungs[self._height].degree
 
+    @np.errstate(all="ignore")  # samples that overflow count as failing
     def find(self, aim: Aim, goal: float) -> Candidate:
         """The first metric whose rate on the samples reaches `goal`, or else the best."""
         if not flows_of(self._grids):

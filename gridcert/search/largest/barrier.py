@@ -143,7 +143,7 @@ class BarrierSearch:
             wishes = [each for index in range(len(self._pools)) for each in self._wishes(index)]
             for price in prices:
                 self._solver.budget.check()
-                each_sample = price / sum(len(demand.signed) for demand in demands)
+                each_sample = price / max(sum(len(demand.signed) for demand in demands), 1)
                 penalties = [(demand, 2 * self._margin, each_sample) for demand in demands]
                 x = least_shortfall([*wishes, *penalties], x, _PENALTY)
             self._adopt(x)
@@ -157,6 +157,8 @@ class BarrierSearch:
             x = self._x
             assert x is not None
             demands = [each for index in range(len(self._pools)) for each in self._demands(index)]
+            if not demands:  # no sample lies within the user's region
+                return False
             blocks = [
                 Block(
                     "soft",
@@ -168,17 +170,15 @@ class BarrierSearch:
             rows = np.vstack(
                 [self._table(k, pool.even.points) for k, pool in enumerate(self._pools)]
             )
-            gram = rows.T @ (rows / (1 + (rows @ x)[:, None] ** 2)) / len(rows) + _PENALTY * np.eye(
-                len(x)
-            )
-            gram *= _PRICE_OF_MOVING
+            gram = rows.T @ (rows / (1 + (rows @ x)[:, None] ** 2)) / max(len(rows), 1)
+            gram = _PRICE_OF_MOVING * (gram + _PENALTY * np.eye(len(x)))
             found = Program(blocks, gram, gram @ x, {"soft": self._margin / 3}).solve(
                 self._solver, x
             )
             if found is None:
                 return False
             self._adopt(found)
-            feasible = min(block.least(found).min() for block in blocks) > -self._margin / 2
+            feasible = all(block.least(found).min() > -self._margin / 2 for block in blocks)
             self._sample_edges()
         return feasible
 
@@ -202,7 +202,8 @@ class BarrierSearch:
             field = self._pools[index].hazards.field(points)
             # Against the local pace, or a fast flow would have to keep B nearly constant.
             pace = self._unit + np.linalg.norm(field, axis=1, keepdims=True) / 2
-            table[:, self._columns[index]] = np.nan_to_num(basis.rates(points, field / pace))
+            with np.errstate(all="ignore"):  # the flow may be undefined at barred samples
+                table[:, self._columns[index]] = np.nan_to_num(basis.rates(points, field / pace))
         else:
             table[:, self._columns[index]] = basis.values(points)
         return table

@@ -73,6 +73,8 @@ class Spine:
 
     def __init__(self, arc: Arc, flow: Flow, reach: Reach, scale: Array, refinement: int) -> None:
         self.arc, self.flow, self.scale = arc, flow, scale
+        if not arc.duration:  # one jump lands on the guard of the next
+            raise NotSmooth(arc.mode, arc.states[0])
         self.room = before, after = self._room_beyond_ends(reach)
         times = self._fine_times()
         # Time slows towards a singularity, so that the same overhang in s stays short of it.
@@ -199,6 +201,8 @@ class Spine:
         """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) on a section."""
         size, f = len(self.scale), self.velocities
         pace = self.radians / self.slowness
+        # Where a singularity slows time, a section must lean as the guard does, or it would cut it.
+        own = np.minimum(pace, self._pace(self.states)) if min(self.room) < np.inf else pace
         # The unknown spline is n times the speed, which varies far less than n does.
         speed, A = np.linalg.norm(f, axis=1), self._jacobians(self.states)
         speeding = np.einsum("ki,kij,kj->k", f, A, f) / speed**2
@@ -211,12 +215,13 @@ class Spine:
         relative = np.sqrt(speed / pace)  # slow stretches are where tubes are thin
         lean = n * np.repeat(relative * pace, size)[:, None]
         lean, mean = lean.tocsr(), len(f) ** -0.5
+        shear = np.repeat(mean * _SHEAR * own / pace, size)
         ends = [
             (null_space(guard_normal[None]).T, self.exit),
             (arrival.T / max(np.linalg.norm(arrival, 2), 1e-300), self.entry),
         ]
         rows = vstack(
-            [b * np.repeat(mean * relative, size)[:, None], mean * _SHEAR * lean]
+            [b * np.repeat(mean * relative, size)[:, None], lean * shear[:, None]]
             + [_ALIGNMENT * csr_array(along) @ lean[k * size : (k + 1) * size] for along, k in ends]
         )
         fixed = _block_diagonal(f[:, None]) @ n
