@@ -143,7 +143,8 @@ def _across_arc(flow: Flow, arc: Arc, times: Array, scale: Array) -> tuple[Array
     covectors = scaled / scale / (velocities / scale * scaled).sum(axis=1, keepdims=True)
     steps = np.eye(len(scale)) - velocities[..., None] * covectors[:, None]
     steps[1:] = steps[1:] @ _short_exponentials(_exponents(early, late, np.diff(times)))
-    return _product(np.append(steps, [arc.event.derivative(arc.states[-1], velocities[-1])], 0))
+    matrix, log_size = _product(steps)
+    return arc.event.derivative(arc.states[-1], velocities[-1]) @ matrix, log_size
 
 
 def return_map(simulator: Simulator, arcs: Sequence[Arc], checked: bool = True) -> ReturnMap:

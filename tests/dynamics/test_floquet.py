@@ -146,3 +146,18 @@ def test_a_guard_that_is_undefined_soon_after_it_fires():
     config = timed(["-w"], ["w"], [0, 0])
     config["jumps"][0]["guard"] = "0.1 - sqrt(1.01 - x)"
     assert check(config, 1).period == pytest.approx(1)
+
+
+def test_modes_with_different_numbers_of_states():
+    config = {
+        "modes": {
+            "a": {"states": ["x", "w"], "flow": ["1", "-w"], "region": {"start": [0, 0.3]}},
+            "b": {"states": ["x", "w", "z"], "flow": ["1", "-w", "-2 * z"]},
+        },
+        "jumps": [
+            {"from": "a", "to": "b", "guard": "x - 1", "reset": ["0", "w", "w"]},
+            {"from": "b", "to": "a", "guard": "x - 1", "reset": ["0", "w + z"]},
+        ],
+        "region": {"find": "tube"},
+    }
+    check(config, -math.log(math.exp(-2) + math.exp(-3)) / 2)
