@@ -108,8 +108,9 @@ class Map:
             points[:, 1:] = across * radii / np.linalg.norm(across, axis=1, keepdims=True)
             whole = 2 * math.pi ** ((size - 1) / 2) / math.gamma((size + 1) / 2)
         points = self.with_parameters(points, fractions)
-        stretch = np.abs(np.linalg.det(self.jacobian(points[self.holds(points)])))
-        return float(whole * stretch.sum() / len(points))
+        with np.errstate(all="ignore"):  # states of extreme size overflow a plain determinant
+            stretch = np.exp(np.linalg.slogdet(self.jacobian(points[self.holds(points)]))[1])
+            return float(np.nan_to_num(whole * stretch.sum() / len(points)))
 
     def dual_metric(self, metric: Metric, points: Array) -> Array:
         """(N, n, n): W in the user's states, made positive definite along the flow if need be."""

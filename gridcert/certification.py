@@ -21,6 +21,7 @@ from gridcert.result import Failure, Result
 from gridcert.search.ladder import ladder
 from gridcert.search.reference import simulate_reference
 from gridcert.search.solvers import Solver
+from gridcert.search.tube.reach import NotSmooth
 from gridcert.strategies import given_region, largest_region, tube
 from gridcert.widening import SHARES, widened
 
@@ -55,13 +56,17 @@ def certify(
         )
     budget = Budget(settings.time_limit, progress, jobs or available_cores())
     run = Run(problem, budget, Solver(settings.solver, budget), Checker(budget), quick)
-    with one_thread_each():
+    with one_thread_each(), np.errstate(all="ignore"):
         try:
             failures = _pursue(run)
         except OutOfTime:
             failures = [advice.out_of_time(run.stage, settings.time_limit, "`search.time_limit`")]
+        except NotSmooth as error:
+            failures = [advice.not_smooth(problem.system, error.mode, error.state)]
         except np.linalg.LinAlgError:
             failures = [advice.breakdown(run.stage)]
+    if run.best is None and run.solver.trouble:
+        failures = advice.with_solver(failures, run.solver.trouble, run.solver.always_failed)
     best = run.best
     return Result(
         name=problem.system.name,

@@ -234,7 +234,8 @@ class Attempt:
             limit, stride = self.run.limit, cycle.period / len(cycle.arcs)
         else:
             speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self.grids)]
-            stride = 2 / float(np.median(np.concatenate([[1.0], *speeds])))
+            speed = np.nan_to_num(np.median(np.concatenate([[1.0], *speeds])), nan=1.0)
+            stride = 2 / float(np.clip(speed, 1e-150, 1e150))
             limit = max(1 / stride, 2 * (wanted or 0))
         goal = (self.effort.goal - (slack - self.effort.slack)) * limit
         if wanted and wanted < limit:

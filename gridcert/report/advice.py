@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from gridcert.arrays import Array
 from gridcert.atlas import Map
 from gridcert.dynamics.cycle import Cycle
 from gridcert.dynamics.trajectory import NoCycle
@@ -135,6 +136,26 @@ def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
         f'so no metric contracts at {rate:.6g}. Lower `search.rate`, or set it to "max".'
     )
     return Failure("flow", mode.name, point, message)
+
+
+def not_smooth(system: HybridSystem, mode: int, state: Array) -> Failure:
+    point = dict(zip(system.modes[mode].states, state.tolist(), strict=True))
+    message = (
+        f"the flow or a guard is not smooth on the cycle at {place(point)}, or a jump lands on a "
+        "guard there, so no tube fits. Move the pole or the root's edge away from the cycle."
+    )
+    return Failure("defined", system.modes[mode].name, point, message)
+
+
+def with_solver(failures: list[Failure], trouble: str, always: bool) -> list[Failure]:
+    """If the solver `always` failed, the search showed nothing about the system."""
+    blame = Failure("solver", None, None, trouble)
+    if not always:
+        return [*failures, blame]
+    return [
+        blame,
+        *(f for f in failures if f.condition not in ("metric", "flow", "jump", "region")),
+    ]
 
 
 def breakdown(stage: str) -> Failure:

@@ -1,5 +1,7 @@
 """The parts of the typed region that a certificate says nothing about."""
 
+import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -68,11 +70,13 @@ class _Typed:
             self.points = np.vstack([self.points, more[(edges(more) >= 0).all(axis=1)]])
             drawn += len(more)
         widths = 2 * np.diagonal(self._chart.jacobian(self.points), axis1=1, axis2=2)
-        self._volumes = widths.prod(axis=1) / drawn
+        largest = widths.max(axis=0, initial=0.0)
+        self._weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
+        self._unit = min(math.prod(largest.tolist()), sys.float_info.max) / drawn
 
     def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
         """`seen` are points of the part, and `counted` picks the samples that make its volume."""
-        domain, volume = self._chart.domain, float(self._volumes[counted].sum())
+        domain, weight = self._chart.domain, float(self._weights[counted].sum())
         names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
         values = np.hstack([self._chart.states(seen), self._chart.parameters(seen)])
         ends = np.transpose([values.min(axis=0), values.max(axis=0)]).tolist()
@@ -80,7 +84,7 @@ class _Typed:
             "mode": domain.mode.name,
             "jump": jump,
             "where": where,
-            "share": volume / float(self._volumes.sum()) if volume else 0.0,
-            "volume": volume,
+            "share": weight / float(self._weights.sum()) if weight else 0.0,
+            "volume": weight * self._unit,
             "extent": dict(zip(names, ends, strict=True)),
         }
