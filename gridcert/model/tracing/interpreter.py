@@ -1,7 +1,7 @@
 """A jaxpr, run on arrays of expressions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -39,6 +39,11 @@ def _is_float(dtype: Any) -> bool:
     return bool(jnp.issubdtype(dtype, jnp.floating))
 
 
+def _gives_doubles(equation: Any) -> bool:
+    """Only arithmetic in doubles stands for that of real numbers. Shorter types round too much."""
+    return all(var.aval.dtype == np.float64 for var in equation.outvars)
+
+
 def _from_jax(value: Any, dtype: Any) -> Value:
     if _is_float(dtype):
         return rules.exact(np.asarray(value, dtype=dtype).astype(float))
@@ -70,8 +75,37 @@ def _is_determinant(body: Any, args: Sequence[Value]) -> bool:
     return is_square and str(body) == _determinant_jaxpr(shape)
 
 
+def _linear_solves(traced: Any) -> Iterator[Any]:
+    for equation in getattr(traced, "jaxpr", traced).eqns:
+        if equation.primitive.name == "custom_linear_solve":
+            yield equation.params["jaxprs"]
+        elif equation.primitive.name in _CALLS:
+            yield from _linear_solves(equation.params[_CALLS[equation.primitive.name]])
+
+
+def _origin(solver: Any) -> str:
+    """The file and the line of the function that was traced."""
+    return str(solver.jaxpr.debug_info.func_src_info)
+
+
+@cache
+def _exact_solvers() -> set[str]:
+    """The origins of the solvers in `jnp.linalg.solve`, which do invert the matrix beside them."""
+    (jaxprs,) = _linear_solves(jax.make_jaxpr(jnp.linalg.solve)(np.eye(2), np.ones(2)))
+    return {_origin(jaxprs.solve), _origin(jaxprs.transpose_solve)}
+
+
+def _scan_layout(params: Mapping[str, Any]) -> tuple[int, int]:
+    """How many of a loop's arguments are fixed, and how many are carried."""
+    if "num_consts" in params:  # as in JAX 0.10
+        return params["num_consts"], params["num_carry"]
+    fixed, carried, _ = params["ft_in"].unpack()
+    return len(fixed), len(carried)
+
+
 class Interpreter:
     def __init__(self) -> None:
+        self.matrices: list[Array] = []  # those that JAX factorises, and so rounds in its own way
         self._entries = 0
 
     def run(self, traced: Any, args: Sequence[Value]) -> list[Value]:
@@ -104,13 +138,14 @@ class Interpreter:
         if name in _CALLS:
             return self._call(params[_CALLS[name]], args, params.get("name"))
         if name == "custom_linear_solve":
-            return self._linear_solve(args, params["const_lengths"], params["jaxprs"].matvec)
+            return self._linear_solve(equation, args)
         for arg in args:
             if isinstance(arg, Untranslatable):
                 is_choice = arg is args[0] and name in ("select_n", "cond")
                 return Untranslatable((*arg.operations, name)) if is_choice else arg
         if name == "cond":
-            return self.run(params["branches"][int(args[0])], args[1:])
+            branches, index = params["branches"], int(args[0])
+            return self.run(branches[index if 0 <= index < len(branches) else -1], args[1:])
         if name == "scan":
             return self._scan(equation, args)
         results = self._by_rule(equation, args)
@@ -123,17 +158,19 @@ class Interpreter:
         """None if no rule applies."""
         name, params = equation.primitive.name, equation.params
         if name in rules.MOVING_RULES:
-            return rules.MOVING_RULES[name](*args, **params)
-        if not all(_is_float(var.aval.dtype) for var in equation.outvars):
+            return rules.apply(rules.MOVING_RULES[name], args, params)
+        if not _gives_doubles(equation):
             return None
         if name in rules.ARITHMETIC_RULES:
-            return rules.ARITHMETIC_RULES[name](*map(rules.exact, args), **params)
+            return rules.apply(rules.ARITHMETIC_RULES[name], list(map(rules.exact, args)), params)
+        if name in linear.TRIANGULAR_RULES and not all(map(_is_constant, args)):
+            return rules.apply(linear.TRIANGULAR_RULES[name], args, params)
         if name in rules.MOVED_BY_JAX:
             return rules.move_by_jax(equation, args)
         if name in rules.SCATTERS:
             return rules.scatter(equation, *args)
-        if name == "convert_element_type" and params["new_dtype"] == np.float64:
-            return rules.exact(args[0])
+        if name == "convert_element_type" and args[0].dtype == object:
+            return args[0]
         return None
 
     def _on_constants(self, equation: Any, args: list[Array]) -> list[Value] | Untranslatable:
@@ -165,14 +202,19 @@ class Interpreter:
             for result in self.run(body, args)
         ]
 
-    def _linear_solve(
-        self, args: list[Any], const_lengths: Any, matvec: Any
+    def _linear_solve(self, equation: Any, args: list[Any]) -> list[Value] | Untranslatable:
+        """JAX runs `solve`, and nothing makes that the inverse of `matvec`."""
+        lengths, jaxprs = equation.params["const_lengths"], equation.params["jaxprs"]
+        right_sides = args[sum(lengths) :]
+        if _origin(jaxprs.solve) in _exact_solvers() and _gives_doubles(equation):
+            return self._inverse(jaxprs.matvec, args[: lengths.matvec], *right_sides)
+        consts = args[lengths.matvec + lengths.vecmat :][: lengths.solve]
+        return self._call(jaxprs.solve, [*consts, *right_sides], "a solver other than linalg.solve")
+
+    def _inverse(
+        self, matvec: Any, consts: list[Any], right_side: Value
     ) -> list[Value] | Untranslatable:
-        """The x with matvec(x) = b. JAX's own factorisation, among the arguments, is not used."""
-        consts, right_sides = args[: const_lengths.matvec], args[sum(const_lengths) :]
-        if len(right_sides) != 1:
-            return Untranslatable(("custom_linear_solve on several arrays",))
-        (right_side,) = right_sides
+        """The x with matvec(x) = b, without the pivots of JAX's factorisation."""
         if isinstance(right_side, Untranslatable):
             return right_side
         limits.require_at_most(right_side.size**2, limits.MAX_TRACED_VALUES, "array entries")
@@ -182,13 +224,14 @@ class Interpreter:
             if isinstance(column, Untranslatable):
                 return column
             columns.append(column.ravel())
-        solution = linear.solve(np.stack(columns, axis=1), right_side.ravel())
+        self.matrices.append(np.stack(columns, axis=1))
+        solution = linear.solve(self.matrices[-1], right_side.ravel())
         return [solution.reshape(right_side.shape)]
 
     def _scan(self, equation: Any, args: list[Any]) -> list[Value] | Untranslatable:
         """A loop of fixed length, written out."""
         params = equation.params
-        fixed, carried = params["num_consts"], params["num_carry"]
+        fixed, carried = _scan_layout(params)
         consts, carry, inputs = args[:fixed], args[fixed : fixed + carried], args[fixed + carried :]
         limits.require_at_most(params["length"], limits.MAX_TERMS, "turns of a loop")
         stacked = [

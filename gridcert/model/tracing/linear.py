@@ -1,10 +1,11 @@
 """Determinants and linear systems of expressions, by cofactors.
 
 Elimination would divide by pivots, which can vanish where the matrix is regular. Cofactors need
-one division, by the determinant.
+one division, by the determinant. Cholesky factors and triangular systems divide as JAX does.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -73,10 +74,70 @@ def _blocks(matrix: Array) -> Iterator[list[int]]:
         yield sorted(block)
 
 
+def _with_poles(entries: Array, divisors: Iterable[Expr]) -> Array:
+    """The entries, undefined wherever a divisor is zero: a failed factorisation spoils them all."""
+    poles = [build("mul", ZERO, build("div", ONE, each)) for each in dict.fromkeys(divisors)]
+    return entries + reduce(Expr.__add__, poles, ZERO)
+
+
 def solve(matrix: Array, right_side: Array) -> Array:
     """(n, n), (n,) -> (n,)."""
     solution = np.empty(len(matrix), dtype=object)
+    determinants = []
     for block in _blocks(matrix):
         minors = _Minors(matrix[np.ix_(block, block)])
         solution[block] = [minors.unknown(k, right_side[block]) for k in range(len(block))]
-    return solution
+        determinants.append(minors.determinant())
+    return _with_poles(solution, determinants)
+
+
+def _less_products(total: Expr, left: Array, right: Array) -> Expr:
+    for pair in zip(left, right, strict=True):
+        total = build("sub", total, build("mul", *pair))
+    return total
+
+
+def cholesky(matrices: Array) -> Array:
+    """(..., n, n) -> the lower factors. Only the lower triangles are read."""
+    size = matrices.shape[-1]
+    limits.require_at_most(matrices.size * size, limits.MAX_TRACED_VALUES, "array entries")
+    factors = np.full(matrices.shape, ZERO, dtype=object)
+    for batch in np.ndindex(matrices.shape[:-2]):
+        matrix, factor = matrices[batch], factors[batch]
+        for i, j in zip(*np.tril_indices(size), strict=True):
+            rest = _less_products(matrix[i, j], factor[i, :j], factor[j, :j])
+            factor[i, j] = build("sqrt", rest) if i == j else build("div", rest, factor[j, j])
+        factors[batch] = _with_poles(factor, factor.diagonal())
+    return factors
+
+
+def triangular_solve(
+    a: Array,
+    b: Array,
+    *,
+    left_side: bool,
+    lower: bool,
+    transpose_a: bool,
+    conjugate_a: bool,  # which leaves real numbers alone
+    unit_diagonal: bool,
+) -> Array:
+    """The x with a x = b, or else x a = b, for a (..., n, n). Only one triangle is read."""
+    size = a.shape[-1]
+    limits.require_at_most(b.size * size, limits.MAX_TRACED_VALUES, "array entries")
+    if transpose_a == left_side:
+        a, lower = a.swapaxes(-1, -2), not lower
+    vectors = b.swapaxes(-1, -2) if left_side else b
+    x = np.empty(vectors.shape, dtype=object)
+    for vector in np.ndindex(vectors.shape[:-1]):
+        matrix = a[vector[:-1]]
+        for row in range(size) if lower else reversed(range(size)):
+            known = slice(row) if lower else slice(row + 1, size)
+            rest = _less_products(vectors[vector][row], matrix[row, known], x[vector][known])
+            x[vector][row] = rest if unit_diagonal else build("div", rest, matrix[row, row])
+    return x.swapaxes(-1, -2) if left_side else x
+
+
+TRIANGULAR_RULES: dict[str, Callable[..., Array]] = {
+    "cholesky": cholesky,
+    "triangular_solve": triangular_solve,
+}

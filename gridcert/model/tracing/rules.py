@@ -1,9 +1,10 @@
 """JAX's primitives on NumPy arrays of Expr. Integers and booleans are ordinary arrays."""
 
+import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -14,7 +15,14 @@ from gridcert.arrays import Array
 from gridcert.errors import InputError
 from gridcert.model.expression import FUNCTIONS, ONE, ZERO, Expr, build, number, power, variable
 
-NOT_FINITE = variable("not finite")  # inf or nan: harmless unless it reaches a result
+# inf or nan: harmless unless it reaches a result. The logarithm keeps a product with zero from
+# dropping it.
+NOT_FINITE = build("log", variable("not finite"))
+# These say where a result is stored, or how it is rounded. Its type is checked apart.
+_WITHOUT_MEANING = frozenset(
+    {"sharding", "out_sharding", "devices", "srcs", "copy_semantics"}
+    | {"accuracy", "out_dtype", "preferred_element_type"}
+)
 _TWO, _HALF = number(2), number(Fraction(1, 2))
 _add, _sub, _mul, _div, _neg = (partial(build, op) for op in ("add", "sub", "mul", "div", "neg"))
 _exp, _log, _sqrt, _atan = (partial(build, op) for op in ("exp", "log", "sqrt", "atan"))
@@ -59,7 +67,7 @@ _ENTRYWISE: dict[str, Callable[..., Expr]] = {
 _SUM, _PRODUCT = (np.frompyfunc(op, 2, 1, identity=e) for op, e in ((_add, ZERO), (_mul, ONE)))
 
 
-def _reduce(operation: Any, x: Array, *, axes: Sequence[int], **_: Any) -> Any:
+def _reduce(operation: Any, x: Array, *, axes: Sequence[int]) -> Any:
     return operation.reduce(x, axis=tuple(axes), initial=operation.identity)
 
 
@@ -68,8 +76,14 @@ def _accumulate(operation: Any, x: Array, *, axis: int, reverse: bool) -> Array:
     return np.flip(operation.accumulate(np.flip(x, flipped), axis=axis), flipped)
 
 
-def _dot_general(left: Array, right: Array, *, dimension_numbers: Any, **_: Any) -> Array:
+def _dot_general(
+    left: Array, right: Array, *, dimension_numbers: Any, precision: Any
+) -> Array | None:
     """The result's axes are the batch, then the left's free axes, then the right's."""
+    presets = jax.lax.DotAlgorithmPreset
+    is_algorithm = isinstance(precision, jax.lax.DotAlgorithm | presets)
+    if is_algorithm and precision not in (presets.DEFAULT, presets.F64_F64_F64):
+        return None  # it rounds the factors to a shorter type
     grouped, free_shape = [], []
     for x, summed, batch in zip((left, right), *dimension_numbers, strict=True):
         free = [axis for axis in range(x.ndim) if axis not in (*summed, *batch)]
@@ -84,7 +98,7 @@ def _dot_general(left: Array, right: Array, *, dimension_numbers: Any, **_: Any)
 
 
 def _without_parameters(function: Callable[..., Expr]) -> Callable[..., Array]:
-    return lambda *arrays, **_: _entrywise(function, *arrays)
+    return lambda *arrays: _entrywise(function, *arrays)
 
 
 # These take arrays of Expr.
@@ -99,9 +113,12 @@ ARITHMETIC_RULES: dict[str, Callable[..., Any]] = {
 }
 
 
-def _broadcast(x: Array, *, shape: Any, broadcast_dimensions: Any, **_: Any) -> Array:
+def _broadcast(x: Array, *, shape: Any, broadcast_dimensions: Any) -> Array:
+    """Axis k becomes axis `broadcast_dimensions[k]`, and these may come in any order."""
     sizes = dict(zip(broadcast_dimensions, x.shape, strict=True))
-    return np.broadcast_to(x.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
+    in_order = x.transpose(np.argsort(broadcast_dimensions).tolist())
+    padded = in_order.reshape([sizes.get(axis, 1) for axis in range(len(shape))])
+    return np.broadcast_to(padded, shape)
 
 
 def _slice(x: Array, *, start_indices: Any, limit_indices: Any, strides: Any) -> Array:
@@ -109,7 +126,7 @@ def _slice(x: Array, *, start_indices: Any, limit_indices: Any, strides: Any) ->
     return x[index]
 
 
-def _reshape(x: Array, *, new_sizes: Any, dimensions: Any, **_: Any) -> Array:
+def _reshape(x: Array, *, new_sizes: Any, dimensions: Any) -> Array:
     return (x if dimensions is None else x.transpose(dimensions)).reshape(new_sizes)
 
 
@@ -131,7 +148,7 @@ MOVING_RULES: dict[str, Callable[..., Any]] = {
     "broadcast_in_dim": _broadcast,
     "concatenate": lambda *arrays, dimension: np.concatenate(arrays, dimension),
     "copy": lambda x: x,
-    "device_put": lambda *arrays, **_: list(arrays),
+    "device_put": lambda *arrays: list(arrays),
     "dynamic_slice": _dynamic_slice,
     "reshape": _reshape,
     "rev": lambda x, *, dimensions: np.flip(x, tuple(dimensions)),
@@ -146,11 +163,26 @@ MOVING_RULES: dict[str, Callable[..., Any]] = {
     "unstack": lambda x, *, axis: list(np.moveaxis(x, axis, 0)),
 }
 
-MOVED_BY_JAX = ("gather", "pad", "dynamic_update_slice")
+
+@cache
+def _parameters_of(rule: Callable[..., Any]) -> set[str]:
+    parameters = inspect.signature(rule).parameters.values()
+    return {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
+
+
+def apply(rule: Callable[..., Any], args: Sequence[Array], params: Mapping[str, Any]) -> Any:
+    """None if the primitive's parameters are not the rule's: any other could change its meaning."""
+    meaningful = {name: value for name, value in params.items() if name not in _WITHOUT_MEANING}
+    return rule(*args, **meaningful) if meaningful.keys() == _parameters_of(rule) else None
+
+
+MOVED_BY_JAX = ("gather", "pad", "dynamic_update_slice", "scatter")
 
 
 def move_by_jax(equation: Any, args: Sequence[Array]) -> Array:
     """Run the primitive on the entries' serial numbers, to see where JAX puts each."""
+    if equation.params.get("update_jaxpr") is not None:
+        raise InputError("it uses .at[].apply, which cannot be translated. Use .at[].set.")
     entries = [entry for arg in args if arg.dtype == object for entry in arg.flat]
 
     def run(sign: int) -> Array:
@@ -171,7 +203,6 @@ def move_by_jax(equation: Any, args: Sequence[Array]) -> Array:
 
 
 SCATTERS: dict[str, Callable[[Expr, Expr], Expr]] = {
-    "scatter": lambda old, new: new,
     "scatter-add": _add,
     "scatter-sub": _sub,
     "scatter-mul": _mul,
@@ -179,15 +210,15 @@ SCATTERS: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 
 def scatter(equation: Any, target: Array, indices: Array, updates: Array) -> Array:
-    """`.at[].set` and its kin. The transpose of a scatter tells each update where it lands."""
-    if equation.primitive.name == "scatter" and equation.params["update_jaxpr"] is not None:
-        raise InputError("it uses .at[].apply, which cannot be translated. Use .at[].set.")
+    """`.at[].add` and its kin. The transpose of a scatter tells each update where it lands."""
+    # After a broken promise to stay in bounds, a scatter drops what its transpose would clip.
+    clips = equation.params["mode"] == jax.lax.GatherScatterMode.CLIP
     place = partial(
         jax.lax.scatter_add,
         np.zeros(target.shape),
         indices,
         dimension_numbers=equation.params["dimension_numbers"],
-        mode=equation.params["mode"],
+        mode="clip" if clips else "drop",
     )
     serials = np.arange(1.0, target.size + 1).reshape(target.shape)
     (landings,) = jax.vjp(place, np.zeros(updates.shape))[1](serials)
