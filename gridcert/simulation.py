@@ -3,24 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from gridcert.budget import Budget, OutOfTime
 from gridcert.domain import build_domains
 from gridcert.errors import InputError
 from gridcert.model.config import Source, read_problem
+from gridcert.model.system import Problem
 from gridcert.report import advice
-from gridcert.result import Simulation
+from gridcert.report.summary import table
+from gridcert.result import Simulation, cycle_of
 from gridcert.search.reference import simulate_reference
 from gridcert.search.widening import widened
 
 
-def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> Simulation:
+@dataclass(frozen=True, repr=False, eq=False)
+class NotedSimulation(Simulation):
+    """`notes` name the inputs that had no effect."""
+
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"notes": list(self.notes)}
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *table(("note", note) for note in self.notes)])
+
+
+def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> NotedSimulation:
     """Follow `region.start`, or else points of the region, to a cycle.
 
     The arguments are those of `certify`. Uncertain parameters are at the middle of their ranges.
     """
-    problem = read_problem(config, overrides)
+    problem = read_problem(config, overrides, strict=False)
+    found = _simulate(problem)
+    return NotedSimulation(found.name, cycle_of(found), found.failures, problem.notes)
+
+
+def _simulate(problem: Problem) -> Simulation:
     system, seconds = problem.system.at(), problem.settings.time_limit
     has_start = any(mode.start for mode in system.modes)
     boxes = [] if has_start else build_domains(system, widened(system))

@@ -3,20 +3,34 @@
 import json
 import math
 from fractions import Fraction
+from itertools import product
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import lax
+from jax.scipy.linalg import solve
+from jax.scipy.sparse.linalg import bicgstab, cg, gmres
 
+import gridcert
 from gridcert.errors import InputError
+from gridcert.model import function_checks
 from gridcert.model.config import read_problem
 from gridcert.model.expression import variable, walk
 from gridcert.model.numeric import Function
 from gridcert.model.schema import Config, Jump, Mode, Region, System
+from gridcert.model.tracing import rules
 
 A = np.random.default_rng(0).normal(size=(4, 4))
 INDICES = np.array([3, 0, 0, 2])
+FLAGS = ("left_side", "lower", "transpose_a", "unit_diagonal")
+
+
+@pytest.fixture(autouse=True)
+def rules_alone(monkeypatch):
+    """Each rule must be right, or refuse, without the comparison that backs it up."""
+    monkeypatch.setattr(function_checks, "require_agreement", lambda *_: None)
 
 
 def model(flow, size=4, **tables):
@@ -54,6 +68,14 @@ def cube(x):
 
 
 cube.defjvp(lambda x, dx: (cube(x[0]), 3 * x[0] ** 2 * dx[0]))
+
+
+@jax.custom_jvp
+def steep(x):
+    return x
+
+
+steep.defjvp(lambda x, dx: (x[0], 5 * x[0] * dx[0]))
 
 
 def lopsided(x):
@@ -134,6 +156,45 @@ ARRAY_CODE = {
     "determinants": lambda x: [jnp.linalg.det(lopsided(x)[:n, :n]) for n in (1, 2, 3, 4)],
     "lagrangian": spring_pendulum,
     "fixed loops": scanned,
+    "polynomials": lambda x: jnp.polyval(A[0], x) + jnp.polyval(x, x[0]) + lax.map(jnp.sin, x),
+    "derivative of a loop": jax.grad(lambda x: scanned(x).sum()),
+    "one triangle": lambda x: (
+        solve(9 * jnp.eye(4) + lopsided(x), x, assume_a="pos")
+        + 2 * solve(9 * jnp.eye(4) + lopsided(x), x, assume_a="pos", lower=True)
+        + 3 * solve(9 * np.eye(4) + A, x, assume_a="pos")
+        + jax.grad(lambda y: solve(9 * jnp.eye(4) + lopsided(y), y, assume_a="pos")[0])(x)
+    ),
+    "triangular systems": lambda x: sum(
+        k * lax.linalg.triangular_solve(lopsided(x), A * x, **dict(zip(FLAGS, on, strict=True)))[1]
+        for k, on in enumerate(product([False, True], repeat=4), start=1)
+    ),
+    "a solver that does not invert": lambda x: lax.custom_linear_solve(
+        lambda v: A @ v, x, solve=lambda matvec, b: x[0] * b - matvec(b)
+    ),
+    "unsorted broadcast": lambda x: (
+        lax.broadcast_in_dim(lopsided(x)[:2], (4, 3, 2), (2, 0)).reshape(4, 6) @ np.arange(6.0)
+    ),
+    "short floats": lambda x: (
+        x * (jnp.bfloat16(1) / jnp.bfloat16(3)) + x**2 * (jnp.float32(1e8) + 1 - jnp.float32(1e8))
+    ),
+    "integers": lambda x: (
+        x * (jnp.int8(100) + jnp.int8(100))
+        + x**2 * lax.div(-7, 2)
+        + x**3 * (jnp.array(-7) // 2)
+        + ((x + jnp.array(2**53 + 1)) - (x + 2.0**53))
+    ),
+    "indices out of range": lambda x: (
+        x[INDICES + 2]
+        + 2 * x.at[INDICES + 2].add(x**2, mode="promise_in_bounds")
+        + 3 * x.at[INDICES + 2].add(x**3, mode="clip")
+        + 4 * x.at[INDICES].set(jnp.sin(x))
+        + jax.grad(lambda y: (y[INDICES + 2] ** 2).sum())(x)
+        + lax.switch(7, [jnp.sin, jnp.cos], x)
+        + lax.switch(-1, [jnp.exp, jnp.cos], x)
+    ),
+    "derivatives that are not the true ones": jax.grad(
+        lambda x: (x * lax.stop_gradient(x) + steep(x)).sum()
+    ),
 }
 
 
@@ -170,6 +231,91 @@ def test_a_product_with_zero_keeps_its_pole():
     flow = flow_of(read_problem(model(lambda x: 1 + 0 * jnp.log(x), 1)))
     assert flow.at(np.array([2.0])) == 1
     assert np.isnan(flow.at(np.array([-2.0])))
+
+
+@pytest.mark.parametrize(
+    ("flow", "regular", "singular"),
+    [
+        (lambda x: jnp.linalg.solve(jnp.diag(x), jnp.ones(2))[0] * x, [1, 1], [1, 0]),
+        (lambda x: solve(jnp.diag(x), jnp.ones(2), assume_a="pos"), [1, 1], [1, -1]),
+        (lambda x: jnp.linalg.cholesky(jnp.diag(x))[0, 0] * x, [1, 1], [1, -1]),
+    ],
+)
+def test_a_failed_factorisation_leaves_every_unknown_undefined(flow, regular, singular):
+    values = flow_of(read_problem(model(flow, 2)))(np.array([regular, singular], float))
+    assert values[0].tolist() == [1, 1]
+    assert not np.isfinite(values[1]).all()
+
+
+def test_a_rule_refuses_a_parameter_that_it_does_not_know(monkeypatch):
+    monkeypatch.setitem(rules.ARITHMETIC_RULES, "cumsum", lambda x, *, axis: x)
+    with pytest.raises(InputError, match="uses cumsum"):
+        read_problem(model(jnp.cumsum))
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda x, p: p["ϕ"] * x,
+        lambda x, p: p["φ"] * x,
+        lambda x, p: p.get("ϕ", 1.0) * x,
+        lambda x, p: ({"ϕ": 1.0} | p)["ϕ"] * x,
+        lambda x, p: sum(p.values()) * x,
+    ],
+)
+def test_a_parameter_is_found_as_typed_and_as_normalised(flow):
+    assert flow_of(read_problem(model(flow, 1, parameters={"ϕ": 3}))).at(np.ones(1)) == 3
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda t, x: -x,
+        lambda t, y: jnp.array([y[1], -y[0]]),
+        lambda t, x, p: p["k"] * x,
+        lambda t, x, k=1.0: k * jnp.sin(x),
+        lambda now, here: -here,
+        lambda t, p: jnp.array([p[1], -p[0]]),
+        lambda t, x: -t,
+        lambda time, angles: jnp.cos(time) * jnp.ones(len(angles)),
+        lambda _, y: [1.0, 0.0],
+    ],
+)
+def test_scipys_order_gets_a_hint(flow):
+    with pytest.raises(InputError, match=r"system.flow: .*SciPy.*Remove t"):
+        read_problem(model(flow, 2, parameters={"k": 2}))
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda t, p: -p["k"] * t,
+        lambda t, p: -2 * t,
+        lambda t, q: -q["k"] * t,
+        lambda t, unused: [-2 * t[0], -2 * t[1]],
+        lambda t: -2 * t,
+        lambda x, t: -2 * x,
+    ],
+)
+def test_states_may_be_called_t(flow):
+    problem = read_problem(model(flow, 2, parameters={"k": 2}))
+    assert flow_of(problem).at(np.array([1.0, 3.0])).tolist() == [-2, -6]
+
+
+def test_a_model_with_a_loop_is_proved_near_its_true_rate():
+    def flow(x):
+        decay = lax.fori_loop(0, 2, lambda _, total: total - x[1], 0.0)
+        return [1, jnp.polyval(jnp.array([1.0, 0.0]), decay)]
+
+    result = gridcert.certify(
+        Config(
+            system=System(states=["phase", "w"], flow=flow),
+            jumps=[Jump(guard=lambda x: x[0] - 1, reset=lambda x: x.at[0].set(0))],
+            region=Region(bounds={"phase": (0, 1), "w": (-1, 1)}),
+        )
+    )
+    assert result.verdict == "proved"
+    assert 1.8 < result.rate <= 2
 
 
 def test_parameters_can_be_set_and_ranged_after_translation():
@@ -240,6 +386,16 @@ def test_the_float64_flag_is_left_alone():
         (lambda x: x if x[0] > 0 else -x, "`if`"),
         (lambda x: x * x[4], "outside an array of length 4"),
         (lambda x: x * np.inf, "inf or nan"),
+        (lambda x: 0.0 * (np.inf * x) - x, "inf or nan"),
+        (lambda x: jnp.zeros((4, 4)) @ (x + np.nan), "inf or nan"),
+        (lambda x: 0 * x.at[INDICES + 1].get(mode="fill"), "index out of range"),
+        (lambda x: solve(-np.eye(4), x, assume_a="pos"), "inf or nan"),
+        (lambda x: x * (jnp.float16(300) * jnp.float16(300)), "inf or nan"),
+        (lambda x: cg(A @ A.T, x, maxiter=0)[0], "solver other than linalg.solve"),
+        (lambda x: gmres(A, x, tol=0.5)[0], "solver other than linalg.solve"),
+        (lambda x: bicgstab(A, x, maxiter=1)[0], "solver other than linalg.solve"),
+        (lambda x: jnp.dot(A, x, precision="F32_F32_F32"), "dot_general"),
+        (lambda x: jnp.dot(A, x, preferred_element_type=jnp.float32), "dot_general"),
         (lambda x: x > 0, "comparison"),
         (lambda x: x[:3], "3 entries for 4 states"),
         (lambda x: x.reshape(2, 2), "shape"),
@@ -254,3 +410,9 @@ def test_the_float64_flag_is_left_alone():
 def test_what_cannot_be_translated_is_refused_by_name(flow, words):
     with pytest.raises(InputError, match=f"system.flow: .*{words}"):
         read_problem(model(flow))
+
+
+@pytest.mark.parametrize("right_side", [lambda x: x, jnp.zeros_like])
+def test_a_singular_system_is_refused(right_side):
+    with pytest.raises(InputError, match="division by zero"):
+        read_problem(model(lambda x: jnp.linalg.solve(jnp.ones((2, 2)), right_side(x)), 2))

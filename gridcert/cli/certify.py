@@ -1,5 +1,6 @@
 """`gridcert certify`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -37,5 +38,7 @@ def command(
     from gridcert.certification import certify
 
     result = certify(problem.config, quick=quick, progress=True, jobs=jobs)
+    # The config is read once, as it may be a pipe, and its copy no longer shows the overrides.
+    result = replace(result, notes=tuple(dict.fromkeys([*problem.notes, *result.notes])))
     common.show(result, as_json, result.save(folder, figures=not no_plot))
     return common.exit_code(result.verdict)

@@ -6,36 +6,49 @@ from typing import Any
 
 from gridcert.errors import InputError
 from gridcert.model.assemble import assemble
-from gridcert.model.functions import replace_functions
+from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, normalise
 from gridcert.model.mistakes import Key, KeyedError, at_key
 from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
 from gridcert.model.schema import Config
-from gridcert.model.scope import Scope
 from gridcert.model.settings import read_settings
 from gridcert.model.sweep_table import sweep_values
 from gridcert.model.system import Problem
 from gridcert.model.toml_file import read_toml
+from gridcert.model.unread import Reading, RecordingScope
+from gridcert.model.values import as_table, as_word
 
 __all__ = ["Source", "expand_sweep", "parse_overrides", "read_problem"]
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
 
-def read_problem(source: Source, overrides: Mapping[str, Any] | None = None) -> Problem:
+def read_problem(
+    source: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    sweep: Mapping[str, Any] | None = None,
+    strict: bool = True,
+) -> Problem:
     """Read the path of a TOML file, a dict laid out like one, or a Config.
 
     `overrides` maps keys such as `gamma` or `search.degree` to Python values, or to strings as
     typed on a command line. None removes a key. A dict of plain data opens no file and runs no
     code, but a string is a path: check that untrusted data is a dict before passing it.
+
+    `sweep` takes the place of the `[sweep]` table. A range that nothing reads, or a parameter that
+    a function hides behind a value of its own, is an error if `strict`, and otherwise a note.
     """
     is_file = isinstance(source, str | os.PathLike)
     data, lines = read_toml(source) if isinstance(source, str | os.PathLike) else (source, {})
     changed: list[Key] = []
     try:
         config, changed = apply_overrides(normalise(data), overrides or {})
-        replace_functions(config)
-        return _problem(normalise(config))
+        replaced = replace_functions(config, _spellings(data))
+        if sweep is not None:
+            config["sweep"] = sweep
+            changed.append(("sweep",))
+        return _problem(normalise(config), replaced, changed, strict)
     except KeyedError as error:
         place = f"{source}{_place(error.key, lines, changed)}: " if is_file else ""
         raise InputError(f"{place}{error}") from error.__cause__
@@ -43,16 +56,40 @@ def read_problem(source: Source, overrides: Mapping[str, Any] | None = None) -> 
 
 def expand_sweep(table: Mapping[str, Any], problem: Problem) -> Mapping[str, tuple[str, ...]]:
     """A table like `[sweep]`, checked against the problem: key -> values, as overrides."""
-    return read_problem({**problem.config, "sweep": table}).sweep
+    return read_problem(problem.config, sweep=table, strict=False).sweep
 
 
-def _problem(config: dict[str, Any]) -> Problem:
+def _spellings(data: Any) -> dict[str, str]:
+    """Each parameter's name, and how it was typed."""
+    typed = as_table(data).get("parameters")
+    return {as_word(name): name for name in typed} if isinstance(typed, Mapping) else {}
+
+
+def _problem(
+    config: dict[str, Any], replaced: Sequence[Replaced], changed: Sequence[Key], strict: bool
+) -> Problem:
     states, parameters = all_states(config), config.get("parameters", {})
-    scope = Scope(states, parameters, config.get("definitions"))
+    scope = RecordingScope(config)
     system = assemble(config, scope)
     settings = read_settings(config.get("search", {}), scope, states, parameters)
     _check_swept_keys(config)
-    return Problem(system, settings, sweep_values(config.get("sweep", {}), scope), config)
+    sweep = sweep_values(config.get("sweep", {}), scope)
+    reading = Reading(config, scope)
+    mistakes, notes = reading.unread_ranges(), reading.override_notes(changed)
+    if replaced:
+        from gridcert.model.function_checks import FunctionChecks  # loads JAX
+
+        checks = FunctionChecks(replaced, config, system)
+        checks.require_agreement()
+        for name, mistake in checks.hidden_parameters(reading):
+            if name in reading.by_anything:  # so the system would hold two values for it
+                mistakes.append(mistake)
+            else:
+                notes.append(str(mistake))
+    if strict and mistakes:
+        raise mistakes[0]
+    all_notes = tuple(dict.fromkeys([*map(str, mistakes), *notes]))
+    return Problem(system, settings, sweep, config, all_notes, tuple(reading.sweep_notes()))
 
 
 def _check_swept_keys(config: Mapping[str, Any]) -> None:

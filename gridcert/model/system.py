@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from gridcert.model.constants import to_float
@@ -119,3 +119,6 @@ class Problem:
     settings: Settings
     sweep: Mapping[str, tuple[str, ...]]  # key -> values, each as `--set` takes it
     config: Mapping[str, Any]
+    # Sentences for the user about inputs without effect: overrides and the like; swept keys.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    sweep_notes: tuple[str, ...] = field(default=(), compare=False)

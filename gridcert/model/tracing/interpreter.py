@@ -209,7 +209,11 @@ class Interpreter:
         if _origin(jaxprs.solve) in _exact_solvers() and _gives_doubles(equation):
             return self._inverse(jaxprs.matvec, args[: lengths.matvec], *right_sides)
         consts = args[lengths.matvec + lengths.vecmat :][: lengths.solve]
-        return self._call(jaxprs.solve, [*consts, *right_sides], "a solver other than linalg.solve")
+        results = self.run(jaxprs.solve, [*consts, *right_sides])
+        if any(isinstance(each, Untranslatable) for each in right_sides):
+            return results
+        unknown = Untranslatable(("a solver other than linalg.solve",))
+        return [unknown if isinstance(each, Untranslatable) else each for each in results]
 
     def _inverse(
         self, matvec: Any, consts: list[Any], right_side: Value
@@ -224,8 +228,8 @@ class Interpreter:
             if isinstance(column, Untranslatable):
                 return column
             columns.append(column.ravel())
-        self.matrices.append(np.stack(columns, axis=1))
-        solution = linear.solve(self.matrices[-1], right_side.ravel())
+        solution, blocks = linear.solve(np.stack(columns, axis=1), right_side.ravel())
+        self.matrices += blocks
         return [solution.reshape(right_side.shape)]
 
     def _scan(self, equation: Any, args: list[Any]) -> list[Value] | Untranslatable:

@@ -80,15 +80,15 @@ def _with_poles(entries: Array, divisors: Iterable[Expr]) -> Array:
     return entries + reduce(Expr.__add__, poles, ZERO)
 
 
-def solve(matrix: Array, right_side: Array) -> Array:
-    """(n, n), (n,) -> (n,)."""
+def solve(matrix: Array, right_side: Array) -> tuple[Array, list[Array]]:
+    """(n, n), (n,) -> (n,), and the matrices of the independent systems that it holds."""
     solution = np.empty(len(matrix), dtype=object)
-    determinants = []
+    blocks: dict[Expr, Array] = {}  # by their determinants
     for block in _blocks(matrix):
         minors = _Minors(matrix[np.ix_(block, block)])
         solution[block] = [minors.unknown(k, right_side[block]) for k in range(len(block))]
-        determinants.append(minors.determinant())
-    return _with_poles(solution, determinants)
+        blocks[minors.determinant()] = minors.matrix
+    return _with_poles(solution, blocks), list(blocks.values())
 
 
 def _less_products(total: Expr, left: Array, right: Array) -> Expr:

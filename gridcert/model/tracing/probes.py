@@ -1,0 +1,94 @@
+"""The states and parameters at which a translation is compared with JAX."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcert.arrays import Array
+from gridcert.budget import Budget
+from gridcert.model.constants import to_float
+from gridcert.model.expression import Expr
+from gridcert.model.numeric import Function
+from gridcert.model.system import HybridSystem, Phase
+
+_POINTS = 256  # of each kind
+# Powers of ten, for a point's distance from the motion as a share of the motion's size.
+_NEAR, _FAR = (-5.0, -0.5), (-3.0, 1.5)
+# The integrator's steps: enough for a few turns of most cycles, in a twentieth of a second.
+_STEPS, _STEPS_AN_ARC = 120, 20
+
+
+class Probes(NamedTuple):
+    states: Array  # (N, states)
+    parameters: Array  # (N, parameters)
+    inside: Array  # (N,): the point is in the region, or where a tube may well reach
+
+
+class Prober:
+    def __init__(self, system: HybridSystem, parameters: Sequence[Expr]) -> None:
+        """`parameters` are the values of all of them, in terms of the ranges."""
+        self._system, self._values = system, Function(parameters, system.parameters)
+        self._random = np.random.default_rng(0)
+
+    def probes(self, index: int) -> Probes:
+        """For the mode of this index: points of its region, and then points around that."""
+        mode, random = self._system.modes[index], self._random
+        lows = [to_float(each.low) for each in self._system.ranges]
+        highs = [to_float(each.high) for each in self._system.ranges]
+        shares = random.uniform(size=(2 * _POINTS, len(lows)))
+        ranges = (1 - shares) * lows + shares * highs
+        values = self._values(ranges)
+        states, inside = self._in_bounds(mode, ranges) if mode.bounds else self._on_motion(index)
+        # A sweep moves the parameters, and a reset or a search leaves the region.
+        moved = values[:_POINTS] * 10 ** random.uniform(-0.5, 0.5, values[:_POINTS].shape)
+        moved[::2] = values[:_POINTS:2]
+        return Probes(
+            np.concatenate([states, self._scattered(states[:_POINTS], _FAR)]),
+            np.concatenate([values, moved]),
+            np.concatenate([inside, np.zeros(_POINTS, bool)]),
+        )
+
+    def _in_bounds(self, mode: Phase, ranges: Array) -> tuple[Array, Array]:
+        low, high = Function(mode.bounds, self._system.parameters)(ranges).transpose(2, 0, 1)
+        shares = self._random.uniform(size=low.shape)
+        shares[::4] = self._random.beta(0.3, 0.3, shares[::4].shape).clip(1e-6, 1 - 1e-6)  # edges
+        states = (1 - shares) * low + shares * high
+        slacks = Function(
+            [each.slack for each in mode.where], [*mode.variables, *self._system.parameters]
+        )
+        return states, np.sum(slacks(np.hstack([states, ranges])) <= 0, axis=1) == 0
+
+    def _on_motion(self, index: int) -> tuple[Array, Array]:
+        visited = self._motion[index]
+        size = len(self._system.modes[index].states)
+        centres = self._random.choice(np.array(visited or [np.zeros(size)]), 2 * _POINTS)
+        states = self._scattered(centres, _NEAR if visited else _FAR)
+        return states, np.full(len(states), bool(visited))
+
+    def _scattered(self, centres: Array, decades: tuple[float, float]) -> Array:
+        sizes = abs(centres).max(axis=0)
+        sizes = np.tile(np.where(sizes > 0, sizes, 1.0), (len(centres), 1))
+        sizes[::3] = sizes.max()  # a state that stays small may still have a wide tube
+        distances = 10 ** self._random.uniform(*decades, (len(centres), 1))
+        with np.errstate(over="ignore"):
+            return centres + sizes * distances * self._random.normal(size=centres.shape)
+
+    @cached_property
+    def _motion(self) -> list[list[Array]]:
+        """For each mode, states that the start leads to."""
+        from gridcert.dynamics.cycle import given_start
+        from gridcert.dynamics.trajectory import NoCycle, Simulator
+
+        visited: list[list[Array]] = [[] for _ in self._system.modes]
+        simulator, here = Simulator(self._system, Budget()), given_start(self._system)
+        # Why a motion ends is for the simulation to report.
+        with suppress(NoCycle, ArithmeticError, ValueError), np.errstate(all="ignore"):
+            while here and simulator.steps < _STEPS and np.isfinite(here[1]).all():
+                visited[here[0]].append(here[1])
+                arc = simulator.arc(*here, _STEPS_AN_ARC)
+                visited[arc.mode].extend(arc.at(arc.finer_times(4)))
+                here = arc.following()
+        return visited
