@@ -141,7 +141,7 @@ ARRAY_CODE = {
             [jnp.sin, jnp.cos, jnp.tan, jnp.exp, jnp.log, jnp.sqrt, jnp.tanh, jnp.arctan]
             + [jnp.sinh, jnp.cosh, jnp.expm1, jnp.log1p, jnp.exp2, jnp.log10, jax.lax.rsqrt]
             + [jax.nn.sigmoid, jnp.arcsin, jnp.arccos, jnp.arcsinh, jnp.arctanh, jnp.linalg.norm]
-            + [lambda x: jnp.arccosh(1 + x)],
+            + [lambda x: jnp.arccosh(1 + x), jnp.log2],
             start=1,
         )
     ),
@@ -157,6 +157,7 @@ ARRAY_CODE = {
     "lagrangian": spring_pendulum,
     "fixed loops": scanned,
     "polynomials": lambda x: jnp.polyval(A[0], x) + jnp.polyval(x, x[0]) + lax.map(jnp.sin, x),
+    "a root": lambda x: lax.custom_root(lambda y: y - x, x, lambda _, y: 2 * y, lambda _, y: y),
     "derivative of a loop": jax.grad(lambda x: scanned(x).sum()),
     "one triangle": lambda x: (
         solve(9 * jnp.eye(4) + lopsided(x), x, assume_a="pos")

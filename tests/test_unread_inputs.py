@@ -203,6 +203,10 @@ def test_moving_the_start_as_a_sweep_does_gives_no_note():
         assert read_problem(config, moved).notes == ()
 
 
+def test_an_override_may_replace_the_table_that_an_earlier_one_changed():
+    assert read_problem(clock(1), {"region.start.w": 1, "region.start": [0, 0]}).notes == ()
+
+
 def test_simulate_notes_a_range_that_it_does_not_refuse():
     simulation = gridcert.simulate(clock(RANGE))
     assert simulation.period == pytest.approx(1)

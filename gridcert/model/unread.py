@@ -133,12 +133,10 @@ class Reading:
     def _is_set(self, key: Key) -> bool:
         value: Any = self._config
         for part in key:
-            if isinstance(value, list) and int(part) < len(value):
-                value = value[int(part)]
-            elif isinstance(value, dict) and part in value:
-                value = value[part]
-            else:
+            entries = dict(enumerate(value)) if isinstance(value, list) else value
+            if not isinstance(entries, dict) or part not in entries:
                 return False
+            value = entries[part]
         return True
 
     def _unread_at(self, key: Key) -> list[tuple[str, str]]:

@@ -58,7 +58,7 @@ def _name(key: Any) -> str | None:
 def _fields(holder: Any, names: Sequence[str]) -> dict[str, Any]:
     if isinstance(holder, Mapping):
         return {key: value for key, value in holder.items() if _name(key) in names}
-    if _is_number(holder) or inspect.ismodule(holder):
+    if _is_number(holder) or hasattr(holder, "dtype") or inspect.ismodule(holder):
         return {}
     return {name: getattr(holder, name) for name in names if hasattr(holder, name)}
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -20,6 +20,7 @@ _CALLS = {
     "jit": "jaxpr",
     "remat2": "jaxpr",
     "closed_call": "call_jaxpr",
+    "eval_jaxpr": "call_jaxpr",
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
@@ -137,6 +138,9 @@ class Interpreter:
         name, params = equation.primitive.name, equation.params
         if name in _CALLS:
             return self._call(params[_CALLS[name]], args, params.get("name"))
+        if name == "call_hi_primitive":  # JAX 0.12 expands these into others before it runs them
+            expand = partial(equation.primitive.to_lojax, **params)
+            return self.run(jax.make_jaxpr(expand)(*(atom.aval for atom in equation.invars)), args)
         if name == "custom_linear_solve":
             return self._linear_solve(equation, args)
         for arg in args:

@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import jax
@@ -18,9 +18,10 @@ from gridcert.model.expression import FUNCTIONS, ONE, ZERO, Expr, build, number,
 # inf or nan: harmless unless it reaches a result. The logarithm keeps a product with zero from
 # dropping it.
 NOT_FINITE = build("log", variable("not finite"))
-# These say where a result is stored, or how it is rounded. Its type is checked apart.
+# These say where a result is stored, or how it is scheduled or rounded.
+# Its type is checked apart.
 _WITHOUT_MEANING = frozenset(
-    {"sharding", "out_sharding", "devices", "srcs", "copy_semantics"}
+    {"sharding", "out_sharding", "devices", "srcs", "copy_semantics", "unroll"}
     | {"accuracy", "out_dtype", "preferred_element_type"}
 )
 _TWO, _HALF = number(2), number(Fraction(1, 2))
@@ -45,14 +46,24 @@ def _asin(x: Expr) -> Expr:
     return _atan(_div(x, _sqrt(_sub(ONE, power(x, 2)))))
 
 
+def _polynomial(x: Expr, *coefficients: Expr) -> Expr:
+    """The constant term comes first."""
+    return reduce(lambda total, term: _add(_mul(total, x), term), reversed(coefficients))
+
+
 _ENTRYWISE: dict[str, Callable[..., Expr]] = {
     **{name: partial(build, name) for name in ("add", "sub", "mul", "div", "neg", *FUNCTIONS)},
     "add_any": _add,
+    **dict.fromkeys(("fma", "fmuladd"), lambda x, y, z: _add(_mul(x, y), z)),
+    "polynomial": _polynomial,
     "pow": power,
     "square": lambda x: power(x, 2),
     "one_minus_square": lambda x: _sub(ONE, power(x, 2)),
     "rsqrt": lambda x: _div(ONE, _sqrt(x)),
     "exp2": lambda x: power(_TWO, x),
+    "exp2m1": lambda x: _sub(power(_TWO, x), ONE),
+    "log2": lambda x: _div(_log(x), _log(_TWO)),
+    "log2p1": lambda x: _div(_log(_add(ONE, x)), _log(_TWO)),
     "expm1": lambda x: _sub(_exp(x), ONE),
     "log1p": lambda x: _log(_add(ONE, x)),
     "logistic": lambda x: _mul(_HALF, _add(ONE, build("tanh", _mul(_HALF, x)))),
