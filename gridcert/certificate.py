@@ -231,7 +231,7 @@ def encoded(certificate: Certificate) -> bytes:
 
 def _decoded(text: str) -> Certificate:
     data = stored.decode(text)
-    problem = read_problem(data.config)
+    problem = read_problem(data.config, strict=False)
     regions = [region.restored() for region in data.regions]
     check_layout(problem.system, regions)
     if not len(regions) == len(data.metrics) == len(data.added_samples):

@@ -76,7 +76,7 @@ def certify(
         failures=() if best and best.verdict != "conditional" else tuple(failures),
         _cycle=run.reference.slowest,
         statistics=run.statistics | {"cells": run.checker.cells, "seconds": budget.elapsed},
-        notes=tuple(run.notes),
+        notes=(*problem.notes, *run.notes),
     )
 
 

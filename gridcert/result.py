@@ -89,10 +89,11 @@ class Simulation(_Report):
     name: str
     _cycle: Cycle | None
     failures: tuple[Failure, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         arcs = self._cycle.describe_arcs() if self._cycle else []
-        return super().to_dict() | {"arcs": arcs}
+        return super().to_dict() | {"arcs": arcs, "notes": list(self.notes)}
 
     def __repr__(self) -> str:
         from gridcert.report.summary import simulation_summary

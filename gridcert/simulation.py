@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 from gridcert.budget import Budget, OutOfTime
@@ -12,33 +12,18 @@ from gridcert.errors import InputError
 from gridcert.model.config import Source, read_problem
 from gridcert.model.system import Problem
 from gridcert.report import advice
-from gridcert.report.summary import table
-from gridcert.result import Simulation, cycle_of
+from gridcert.result import Simulation
 from gridcert.search.reference import simulate_reference
 from gridcert.widening import widened
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class NotedSimulation(Simulation):
-    """`notes` name the inputs that had no effect."""
-
-    notes: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"notes": list(self.notes)}
-
-    def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *table(("note", note) for note in self.notes)])
-
-
-def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> NotedSimulation:
+def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> Simulation:
     """Follow `region.start`, or else points of the region, to a cycle.
 
     The arguments are those of `certify`. Uncertain parameters are at the middle of their ranges.
     """
     problem = read_problem(config, overrides, strict=False)
-    found = _simulate(problem)
-    return NotedSimulation(found.name, cycle_of(found), found.failures, problem.notes)
+    return replace(_simulate(problem), notes=problem.notes)
 
 
 def _simulate(problem: Problem) -> Simulation:

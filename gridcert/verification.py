@@ -61,7 +61,7 @@ def verify(
         certificate=shown,
         failures=failures,
         statistics={"cells": checker.cells, "seconds": budget.elapsed},
-        notes=(_NARROWED,) if checked is not claimed and verdict == "proved" else (),
+        notes=(*contents.problem.notes, *[_NARROWED] * (checked is not claimed)),
     )
 
 

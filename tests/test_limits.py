@@ -32,7 +32,10 @@ AT_SIZE = {
     ),
     "MAX_JUMPS": lambda n: config(jumps=[{"guard": "x"}] * n),
     "MAX_INEQUALITIES": lambda n: config(jumps=[{"guard": "x", "when": ["x > 0"] * n}]),
-    "MAX_RANGES": lambda n: config(parameters={f"p{k}": {"min": 0, "max": 1} for k in range(n)}),
+    "MAX_RANGES": lambda n: config(
+        " + ".join(f"p{k}" for k in range(n)),
+        parameters={f"p{k}": {"min": 0, "max": 1} for k in range(n)},
+    ),
     "MAX_DEGREE": lambda n: config(search={"degree": n}),
     "MAX_SAMPLES": lambda n: config(search={"samples": n}),
     "MAX_EXPONENT": lambda n: config(f"x^-{n}"),

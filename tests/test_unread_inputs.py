@@ -220,3 +220,32 @@ def test_the_commands_show_the_note(module, flags, tmp_path):
     arguments = [str(tmp_path / "clock.toml"), "--set", "k=2", "--out", str(tmp_path / "out")]
     output = CliRunner().invoke(module.command, [*arguments, "--json", "--no-plot", *flags]).stdout
     assert json.loads(output)["notes"] == ["Setting 'k' changes nothing: nothing reads it."]
+
+
+WITH_SPARE = {
+    "system": {"states": ["t", "y"], "flow": [1, "-y"]},
+    "parameters": {"spare": 1},
+    "jumps": [{"guard": "t - 1", "reset": [0, "y / 2"]}],
+    "region": {"bounds": {"t": [0, 2], "y": [-1, 1]}},
+}
+
+
+def test_certify_shows_the_note_on_an_override():
+    result = gridcert.certify(WITH_SPARE, overrides={"spare": 2}, quick=True, jobs=1)
+    (note,) = result.to_dict()["notes"]
+    assert "spare" in note and "spare" in repr(result)
+
+
+def test_a_sweep_shows_its_unread_key_and_what_jumps_leave_out():
+    swept = gridcert.sweep(WITH_SPARE, {"spare": [1, 2]}, quick=True, jobs=1)
+    unread, left_out = swept.to_dict()["notes"]
+    assert "spare" in unread and "At 2 of the points, jumps leave out up to 50%" in left_out
+    assert repr(swept).count("note") == 2
+
+
+def test_an_index_after_a_removed_entry_is_refused():
+    config = WITH_SPARE | {"region": WITH_SPARE["region"] | {"where": ["y < 2", "y < 3", "y < 4"]}}
+    kept = read_problem(config, {"region.where.1": None, "region.where.0": None})
+    assert kept.config["region"]["where"] == ["y < 4"]
+    with pytest.raises(gridcert.InputError, match="moved the entries"):
+        read_problem(config, {"region.where.0": None, "region.where.1": None})

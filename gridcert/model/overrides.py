@@ -104,17 +104,32 @@ def _assign(config: dict[str, Any], key: Key, value: Any) -> None:
         holder[key[-1]] = value  # `normalise` drops None from tables
 
 
+def _refuse_shifted(key: Key, removed: Sequence[Key]) -> None:
+    """Once an entry is gone, a later index could count with it or without it."""
+    for *holder, index in removed:
+        place = key[len(holder) :] if key[: len(holder)] == tuple(holder) else ()
+        if place and int(place[0]) >= int(index):
+            raise InputError(
+                f"removing {dotted((*holder, index))} has moved the entries after it. "
+                "Give this override first, or set the whole list."
+            )
+
+
 def apply_overrides(
     config: dict[str, Any], overrides: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[Key]]:
     """A normalised config, which is used up, after the overrides; and the keys that they set."""
-    changed = []
+    changed: list[Key] = []
+    removed: list[Key] = []  # entries of lists
     for text, value in overrides.items():
         try:
             key = resolve_key(text, config)
             if isinstance(value, str) and key != ("name",):
                 value = None if value.strip().lower() == "none" else read_inline(value)
+            _refuse_shifted(key, removed)
             _assign(config, key, value)
+            if value is None and isinstance(key[-1], int):
+                removed.append(key)
             config = normalise(config)
         except InputError as error:
             raise InputError(f"cannot set {quoted(str(text))}: {error}") from None

@@ -44,11 +44,16 @@ class Sweep:
     Get one from `sweep` or `Sweep.load`. A row's certificate is at `folder / row.certificate`.
     """
 
-    def __init__(self, stored: Folder) -> None:
+    def __init__(self, stored: Folder, notes: tuple[str, ...] = ()) -> None:
         plan = stored.plan
         self.name, self.keys, self.folder = plan.name, tuple(plan.axes), stored.path
         self.rows, self.edges = tuple(stored.rows()), tuple(plan.edges)
-        self._size = plan.size
+        self._size, self.notes = plan.size, notes
+        if shares := [row.left_out for row in self.rows if row.left_out is not None]:
+            self.notes += (
+                f"At {len(shares):,} of the points, jumps leave out up to {100 * max(shares):.3g}% "
+                "of the typed region. Each point's result.json says which part, and which jump.",
+            )
 
     @staticmethod
     def load(folder: PathLike) -> Sweep:
@@ -70,6 +75,7 @@ class Sweep:
             "counts": self.counts,
             "edges": msgspec.to_builtins(list(self.edges)),
             "rows": msgspec.to_builtins(list(self.rows)),
+            "notes": list(self.notes),
         }
 
     def plot(self, ax: Axes | None = None, kind: str | None = None) -> Axes:
@@ -106,7 +112,9 @@ class Sweep:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
         edges = table(("edge", text) for text in self._edge_texts())
-        return "\n".join([self._headline(), *lines, *edges])
+        return "\n".join(
+            [self._headline(), *lines, *edges, *table(("note", n) for n in self.notes)]
+        )
 
     def _repr_html_(self) -> str:
         def wrapped(tag: str, texts: list[str]) -> str:
@@ -116,5 +124,5 @@ class Sweep:
         body = "".join(f"<tr>{wrapped('td', row)}</tr>" for row in rows)
         return (
             f"{wrapped('p', [self._headline()])}<table><thead><tr>{wrapped('th', headings)}</tr>"
-            f"</thead><tbody>{body}</tbody></table>{wrapped('p', self._edge_texts())}"
+            f"</thead><tbody>{body}</tbody></table>{wrapped('p', [*self._edge_texts(), *self.notes])}"
         )

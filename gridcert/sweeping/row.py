@@ -26,6 +26,7 @@ class Row(Struct, frozen=True):
     samples: int | None = None
     cells: int | None = None
     seconds: float | None = None
+    left_out: float | None = None  # the largest share of a mode's typed region that jumps cut off
 
     @property
     def certified(self) -> bool:

@@ -54,9 +54,7 @@ def sweep(
 
     Bad input raises InputError, unless it is bad at single points: those are rows with a reason.
     """
-    problem = read_problem(config, overrides)
-    if over is not None:
-        problem = read_problem({**problem.config, "sweep": over})
+    problem = read_problem(config, overrides, sweep=over)
     plan = plan_sweep(problem, bool(quick))
     if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
         raise InputError(f"jobs: use a whole number, 1 or more, not {jobs!r}.")
@@ -76,7 +74,7 @@ def sweep(
         with progress_bar("sweep", progress, Pace(), total=plan.size, unit="point") as bar:
             _Filling(folder, pool, bar).run(bisection)
         pool.close()
-        result = Sweep(folder)
+        result = Sweep(folder, (*problem.notes, *problem.sweep_notes))
         if out is None:
             weakref.finalize(result, shutil.rmtree, path, ignore_errors=True)
         elif figures:

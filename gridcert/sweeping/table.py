@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from gridcert.report.summary import printable
 from gridcert.sweeping.row import Row, Value
 
-COLUMNS = Row.__struct_fields__[1:]
+COLUMNS = tuple(name for name in Row.__struct_fields__ if name not in ("values", "left_out"))
 
 
 def heading(key: str) -> str:

@@ -1,6 +1,7 @@
 """The work on one point, as a worker does it. It touches no file, so it can run on any machine."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -61,7 +62,10 @@ class Task:
         plain = json.loads(report)  # Python's own numbers in place of NumPy's
         work, failures = plain["statistics"], result.failures
         volumes = [size["volume"] for size in plain["region"].values()]
-        degree = work.get("degree")
+        degree, cut_off = work.get("degree"), defaultdict[str, float](float)
+        for part in plain["left_out"]:
+            if part["jump"] is not None:
+                cut_off[part["mode"]] += part["share"]
         row = Row(
             self.values,
             result.verdict,
@@ -72,5 +76,6 @@ class Task:
             reason=failures[0].message if failures else None,
             degree=degree if isinstance(degree, int | None) else str(degree),
             seconds=round(budget.elapsed, 3),
+            left_out=max(cut_off.values(), default=None),
         )
         return Outcome(row, files)
