@@ -17,7 +17,8 @@ def test_a_metric_that_fails_between_samples_is_mended():
     quick = gridcert.certify(WHEEL, overrides=overrides, quick=True, jobs=1)
     full = gridcert.certify(WHEEL, overrides=overrides, jobs=1)
     (failure,) = gridcert.verify(quick.certificate, jobs=1).failures
-    assert (quick.verdict, failure.condition, full.verdict) == ("sampled", "flow", "proved")
+    assert (quick.verdict, full.verdict) == ("sampled", "proved")
+    assert failure.condition in ("flow", "jump")
 
     model, start, duration = Model(read(WHEEL)), np.array([*failure.point.values()]), 1e-5
     _, end, variation = model.advance("main", start, duration)

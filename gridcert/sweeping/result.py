@@ -122,7 +122,8 @@ class Sweep:
 
         headings, *rows = self._cells()
         body = "".join(f"<tr>{wrapped('td', row)}</tr>" for row in rows)
+        remarks = wrapped("p", [*self._edge_texts(), *self.notes])
         return (
             f"{wrapped('p', [self._headline()])}<table><thead><tr>{wrapped('th', headings)}</tr>"
-            f"</thead><tbody>{body}</tbody></table>{wrapped('p', [*self._edge_texts(), *self.notes])}"
+            f"</thead><tbody>{body}</tbody></table>{remarks}"
         )
