@@ -56,15 +56,18 @@ def project(
             distance = np.where(active, values[0] / norms, 0.0)
             slopes = np.where(active[..., None], slopes / norms[..., None], 0.0)
             done = np.abs(distance).max(axis=1) < 1e-9
-            found.append(points[done])
-            go = ~done & np.isfinite(distance.sum(axis=1) + slopes.sum(axis=(1, 2)))
+            go = np.isfinite(distance.sum(axis=1) + slopes.sum(axis=(1, 2)))
             go &= (norms * active).max(axis=1) > 1e-200  # a constant has no zero to head for
             go &= (np.abs(points).max(axis=1) < 1.5) & (
                 active.sum(axis=1) <= max(free, equalities or 0)
             )
+            found.append(points[done & ~go])
             points, distance, slopes, active = points[go], distance[go], slopes[go], active[go]
             gram = slopes @ slopes.mT + 1e-13 * np.eye(slopes.shape[1])
             step = (slopes.mT @ np.linalg.solve(gram, distance[..., None]))[..., 0]
             points[:, :free] -= step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+            # Only after this last step: a guard and an edge may be far less than 1e-9 apart.
+            found.append(points[done[go]])
+            points, active = points[~done[go]], active[~done[go]]
     result = np.concatenate(found)
     return np.clip(result[np.abs(result).max(axis=1) <= 1 + 1e-8], -1, 1)

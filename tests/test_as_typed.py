@@ -61,6 +61,12 @@ HOLDS_THE_CYCLE["a huge state on its guard"] = {
     "jumps": [{"guard": "x - pi * 1e12", "reset": [0, "y"]}],
     "region": {"bounds": {"x": [0, "pi * 1e12"], "y": [-1, 1]}},
 }
+HOLDS_THE_CYCLE["a curved edge on its guard, in large units"] = {
+    "system": {"states": ["x", "y"], "flow": ["1e5", "-y"]},
+    "definitions": {"wall": "x + y^2 / 1e6 + x^2 / 1e6 - 1e5"},
+    "jumps": [{"guard": "wall", "reset": [0, "y / 2"]}],
+    "region": {"bounds": {"x": [0, 2e5], "y": [-1e5, 1e5]}, "where": ["wall <= 0"]},
+}
 
 
 @pytest.mark.parametrize("name", HOLDS_THE_CYCLE)
@@ -69,6 +75,14 @@ def test_a_region_that_holds_the_cycle_is_proved_with_nothing_left_out(name):
     assert (result.verdict, result.left_out, result.notes) == ("proved", [], ())
     again = gridcert.verify(result, jobs=1)
     assert (again.verdict, again.notes) == ("proved", ())
+
+
+def test_the_largest_region_reaches_a_guard_on_a_bound_in_large_units():
+    config = decaying(x=(0, 500), find="largest", start=[0, 0.5])
+    config["system"]["flow"][0], config["jumps"][0]["guard"] = 500, "x - 500"
+    result = certify(config)
+    assert result.verdict == "proved"
+    assert result.region["main"]["volume"] > 0.95 * 1000
 
 
 def test_the_proved_edge_is_within_the_tolerance_of_the_typed_one():

@@ -10,10 +10,11 @@ from gridcert.arrays import Array
 from gridcert.atlas import Map
 from gridcert.budget import Budget
 from gridcert.certificate import Certificate, contents_of
-from gridcert.conditions import Claim
+from gridcert.conditions import Claim, Goal
 from gridcert.domain import Domain, Exit, build_domains
 from gridcert.model.numeric import Function
 from gridcert.proof.subdivision import Cover
+from gridcert.region import objects
 from gridcert.widening import widened
 
 _SAMPLES = 10_000  # of the typed region, which give a share to a few tenths of a per cent
@@ -54,7 +55,8 @@ def left_out(certificate: Certificate) -> list[dict[str, Any]]:
 def _sliver_beyond(domain: Domain, exit: Exit) -> Array:
     """Points of a part that is too small for the samples. None, if it is shown not to exist."""
     inside = tuple(edge.value for edge in domain.edges)
-    claim = Claim("cut_off", "", domain, inside, tuple((-part,) for part in exit.guard.passed))
+    short = Goal("cut_off", "", objects([[-exit.guard.level.value]]))
+    claim = Claim("cut_off", "", domain, inside, tuple(exit.guard.silent), options=((short,),))
     obstacle = Cover(claim, Budget(), _CELLS).run()
     return obstacle.points if obstacle else np.empty((0, domain.dimension))
 

@@ -48,6 +48,9 @@ class Pool:
             domain.face(axis, side) for axis in domain.faces for side in (-1, 1)
         ] + domain.edges
         self._walls = Function([[w.value, w.rate, *w.gradient] for w in walls], domain.coordinates)
+        self._guard_gradients = [
+            Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
+        ]
         self.cycle = self.region.within(cycle)
         self._grid = grid = Grid(
             domain, count or min(default_count(domain), _MOST_BY_DEFAULT), cycle
@@ -74,7 +77,16 @@ class Pool:
         slope = np.linalg.norm(walls[..., 2:], axis=2)
         speed = np.linalg.norm(self.hazards.field(points), axis=1, keepdims=True)
         leaving = (walls[..., 0] < _ON_EDGE * slope) & (walls[..., 1] < _INWARD * slope * speed)
-        return np.where(leaving.any(axis=1), -1.0, self.hazards.clearance(points))
+        barred = leaving.any(axis=1) & ~self._is_firing(points)
+        return np.where(barred, -1.0, self.hazards.clearance(points))
+
+    def _is_firing(self, points: Array) -> Array:
+        """An edge may lie a mere hair behind a guard, and the jump then comes first."""
+        firing = np.zeros(len(points), bool)
+        for guard, gradient in zip(self.hazards.guards, self._guard_gradients, strict=True):
+            values, slope = guard(points), np.linalg.norm(gradient(points), axis=1)
+            firing |= (values[:, 0] > -_ON_EDGE * slope) & (values[:, 1:] > 0).all(axis=1)
+        return firing
 
     def add(self, seeds: Array) -> None:
         """More samples, at the seeds and on the guards near them."""
