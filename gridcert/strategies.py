@@ -20,6 +20,7 @@ _TUBE_WORK = 4.8e9  # of the proof of `flow`, by default
 _WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
 _COUNTED = 30  # times what is affordable; beyond it, work is not estimated further
 _MOST_WIDTHS = 8
+_IMPLAUSIBLY_CHEAP = 3e-3  # of what is affordable, one width after the work was beyond counting
 
 
 def given_region(run: Run, attempt: Attempt) -> list[Obstacle]:
@@ -83,6 +84,7 @@ def tube(run: Run) -> list[Obstacle]:
     effort = run.problem.settings.effort
     widest = TubeBuilder(cycle, rate, effort, run.budget).build()
     width, cause, previous = 1.0, widest.strain.limit, math.inf
+    uncounted: tuple[Attempt, float, str] | None = None  # the last, if its work was beyond counting
     for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
         attempt = Attempt(run, widest.legs(width))
         obstacle = attempt.search()
@@ -94,10 +96,14 @@ def tube(run: Run) -> list[Obstacle]:
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.
             if 1.2 * affordable < work < 0.8 * previous:
+                uncounted = (attempt, width, cause) if work >= _COUNTED * affordable else None
                 width *= float(np.clip((0.8 * affordable / work) ** 0.25, 0.4, 0.9))
                 cause = "the work that `search.effort` allows"
                 previous = work if work < _COUNTED * affordable else math.inf
                 continue
+            if uncounted and work < _IMPLAUSIBLY_CHEAP * affordable:
+                attempt, width, cause = uncounted  # its metric merely dipped between samples
+        uncounted = None
         obstacle = obstacle or attempt.regular() or attempt.trapping() or attempt.contracting()
         if obstacle is None:
             attempt.record()
