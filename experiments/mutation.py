@@ -285,7 +285,8 @@ check_layout(system, regions) => pass @ do_not_fit
 proof/tolerance.py
 TOLERANCE = 1e-5 => TOLERANCE = 1.2e-5 @ widening_padding
 _OF_MAGNITUDE = 1e-11 => _OF_MAGNITUDE = 1.2e-11 @ huge_state
-magnitudes * is_read => magnitudes @ without_guard
+magnitudes * crosses[:, None] => magnitudes @ without_guard
+np.sign(below) * np.sign(above) < 0 => below != above @ without_guard
 np.minimum(TOLERANCE * widths, largest) => largest @ share_of_range
 np.minimum(TOLERANCE * widths, largest) => TOLERANCE * widths @ huge_range
 [*box.padding, *box.padding, *box.slack] => [*box.padding, *box.padding, *(0.8 * each for each in box.slack)] @ widening_slack

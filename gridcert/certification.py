@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridcert.budget import Budget, OutOfTime, available_cores
+from gridcert.certificate import contents_of
 from gridcert.domain import Domain, build_domains
 from gridcert.errors import InputError
 from gridcert.limits import require_jobs
@@ -23,7 +24,7 @@ from gridcert.search.reference import simulate_reference
 from gridcert.search.solvers import Solver
 from gridcert.search.tube.reach import NotSmooth
 from gridcert.strategies import given_region, largest_region, tube
-from gridcert.widening import SHARES, widened
+from gridcert.widening import SHARES, notes_on_padding, widened
 
 
 def certify(
@@ -68,6 +69,8 @@ def certify(
     if run.best is None and run.solver.trouble:
         failures = advice.with_solver(failures, run.solver.trouble, run.solver.always_failed)
     best = run.best
+    if best:
+        run.notes += notes_on_padding(problem.system, contents_of(best).regions)
     return Result(
         name=problem.system.name,
         verdict=best.verdict if best else "not_proved",
@@ -115,6 +118,6 @@ def _in_boxes(run: Run, domains: Sequence[Domain]) -> list[Obstacle]:
             obstacles = largest_region(run, domains)
         else:
             obstacles = given_region(run, Attempt(run, [domain.region for domain in domains]))
-        if [each.condition for each in obstacles] != ["widening"]:
+        if all(each.condition != "widening" for each in obstacles):
             break
     return obstacles

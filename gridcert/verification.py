@@ -15,7 +15,7 @@ from gridcert.region import Box
 from gridcert.report import advice
 from gridcert.result import Failure, Result
 from gridcert.stored_run import Source, certificate_of
-from gridcert.widening import SHARES, is_as_in_release_0_1, widened
+from gridcert.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
 
 _NARROWED = (
     "The file widens the typed region by more than the tolerance, as release 0.1 could. "
@@ -52,7 +52,10 @@ def verify(
         failures = (advice.from_obstacle(outcome.obstacle, searched=False),)
     elif outcome.out_of_time:
         failures = (advice.out_of_time("proving", time_limit, "`--time-limit`"),)
-    verdict = outcome.verdict
+    verdict, notes = outcome.verdict, [*contents.problem.notes]
+    if verdict == "proved":
+        notes += [_NARROWED] * (checked is not claimed)
+        notes += notes_on_padding(contents.problem.system, contents.regions)
     shown = None if verdict == "not_proved" else Certificate(verdict, checked.rate, contents)
     return Result(
         name=contents.problem.system.name,
@@ -61,7 +64,7 @@ def verify(
         certificate=shown,
         failures=failures,
         statistics={"cells": checker.cells, "seconds": budget.elapsed},
-        notes=(*contents.problem.notes, *[_NARROWED] * (checked is not claimed)),
+        notes=tuple(notes),
     )
 
 

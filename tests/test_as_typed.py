@@ -30,6 +30,8 @@ MISSES_THE_CYCLE = {
     "a plain edge in huge bounds": decaying((-1e7, 1e7), ["y > 0.25"]),
     "a huge bound": decaying((0.25, 1e6)),
     "a vast bound": decaying((0.25, 1e14)),
+    "a vast bound on a state that the guard reads": decaying((0.5, 1e12), x=(0, 1.01))
+    | {"jumps": [{"guard": "x - 1 + 1e-15 * y", "reset": [0, "y"]}]},
     "an edge with no gradient": decaying((-1, 1), ["(y - 0.003)^3 > 0"]),
     "an empty region": decaying((-1, 1), ["y > 1e-9", "y < -1e-9"], start=[0, 0]),
     "a region thinner than the widening": decaying((-1, 1), ["1e-7 < y < 2e-7"], start=[0, 0]),
@@ -48,6 +50,7 @@ HOLDS_THE_CYCLE = {
     "an inequality with huge values": decaying((-2, 500), ["y^3 + 2 * y > -0.7"]),
     "an exponential": decaying((-1, 80), ["exp(y) > 0.5"]),
     "huge bounds": decaying((-1e9, 1e9), ["y > -0.25e9"]),
+    "a slanted edge in huge units": decaying((-1e8, 1e9), ["y > 1e8 * x / 4"], flow="1e8 - y"),
     "tiny bounds": decaying((-1e-9, 1e-9), ["y > -0.5e-9"]),
     "the cycle on a bound": decaying((0, 1)),
     "an edge on the guard": decaying(where=["exp(x) <= exp(1)"], x=(0, 2)),
@@ -72,9 +75,10 @@ HOLDS_THE_CYCLE["a curved edge on its guard, in large units"] = {
 @pytest.mark.parametrize("name", HOLDS_THE_CYCLE)
 def test_a_region_that_holds_the_cycle_is_proved_with_nothing_left_out(name):
     result = certify(HOLDS_THE_CYCLE[name])
-    assert (result.verdict, result.left_out, result.notes) == ("proved", [], ())
+    assert (result.verdict, result.left_out) == ("proved", [])
+    assert ["coarse in x" in note for note in result.notes] == [True] * ("huge state" in name)
     again = gridcert.verify(result, jobs=1)
-    assert (again.verdict, again.notes) == ("proved", ())
+    assert (again.verdict, again.notes) == ("proved", result.notes)
 
 
 def test_the_largest_region_reaches_a_guard_on_a_bound_in_large_units():
@@ -157,6 +161,29 @@ def test_a_sliver_behind_a_guard_is_reported():
     (part,) = result.left_out
     assert result.verdict == "proved" and part["share"] < 1e-3
     assert 1 <= part["extent"]["x"][0] <= part["extent"]["x"][1] <= 1.00002
+
+
+@pytest.mark.parametrize(
+    ("where", "share"), [("(x + 0.1) * exp(-15 * x) > 0", 0.5), ("-5e-7 < y < 5e-7", None)]
+)
+def test_faint_or_close_edges_do_not_hide_what_is_left_out(where, share):
+    result = certify(decaying(x=(0, 2), where=[where], start=[0, 0]))
+    (part,) = result.left_out
+    assert (result.verdict, part["share"]) == ("proved", pytest.approx(share, abs=0.01))
+    assert "Part of the region is left out" in repr(result)
+
+
+def test_a_region_that_was_found_is_never_passed_off_as_the_typed_one(tmp_path):
+    config = decaying(find="largest", start=[0, 0.5])
+    config["jumps"][0]["reset"] = [0, "y / 2"]
+    certificate = certify(config).certificate
+    data = json.loads(certificate.save(tmp_path / "certificate.json").read_text())
+    below_the_top = {"exponents": [[0, 0], [0, 1]], "coefficients": [[[0.999998], [-1]]]}
+    data["regions"][0]["barrier"] = below_the_top
+    (tmp_path / "certificate.json").write_text(json.dumps(data))
+    result = gridcert.verify(tmp_path, jobs=1)
+    assert result.verdict == "proved" and result.left_out[0]["jump"] is None
+    assert "the region that was found" in repr(result)
 
 
 def test_an_edge_on_a_guard_leaves_out_nothing():

@@ -249,3 +249,17 @@ def test_an_index_after_a_removed_entry_is_refused():
     assert kept.config["region"]["where"] == ["y < 4"]
     with pytest.raises(gridcert.InputError, match="moved the entries"):
         read_problem(config, {"region.where.0": None, "region.where.1": None})
+
+
+def test_swept_keys_that_overlap_are_refused():
+    over = {"region.bounds.y": [[5, 6]], "region.bounds": [{"t": [0, 1], "y": [-1, 1]}]}
+    with pytest.raises(gridcert.InputError, match="overlaps region.bounds.y"):
+        read_problem(WITH_SPARE, sweep=over)
+
+
+def test_an_override_that_is_replaced_gets_a_note():
+    overrides = {"system.flow.1": "y", "system.flow": [1, "-y"]}
+    assert "undone" in read_problem(WITH_SPARE, overrides).notes[0]
+    assert not read_problem(WITH_SPARE, dict(reversed(overrides.items()))).notes
+    swept = read_problem(WITH_SPARE, {"system.flow.1": "y"}, sweep={"system.flow.1": ["-y"]})
+    assert "as it is swept" in swept.sweep_notes[0]

@@ -8,7 +8,7 @@ from gridcert.errors import InputError
 from gridcert.model.assemble import assemble
 from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, normalise
-from gridcert.model.mistakes import Key, KeyedError, at_key
+from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, is_within
 from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
 from gridcert.model.schema import Config
 from gridcert.model.settings import read_settings
@@ -89,22 +89,26 @@ def _problem(
     if strict and mistakes:
         raise mistakes[0]
     all_notes = tuple(dict.fromkeys([*map(str, mistakes), *notes]))
-    return Problem(system, settings, sweep, config, all_notes, tuple(reading.sweep_notes()))
+    sweep_notes = *reading.sweep_notes(), *reading.swept_override_notes(changed)
+    return Problem(system, settings, sweep, config, all_notes, sweep_notes)
 
 
 def _check_swept_keys(config: Mapping[str, Any]) -> None:
-    seen = set()
+    seen: set[Key] = set()
     for name in config.get("sweep", ()):
         with at_key(("sweep", name)):
             key = resolve_key(name, config)
             if key in seen or key[0] == "sweep":
                 raise InputError("swept twice." if key in seen else "a sweep cannot sweep itself.")
+            for other in seen:
+                if is_within(key, other) or is_within(other, key):
+                    raise InputError(f"overlaps {dotted(other)}, which is swept too. Keep one.")
             seen.add(key)
 
 
 def _place(key: Key, lines: Mapping[Key, int], changed: Sequence[Key]) -> str:
     """The line of the key, or of the nearest table around it."""
-    if any(key[: len(each)] == each for each in changed):
+    if any(is_within(key, each) for each in changed):
         return ", as overridden"
     around = (key[:length] for length in range(len(key), 0, -1))
     return next((f", line {lines[each]}" for each in around if each in lines), "")

@@ -51,6 +51,13 @@ _TYPED = _compiled(
         rf"{_POWER} ?[+{_MINUS}](?!-[0-9]) ?[+{_MINUS}]": (
             f"a sign alone is no exponent. {_BEFORE_AND_AFTER}"
         ),
+        # A superscript that is copied from a PDF comes down to the line, and keeps its spacing.
+        rf"{_NAME}[+{_MINUS}] (?:[+{_MINUS}] |\+)": (
+            f"this sign could belong to the name before it. {_BEFORE_AND_AFTER}"
+        ),
+        rf"{_NAME}(?:\* [+{_MINUS}] |\u2217 ?[+{_MINUS}])": (
+            "this could be a starred name or a product. Write x_star - y, or x * (-y)."
+        ),
     }
 )
 _PASTED = _compiled(
@@ -78,8 +85,8 @@ _PASTED = _compiled(
             "this dash could mark a range or a difference. Write { min = ..., max = ... } or "
             "[low, high] for a range, and '-' for a difference."
         ),
-        rf"{_NAME}\u2217 ?[+{_MINUS}]": (
-            "this could be a starred name or a product. Write x_star - y, or x * (-y)."
+        rf"{_NAME}[+{_MINUS}](?<!-)(?<!\+)\+": (
+            f"this sign could belong to the name before it. {_BEFORE_AND_AFTER}"
         ),
         CIRCUMFLEX: "this could be a hat or a power. Write a name such as x_hat, or use ^.",
         rf"(?<![{_WORD}.])[0-9.]++[{_ITALIC_E}]": (

@@ -25,6 +25,11 @@ def dotted(key: Key) -> str:
     return ".".join(map(str, key))
 
 
+def is_within(key: Key, table: Key) -> bool:
+    """Also true of the same key."""
+    return key[: len(table)] == table
+
+
 @contextmanager
 def at_key(key: Key) -> Iterator[None]:
     """Blame the key for any InputError that has none yet."""

@@ -7,7 +7,7 @@ from typing import Any
 from gridcert.errors import InputError
 from gridcert.model.expression import Expr, walk
 from gridcert.model.layout import all_states
-from gridcert.model.mistakes import Key, KeyedError
+from gridcert.model.mistakes import Key, KeyedError, dotted, is_within
 from gridcert.model.modes import mode_tables
 from gridcert.model.overrides import resolve_key
 from gridcert.model.parser import NAME
@@ -117,10 +117,21 @@ class Reading:
     def override_notes(self, keys: Sequence[Key]) -> list[str]:
         """A key that was removed gets none."""
         settings = [key for key in dict.fromkeys(keys) if self._is_set(key)]
-        return [
+        notes = [
             f"Setting {name} changes nothing: {reason}."
             for key in settings
             for name, reason in self._unread_at(key)
+        ]
+        for index, key in enumerate(keys):
+            if any(is_within(key, later) for later in keys[index + 1 :]) and "start" not in key:
+                notes.append(f"Setting {dotted(key)!r} is undone by a later override.")
+        return notes
+
+    def swept_override_notes(self, keys: Sequence[Key]) -> list[str]:
+        return [
+            f"Setting {dotted(key)!r} changes no point's value, as it is swept."
+            for key in keys
+            if any(is_within(key, swept) for swept in self.swept_keys.values())
         ]
 
     def sweep_notes(self) -> list[str]:

@@ -24,6 +24,7 @@ from gridcert.proof.walls import Walls, hull
 from gridcert.sampling import project
 
 _WAYPOINTS = (0, 1_000, 16_000, 250_000)  # tried in turn, as points of the whole cube
+_CUSP = "the region has a cusp, or an edge whose gradient vanishes"
 _MOST_PARTS = 128  # of one path at one time
 _ACROSS_GUARD = 1e-9  # half the length of a path that shows a jump
 
@@ -142,7 +143,7 @@ def prove_connected(walls: Sequence[Walls], budget: Budget) -> Obstacle | None:
     for each in walls:
         found, stuck = each.summits(budget)
         if len(stuck):
-            return Obstacle("connected", "the region has a cusp", each.domain, stuck, "undecided")
+            return Obstacle("connected", _CUSP, each.domain, stuck, "undecided")
         summits.append(found)
     if not any(map(len, summits)):
         return Obstacle("connected", "the region is empty", walls[0].domain, summits[0])
@@ -167,7 +168,7 @@ def prove_behind_guards(region: Walls, kept: Walls, budget: Budget) -> Obstacle 
 
     apart, stuck = region.summits(budget, skip=before_every_guard)
     if len(stuck):
-        subject = "the region has a cusp beyond a guard"
+        subject = _CUSP + ", next to or beyond a guard"
         return Obstacle("cut_off", subject, region.domain, stuck, "undecided")
     if not len(apart):
         return None

@@ -10,7 +10,7 @@ import numpy as np
 from gridcert.arrays import Array
 from gridcert.budget import Budget
 from gridcert.domain import Domain
-from gridcert.model.expression import walk
+from gridcert.model.numeric import Function
 from gridcert.obstacle import Obstacle
 from gridcert.proof.enclosure import Enclosure
 from gridcert.proof.signs import lower_bound, upper_bound
@@ -20,20 +20,29 @@ from gridcert.proof.walls import Walls, ascent, unsettled_places
 from gridcert.region import Box, BoxChart
 
 TOLERANCE = 1e-5  # of a state's range, and no more than this in its own units
-_OF_MAGNITUDE = 1e-11  # for a huge state that a guard reads: rounding hides any smaller gap
+_OF_MAGNITUDE = 1e-11  # of a huge state that runs up to a guard: rounding hides a smaller gap
 _STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for a sharp corner
 
 
-def tolerances(domain: Domain, widths: Array, magnitudes: Array) -> Array:
-    """How far K may reach beyond the typed region. Each array is (states, N).
+def tolerances(widths: Array, magnitudes: Array, crosses: Array) -> Array:
+    """How far K may reach beyond the typed region. (states, N) twice, and `crosses_a_guard`.
 
     A share of the range alone would not do: bounds of ±1e6 would let an edge move by 20.
     """
-    guards = [jump.guard for jump in domain.system.jumps if jump.source == domain.region.mode]
-    read = set(walk(guards))
-    is_read = np.array([[state in read] for state in domain.mode.variables])
-    largest = np.maximum(TOLERANCE, _OF_MAGNITUDE * magnitudes * is_read)
+    largest = np.maximum(TOLERANCE, _OF_MAGNITUDE * magnitudes * crosses[:, None])
     return np.asarray(np.minimum(TOLERANCE * widths, largest))
+
+
+def crosses_a_guard(domain: Domain) -> Array:
+    """(states,): whether a guard lies between its two bounds, with the other states midway."""
+    system, index = domain.system.at(), domain.region.mode
+    low, high = Function(system.modes[index].bounds, []).at(np.empty(0)).T
+    reach = np.diag(high - low) * 0.5001  # a guard on a bound counts
+    guards = [jump.guard for jump in system.jumps if jump.source == index]
+    below, above = (
+        Function(guards, domain.mode.variables)((low + high) / 2 + side * reach) for side in (-1, 1)
+    )
+    return np.asarray((np.sign(below) * np.sign(above) < 0).any(axis=1))
 
 
 class Widening:
@@ -49,6 +58,7 @@ class Widening:
         levels = [domain.level("", each) for each in (*typed, *(w.slack for w in mode.where))]
         # In K, no typed edge's value is below minus its deficit.
         self._deficits = np.array([*box.padding, *box.padding, *box.slack])[:, None]
+        self._crosses = crosses_a_guard(domain)
         self._padding = np.array(box.padding)[:, None]
         self._values = Enclosure([each.value for each in levels], y, 2)
         self._gradients = Enclosure([part for each in levels for part in each.gradient], y, 2)
@@ -97,7 +107,7 @@ class Widening:
         least, most = _lower(models), np.array([upper_bound(each) for each in models])
         widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
         half = np.split(most, 4)[3]
-        allowed = tolerances(self.domain, widths, np.maximum(low, high)) * (1 - 8 * EPSILON)
+        allowed = tolerances(widths, np.maximum(low, high), self._crosses) * (1 - 8 * EPSILON)
         return allowed / half, self._padding / half
 
     def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:

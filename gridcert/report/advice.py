@@ -59,8 +59,8 @@ _REMEDIES = {
         "correct the jump's guard and `when`."
     ),
     "widening": (
-        "Look there for an edge whose gradient vanishes, or for edges that only touch, and write "
-        "the region without them."
+        "Write the region without edges that only touch, or whose gradient vanishes: y > 0 in "
+        "place of y^3 > 0. Rescale a state of extreme size."
     ),
 }
 _REMEDIES_FOR_FOUND_REGIONS = {
@@ -104,8 +104,8 @@ def from_obstacle(obstacle: Obstacle, searched: bool = True) -> Failure:
     if len(domain.system.modes) > 1:
         message += f" in mode {domain.mode.name}"
     remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
-    if condition == "widening":
-        remedy = _REMEDIES[condition]
+    if condition == "widening" or "cusp" in obstacle.subject:
+        remedy = _REMEDIES["widening"]
     if point is None and not domain.system.find:
         remedy = "Check `region.bounds` and `region.where`."
     if not searched:

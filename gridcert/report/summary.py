@@ -84,7 +84,8 @@ def _region_rows(sizes: Mapping[str, Mapping[str, Any]]) -> Iterable[Row]:
 
 def _left_out_rows(parts: Iterable[Mapping[str, Any]], several_modes: bool) -> Iterable[Row]:
     for part in parts:
-        share = f"about {100 * part['share']:.3g}%" if part["share"] else "a sliver"
+        share = "an unmeasured part" if part["share"] is None else "at most a sliver"
+        share = f"about {100 * part['share']:.3g}%" if part["share"] else share
         text = f"{share} of the typed region" + f" of mode {part['mode']}" * several_modes
         if part["jump"] is None:
             yield "left out", f"{text} is {part['where']}"

@@ -65,7 +65,7 @@ class Task:
         degree, cut_off = work.get("degree"), defaultdict[str, float](float)
         for part in plain["left_out"]:
             if part["jump"] is not None:
-                cut_off[part["mode"]] += part["share"]
+                cut_off[part["mode"]] += 1.0 if part["share"] is None else part["share"]
         row = Row(
             self.values,
             result.verdict,

@@ -62,7 +62,7 @@ class Case:
     legs: tuple = ()
     barrier: Spline | None = None
     last_metric: Metric | None = None  # of the last region, if it differs
-    padding: float = PADDING
+    padding: float | tuple = PADDING
     slack: float = 0.0
 
     @cached_property
@@ -73,7 +73,10 @@ class Case:
     def regions(self):
         regions = self.legs or [
             Box(
-                k, (self.padding,) * len(mode.states), (self.slack,) * len(mode.where), self.barrier
+                k,
+                tuple(np.resize(self.padding, len(mode.states)).tolist()),
+                (self.slack,) * len(mode.where),
+                self.barrier,
             )
             for k, mode in enumerate(self.problem.system.modes)
         ]
