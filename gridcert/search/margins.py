@@ -109,8 +109,8 @@ class Candidate:
         return other is None or self._rank > other._rank
 
     @property
-    def _rank(self) -> tuple[bool, float, float]:
-        return self.least["metric"] > 0, min(self.least["jump"], 0), self.rate
+    def _rank(self) -> tuple[bool, bool, float, float]:
+        return self.valid, self.least["metric"] > 0, min(self.least["jump"], 0), self.rate
 
     def obstacle(self) -> Obstacle:
         """What most stands in the way of a higher rate."""
