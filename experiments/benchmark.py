@@ -16,14 +16,14 @@ import psutil
 import gridcert
 from experiments.families import filtered_oscillator
 from experiments.record import CONFIGS, ROOT, Row, config_of, write_page
-from gridcert import conditions
-from gridcert.budget import Budget
-from gridcert.domain import build_domains
-from gridcert.metric import Metric
+from gridcert.certificates.widening import widened
 from gridcert.model.config import read_problem
-from gridcert.proof.subdivision import Cover
-from gridcert.proof.workers import one_thread_each
-from gridcert.widening import widened
+from gridcert.proof.covering.subdivision import Cover
+from gridcert.proof.statement import conditions
+from gridcert.proof.statement.domain import build_domains
+from gridcert.proof.statement.metric import Metric
+from gridcert.support.budget import Budget
+from gridcert.support.threads import one_thread_each
 
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]

@@ -29,7 +29,7 @@ import gridcert
 from experiments.generated_systems import MISSTATEMENTS, GeneratedSystem, generate
 from experiments.record import provenance
 from gridcert import Certificate, Result
-from gridcert.budget import available_cores
+from gridcert.support.budget import available_cores
 
 SECONDS_FOR_ONE = 60
 LEAST_SHARE_PROVED, LEAST_SHARE_REFUSED = 0.95, 0.9

@@ -32,7 +32,7 @@ NO_TEST_MATCHED = 5  # pytest's exit code
 # A file starts each group. Its lines are `old text => new text @ words`, where `...` in the new
 # text stands for the old. The words, for pytest's -k, choose the tests to try first.
 TABLE = """
-proof/taylor.py
+proof/enclosure/taylor.py
 EPSILON = 2.0**-52 => EPSILON = 2.0**-56 @ taylor_arithmetic
 INFLATION = 1 + 2.0**-38 => INFLATION = 1.0 @ rounded_up
 (errors[0] + extra) * INFLATION => (errors[0] + extra) @ rounded_up
@@ -75,7 +75,7 @@ len(models) * EPSILON * model.size => 0 @ combine
 len(models) * EPSILON * model.size => EPSILON * model.size @ combine
 np.abs(row), errors => row, errors @ combine
 
-proof/elementary.py
+proof/enclosure/elementary.py
 table[~np.isfinite(distinct)] = np.nan => pass @ from_arb
 table[position, 1] => 0 * ... @ from_arb
 / math.log(2)) + 1 => / math.log(2)) @ bound_on_exp
@@ -115,7 +115,7 @@ model.signed(x.sign) => model.signed(1) @ by_form
 if x.sign < 0 else => if x.sign else @ by_form
 1.571 => 1.57 @ extreme_arguments
 
-proof/splines.py
+proof/enclosure/splines.py
 steps = np.abs(np.diff(self.coefficients, axis=2)) => steps = np.diff(self.coefficients, axis=2) @ knot
 steps += 16 * EPSILON => steps += 0 @ steps_between
 np.maximum(steps[..., 1:], steps[..., :-1]) => steps[..., 1:] @ knot
@@ -139,7 +139,7 @@ each.widened(error[0], widest) => each @ spline_models
 * reach * beyond => * beyond @ knot
 self._overhang <= 2 => self._overhang <= 4 @ knot
 
-proof/implicit.py
+proof/enclosure/implicit.py
 model.errors + model.variation => model.errors + 0 * model.variation @ crude
 model.errors + model.variation => 0 * model.errors + model.variation @ linear_system
 errors, model.sizes[0]) => errors) @ crude
@@ -156,7 +156,7 @@ in guess]) + radii => in guess]) @ preimage
 (errors < radii).all(axis=0) => (errors < radii).any(axis=0) @ leave_its_box
 np.vstack([error, => np.vstack([0.9 * error, @ preimage
 
-proof/signs.py
+proof/covering/signs.py
 least = -np.abs(coefficients) => least = -coefficients @ random_models
 np.minimum(coefficients[even], 0) => coefficients[even] @ even_terms
 a < 2 * b => a < b @ parabola
@@ -175,7 +175,7 @@ enumerate(row) if k != index => enumerate(row) if k == (index + 1) % len(row) !=
 holds = holds & => holds = @ definite
 > others) => >= others - 1e-2) @ definite
 
-proof/judge.py
+proof/covering/judge.py
 result.settled[missed] = True => missed |= np.arange(count) % 2 == 0; ... @ settled_exactly
 y - level * share => y - Taylor(level.space, level.coefficients, 0 * level.errors) * share @ pressing
 upper_bound(version) < 0 => version.centre < 0 @ settled_exactly
@@ -193,24 +193,24 @@ lower_bound_within(flat, self.inside) > 0 => flat.centre > 0 @ crossing_grazing
 model.remainder for model in models)) # A zero => model.remainder for model in models[:1]))\\n            # A zero @ settled_exactly
 is_dominant(matrix, self.inside) => is_dominant([[weakest]], self.inside) @ matrix_first or matrix_last
 
-proof/subdivision.py
+proof/covering/subdivision.py
 self.centres - step, self.centres + step => self.centres - step, self.centres - step @ tile
 self.radii - step => self.radii - 1.5 * step @ tile
 np.ones((1, domain.dimension))) => np.full((1, domain.dimension), 0.999)) @ tile
 = face[1], 0.0 => = -face[1], 0.0 @ settled_exactly
 stack.append(top[room:]) => stack.append(top[room + 1 :]) @ tile
 if len(children): => if len(children) > 300: @ tile
-self._obstacles.append(self._obstacle(*self._open, "costly")) => pass @ running_out
+self._found_unproved.append(self._unproved(*self._open, "costly")) => pass @ running_out
 [(violated, "violated"), (stuck, "undecided")] => [(violated, "violated")] @ smallest_cells
 [(violated, "violated"), (stuck, "undecided")] => [(stuck, "undecided")] @ settled_exactly
 
-proof/workers.py
+proof/covering/workers.py
 radii[k::count]) for => 0 * radii[k::count]) for @ helper
 _unpacked(packed)(centres, radii) => _unpacked(packed)(centres, 0 * radii) @ helper
 np.concatenate(values)[position] => np.concatenate(values) @ helper
 self._packed[0] is not judge => False @ helper
 
-proof/walls.py
+proof/covering/boundary.py
 levels += domain.edges => pass @ tiny_piece
 for axis in domain.faces for side in (-1, 1) => for axis in domain.faces for side in (-1,) @ connected_pieces
 parts.append(-exit.guard.level.value) => parts.append(exit.guard.level.value * 0 + 1) @ tiny_piece
@@ -233,7 +233,7 @@ rising &= => rising = @ connected_pieces
 reach * (1 + 2 * EPSILON) => reach @ hull
 np.maximum(np.abs(first - centres), np.abs(second - centres)) => 0.9 * ... @ hull
 
-proof/connected.py
+proof/covering/connected.py
 ~(low.min(axis=0) > 0) => ~(high.min(axis=0) > 0) @ path
 good[owner[high.min(axis=0) <= 0]] = False => unshown &= high.min(axis=0) > 0 @ path
 good[np.bincount(owner[unshown], minlength=len(good)) > _MOST_PARTS] = False => unshown &= np.bincount(owner[unshown], minlength=len(good))[owner] <= _MOST_PARTS @ path
@@ -246,7 +246,7 @@ own_wall, axis=0) > 0) => own_wall, axis=0) > -np.inf) @ false_jump
 [each is exit for each in domain.exits].index(True) - len(domain.exits) => slice(-len(domain.exits), None) @ false_jump
 target.wall_bounds(landed)[0] => target.wall_bounds(landed)[1] @ false_jump
 untried[good] => untried @ tiny_piece
-if len(stuck): return Obstacle("connected", => if False:\\n            return Obstacle("connected", @ single_point
+if len(stuck): return Unproved("connected", => if False:\\n            return Unproved("connected", @ single_point
 if len(stuck): subject => if False:\\n        subject @ cusp_beyond
 kept.wall_bounds(cells)[0] => kept.wall_bounds(cells)[1] @ cut_off
 :] > 0).all(axis=0) => :] > 0).any(axis=0) @ cut_off
@@ -266,7 +266,7 @@ or self.cut_off() => or None @ false_claim
 or self.widening() => or None @ false_claim
 Fraction(rate) + Fraction(math.ulp(rate)) => Fraction(rate) @ decimal_that_is_printed
 for domain in self.domains: if domain.is_given => for domain in self.domains[:1]:\\n            if domain.is_given @ cut_off
-for domain in self.domains: if not domain.is_leg => for domain in self.domains[:1]:\\n            if not domain.is_leg @ widening_second_mode
+for domain in self.domains: if not domain.is_segment => for domain in self.domains[:1]:\\n            if not domain.is_segment @ widening_second_mode
 "trapping", lambda => "regular", lambda @ false_claim
 for claim in claims: => for claim in list(claims)[:-1]: @ false_claim
 
@@ -282,7 +282,7 @@ part.coefficients.tobytes() => None @ nothing_twice
 else part for => else None for @ nothing_twice
 check_layout(system, regions) => pass @ do_not_fit
 
-proof/tolerance.py
+proof/covering/tolerance.py
 TOLERANCE = 1e-5 => TOLERANCE = 1.2e-5 @ widening_padding
 _OF_MAGNITUDE = 1e-11 => _OF_MAGNITUDE = 1.2e-11 @ huge_state
 magnitudes * crosses[:, None] => magnitudes @ without_guard
@@ -299,14 +299,14 @@ np.isfinite(lowest) & => True & @ on_the_way
 _lower(gains) => np.array([each.centre for each in gains]) @ flat_in_one_place
 | mended).all(axis=0) => | mended).any(axis=0) @ widening
 
-verification.py
+api/verification.py
 _is_too_wide(outcome) and is_as_in_release_0_1(system, boxes) => _is_too_wide(outcome) @ false_claim
 _is_too_wide(outcome) and is_as => is_as @ narrower_copy
 
-strict_json.py
+support/strict_json.py
 if len(table) < len(pairs): => if False: @ repeated_key
 
-conditions.py
+proof/statement/conditions.py
 [each.guard.passed for each => [each.guard.passed[:1] for each @ silent_guard or falling_guard
 inside=tuple(edge.value for => inside=tuple(edge.value - 0.1 for @ second_edge
 *domain.chart.states, *domain.flow, *domain.field => *domain.chart.states @ defined_tube_flow
@@ -355,66 +355,66 @@ exit.after([next_metric.log_scale(target)])[0] => metric.log_scale(domain) @ jum
 metrics[exit.target.index] => metric @ own_metric
 metric = metrics[domain.index] => metric = metrics[0] @ false_claim
 first = [_reset_defined(exit), => first = [ @ pole_in_reset
-if domain.is_leg else [])] => if False else [])] @ tube_jump_outside
+if domain.is_segment else [])] => if False else [])] @ tube_jump_outside
 [_exists(E), Goal("jump" => [Goal("jump" @ pivot_vanishes_after
 Goal("jump", level.name, matrix) => _exists(E) @ jump_neutral
 for exit in domain.exits: yield _jump_claim => for exit in domain.exits[:1]:\\n        yield _jump_claim @ second_exit
 
-contraction.py
+proof/statement/contraction.py
 metric_matrix(E, P_rate) + => 2 * ... @ shape_rate
 - stretch - stretch.mT => - 2 * stretch @ shear
 pulled - z @ ((f.mT @ pulled) / (z.mT @ f)) => pulled @ saltation
 metric_matrix(pulled, P) * ratio => metric_matrix(pulled, P) @ jump_floquet
 
-metric.py
+proof/statement/metric.py
 * self.speed_power return => * 0\\n        return @ speed_after
 (2 * self.speed_power) => (2.01 * self.speed_power) @ speed_rate
 rate + _rate(self.weight, domain)[0] if self.weight else rate => rate @ false_claim
 
-domain.py
+proof/statement/domain.py
 (self.level.value, *self.conditions) => (self.level.value, *self.conditions[:1]) @ silent_guard
 (self.level.value, *self.conditions) => (self.level.value, *self.conditions[1:]) @ falling_guard
 [(-condition,) for => [(condition,) for @ jump_neutral
 self.after(self.target.chart.pull_back(unknowns)) => unknowns @ narrower_target
 gradient @ self.chart.jacobian, => gradient, @ saltation
 - chart.jacobian_rate(self.field) => - 0 * chart.jacobian @ tube_bent
-range(1 if self.is_leg else self.size) => range(0 if self.is_leg else self.size) @ tube_end
-range(1 if self.is_leg else self.size) => range(1) @ inflow_upper_face
+range(1 if self.is_segment else self.size) => range(0 if self.is_segment else self.size) @ tube_end
+range(1 if self.is_segment else self.size) => range(1) @ inflow_upper_face
 ball = ONE - => ball = ONE * 0.99 - @ tube_wall
 if region.barrier is not None: => if False: @ inflow_barrier
 for w in transition.when]), *more) => for w in transition.when])) @ starts_past_guard
 self.derivative(reset) @ self.chart.jacobian => self.derivative(reset) @ jump_tube or narrower_target
 domains[jump.target] => domain @ to_other_mode
-domains[(domain.index + 1) % len(domains)] => domain @ next_leg
+domains[(domain.index + 1) % len(domains)] => domain @ next_segment
 if k == region.jump else [] => if True else [] @ barred_above_gate
 for k in jumps ] => for k in jumps if k != region.jump] @ tube_early
-bool(legs) == bool(boxes) or => False or @ damaged
-or bool(legs) != (system.find == "tube") => or False @ damaged
+bool(segments) == bool(boxes) or => False or @ damaged
+or bool(segments) != (system.find == "tube") => or False @ damaged
 if boxes and [box.mode => if False and [box.mode @ damaged
 if (len(box.padding), => if False and (len(box.padding), @ damaged
 (*box.padding, *box.slack) => box.padding @ damaged
 (*box.padding, *box.slack) => box.slack @ damaged
 (box.barrier is not None) != (system.find == "largest") => False @ damaged
 if box.barrier and => if False and @ damaged
-leg.mode not in range(len(system.modes)) => False @ damaged
-(leg.chart.terms.dimension, leg.chart.outputs) != (size, size) => False @ damaged
-expected != (leg.mode, following.mode) => False @ damaged
+segment.mode not in range(len(system.modes)) => False @ damaged
+(segment.chart.terms.dimension, segment.chart.outputs) != (size, size) => False @ damaged
+expected != (segment.mode, following.mode) => False @ damaged
 
-region.py
+proof/statement/region.py
 (each.high - each.low) / 2 => (each.high - each.low) / 2.0001 @ flow_range
 (self.high - self.low) / 2 => (self.high - self.low) / 2.0001 @ inflow_upper_face
 
-certificate.py
+certificates/certificate.py
 check_layout(problem.system, regions) => pass @ damaged
 if not metric.fits( => if False and metric.fits( @ damaged
 
-certificate_format.py
+certificates/stored.py
 msgspec.Meta(gt=0) => msgspec.Meta(ge=0) @ damaged
 if found != FORMAT: => if False: @ damaged
 strict_json.loads(text) => pass @ repeated_key
 float_hook=str => float_hook=float @ read_as_written
 
-model/expression.py
+algebra/expression.py
 and first.total and last.total => and first.total @ hides_a_pole
 and first.total and last.total => and last.total @ hides_a_pole
 and all(arg.total for arg in args) => and True @ hides_a_pole
@@ -427,7 +427,7 @@ build(old.op, *(new[arg] for arg in old.args)) => ARITHMETIC.get(old.op, lambda 
 "variable", "spline", => "variable", @ spline_of_constants
 "preimage", "factor"} => "factor"} @ tube_constant_reset
 
-model/constants.py
+algebra/constants.py
 if not all(arg.is_finite() for arg in args): => if False: @ unbounded_ball
 return math.nan, math.nan => return 0.0, 1e300 @ undefined_constant
 2 * float(ball.rad()) => 0 @ awkward_constant
@@ -435,14 +435,14 @@ return math.nan, math.nan => return 0.0, 1e300 @ undefined_constant
 abs(middle) * 2.0**-52 => 0 @ awkward_constant
 + 2.0**-1000 => + 0 @ awkward_constant
 
-proof/enclosure.py
+proof/enclosure/evaluation.py
 space.constant(value, error) => space.constant(value) @ random_formulas
 (value > error) - (value < -error), abs(value) - error => (value > 0) - (value < 0), abs(value) @ by_form
 
-model/monomials.py
+algebra/monomials.py
 or any(each not in self.index for each in lowered) => or False @ damaged
 
-model/spline.py
+algebra/spline.py
 self.pieces & (self.pieces - 1) => False @ damaged
 if self.piecewise and self.terms.exponents[:, 0].any(): => if False: @ damaged
 .any(axis=(0, 1)) => .all(axis=(0, 1)) @ knot

@@ -10,9 +10,9 @@ from typing import Any
 
 from PIL import Image
 
-from gridcert.budget import available_cores
-from gridcert.files import write_file
 from gridcert.model.config import read_problem
+from gridcert.support.budget import available_cores
+from gridcert.support.files import write_file
 
 ROOT = Path(__file__).resolve().parent.parent
 CONFIGS, RESULTS = ROOT / "configs", ROOT / "docs" / "results"

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from gridcert import Certificate
-from gridcert.arrays import Array
+from gridcert.support.arrays import Array
 
 GRAVITY, HALF_ANGLE = 9.81, np.pi / 8
 

@@ -11,16 +11,15 @@ from typing import TYPE_CHECKING, Any
 from gridcert.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from gridcert.certificate import Certificate
-    from gridcert.certification import certify
-    from gridcert.errors import InputError
-    from gridcert.exporting.folder import export
+    from gridcert.api.certificate import Certificate
+    from gridcert.api.certification import certify
+    from gridcert.api.exporting import export
+    from gridcert.api.result import Result
+    from gridcert.api.simulation import simulate
+    from gridcert.api.sweeping import Sweep, sweep
+    from gridcert.api.verification import verify
     from gridcert.model.schema import Config, Jump, Mode, Region, Search, System
-    from gridcert.result import Result
-    from gridcert.simulation import simulate
-    from gridcert.sweeping.result import Sweep
-    from gridcert.sweeping.run import sweep
-    from gridcert.verification import verify
+    from gridcert.support.errors import InputError
 
 __all__ = [
     "Certificate",
@@ -42,15 +41,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Certificate": "certificate",
-    "InputError": "errors",
-    "Result": "result",
-    "Sweep": "sweeping.result",
-    "certify": "certification",
-    "export": "exporting.folder",
-    "simulate": "simulation",
-    "sweep": "sweeping.run",
-    "verify": "verification",
+    "Certificate": "api.certificate",
+    "InputError": "support.errors",
+    "Result": "api.result",
+    "Sweep": "api.sweeping",
+    "certify": "api.certification",
+    "export": "api.exporting",
+    "simulate": "api.simulation",
+    "sweep": "api.sweeping",
+    "verify": "api.verification",
     **dict.fromkeys(("Config", "Jump", "Mode", "Region", "Search", "System"), "model.schema"),
 }
 

@@ -7,7 +7,7 @@ import traceback
 import click
 
 from gridcert.cli import certify, export, init, plot, simulate, sweep, verify
-from gridcert.errors import InputError
+from gridcert.support.errors import InputError
 from gridcert.version import VERSION
 
 BAD_INPUT, FAULT, INTERRUPTED = 2, 70, 130  # 70 is the usual code for an internal error

@@ -1,6 +1,5 @@
 """`gridcert certify`."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -29,16 +28,15 @@ def command(
 
     Writes certificate.json, result.json and figures.
     """
-    from gridcert.files import prepare_folder
     from gridcert.model.config import parse_overrides, read_problem
+    from gridcert.support.files import prepare_folder
 
     problem = read_problem(config, parse_overrides(settings))
     folder = prepare_folder(out or common.default_folder(config))
 
-    from gridcert.certification import certify
+    from gridcert.api.result import public_result
+    from gridcert.search.run import certify_problem
 
-    result = certify(problem.config, quick=quick, progress=True, jobs=jobs)
-    # The config is read once, as it may be a pipe, and its copy no longer shows the overrides.
-    result = replace(result, notes=tuple(dict.fromkeys([*problem.notes, *result.notes])))
+    result = public_result(certify_problem(problem, quick, True, jobs))
     common.show(result, as_json, result.save(folder, figures=not no_plot))
     return common.exit_code(result.verdict)

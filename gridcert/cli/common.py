@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from gridcert.errors import InputError
-from gridcert.limits import MAX_JOBS
+from gridcert.support.errors import InputError
+from gridcert.support.limits import MAX_JOBS
 
 PATH = click.Path(path_type=Path, readable=False)  # the reader reports what is wrong with it
 

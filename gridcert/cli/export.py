@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from gridcert.cli import common
-from gridcert.exporting.formats import FILES
+from gridcert.results.file_names import FILES
 
 
 @click.command("export")
@@ -41,7 +41,7 @@ def command(
 
     CERTIFICATE may also be a run's folder, or its result.json.
     """
-    from gridcert.exporting.folder import export
+    from gridcert.api.exporting import export
 
     folder = out or (certificate if os.path.isdir(certificate) else certificate.parent) / "export"
     names = [name.strip() for each in formats for name in each.split(",")]

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from gridcert.cli import common
-from gridcert.errors import InputError
+from gridcert.support.errors import InputError
 
 _STARTERS = files("gridcert") / "starters"
 _NAMES = sorted(
@@ -28,7 +28,7 @@ def command(path: Path, example: str) -> int:
     """Write a commented starter config to PATH (default: system.toml)."""
     import shlex
 
-    from gridcert.files import write_file
+    from gridcert.support.files import write_file
 
     if os.path.lexists(path):
         raise InputError(f"{path} exists already. Give another path, or remove it first.")

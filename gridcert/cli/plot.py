@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from gridcert.cli import common
-from gridcert.errors import InputError
+from gridcert.support.errors import InputError
 
 
 def _fixed_values(assignments: Iterable[str]) -> dict[str, float]:
@@ -63,13 +63,13 @@ def command(
     """
     fixed = _fixed_values(at)
 
-    from gridcert.certificate import Certificate
-    from gridcert.files import write_file
+    from gridcert.api.certificate import Certificate
     from gridcert.model.text import plain_word
     from gridcert.report.drawing.style import FORMATS
     from gridcert.report.figures import certificate_figures
-    from gridcert.report.folder import CERTIFICATE
     from gridcert.report.summary import printable
+    from gridcert.results.file_names import CERTIFICATE
+    from gridcert.support.files import write_file
 
     path = certificate / CERTIFICATE if os.path.isdir(certificate) else certificate
     # Names are spelt as the config's reader spells them.

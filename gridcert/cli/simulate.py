@@ -20,10 +20,10 @@ def command(
 
     Exits 1 if the start does not settle on a stable cycle.
     """
-    from gridcert.files import write_file
+    from gridcert.api.simulation import simulate
     from gridcert.model.config import parse_overrides
-    from gridcert.result import cycle_of
-    from gridcert.simulation import simulate
+    from gridcert.results.result import cycle_of
+    from gridcert.support.files import write_file
 
     simulation = simulate(config, overrides=parse_overrides(settings))
     cycle, written = cycle_of(simulation), []

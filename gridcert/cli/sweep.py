@@ -46,8 +46,8 @@ def command(
     Writes sweep.csv, figures and each point's certificate. The same command resumes an interrupted
     sweep. Exits 0 once every point has a row, whatever the verdicts.
     """
+    from gridcert.api.sweeping import sweep
     from gridcert.model.config import parse_overrides
-    from gridcert.sweeping.run import sweep
     from gridcert.sweeping.summaries import FIGURES, TABLE, newest_copy
 
     result = sweep(

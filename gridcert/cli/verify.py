@@ -24,9 +24,9 @@ def command(certificate: Path, as_json: bool, jobs: int | None, time_limit: floa
 
     CERTIFICATE may also be a run's folder, or its result.json.
     """
+    from gridcert.api.stored_run import certificate_of
+    from gridcert.api.verification import verify
     from gridcert.report.summary import system_summary
-    from gridcert.stored_run import certificate_of
-    from gridcert.verification import verify
 
     loaded = certificate_of(certificate, "verify")
     result = verify(loaded, time_limit=time_limit, progress=True, jobs=jobs)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.errors import InputError
+from gridcert.algebra.derivative import jacobian
+from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.function import Function
 from gridcert.exporting.expansion import Expansion, Polynomial, values_at
-from gridcert.model.derivative import jacobian
-from gridcert.model.expression import Expr
-from gridcert.model.numeric import Function
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 MAX_ORDER = 12
 _GOOD_ERROR = 1e-4  # the order rises until the error is below this

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
-from gridcert.arrays import Array
-from gridcert.errors import InputError
-from gridcert.limits import MAX_DEGREE
-from gridcert.model.constants import to_float
-from gridcert.model.expression import Expr, walk
-from gridcert.model.monomials import Exponent
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import Expr, walk
+from gridcert.algebra.monomials import Exponent
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
+from gridcert.support.limits import MAX_DEGREE
 
 Polynomial = Any  # FLINT's fmpq_mpoly
 Terms = dict[Exponent, float]

@@ -8,20 +8,19 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from gridcert.certificate import Certificate, contents_of
-from gridcert.errors import InputError
+from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.exporting.approximation import MAX_ORDER
-from gridcert.exporting.formats import FILES, SCRIPTS
 from gridcert.exporting.polynomial_model import polynomial_model
 from gridcert.exporting.relaxation import relaxation
 from gridcert.exporting.scripts import Posed, drake_script, yalmip_script
 from gridcert.exporting.stamp import STAMP_PREFIX, stamp
 from gridcert.exporting.tables import mat_file, npz_file, tables
-from gridcert.files import PathLike, explained, prepare_folder, staged, uninterrupted
-from gridcert.limits import MAX_DEGREE
 from gridcert.model.mistakes import suggestion
 from gridcert.report.summary import table
-from gridcert.stored_run import Source, certificate_of
+from gridcert.results.file_names import FILES, SCRIPTS
+from gridcert.support.errors import InputError
+from gridcert.support.files import PathLike, explained, prepare_folder, staged, uninterrupted
+from gridcert.support.limits import MAX_DEGREE
 
 _STAMP_WITHIN = 1 << 14  # bytes from the start of a file
 
@@ -56,25 +55,16 @@ class Export:
         return "\n".join(lines)
 
 
-def export(
-    certificate: Source,
+def export_certificate(
+    certificate: CertificateData,
     out: PathLike,
-    formats: str | Iterable[str] | None = None,
-    *,
-    degree: int | None = None,
-    order: int | None = None,
+    formats: str | Iterable[str] | None,
+    degree: int | None,
+    order: int | None,
 ) -> Export:
-    """Write a certificate's W and region as arrays, and its SOS program as scripts.
-
-    `certificate` may also be a Result, or the path of a certificate, of a run's folder or of its
-    result.json. `formats` are among "mat", "npz", "drake" and "yalmip". With None, whatever can
-    be exported is. A named format that cannot be raises InputError, and nothing is written.
-    `degree` is that of W in the scripts, and `order` that of their Taylor expansions.
-    """
     wanted = _checked_formats(formats)
     degree = _checked("degree", degree, 0, MAX_DEGREE)
     order = _checked("order", order, 1, MAX_ORDER)
-    certificate = certificate_of(certificate)
     contents: dict[str, bytes] = {}
     refused: dict[str, str] = {}
     notes: list[str] = []
@@ -119,14 +109,14 @@ def _checked(name: str, value: int | None, least: int, most: int) -> int | None:
     return int(value)
 
 
-def _pose(certificate: Certificate, degree: int | None, order: int | None) -> Posed:
+def _pose(certificate: CertificateData, degree: int | None, order: int | None) -> Posed:
     contents = contents_of(certificate)
     model = polynomial_model(contents, order)
     return Posed(certificate, model, relaxation(contents, model, degree))
 
 
 def _replace(
-    folder: Path, files: Mapping[Path, bytes], certificate: Certificate
+    folder: Path, files: Mapping[Path, bytes], certificate: CertificateData
 ) -> tuple[Path, ...]:
     """Everything is written in full before anything in the folder changes."""
     others = [folder / name for name in FILES.values() if folder / name not in files]

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.certificate import Contents
-from gridcert.conditions import on_region
-from gridcert.domain import Domain, Exit
-from gridcert.errors import InputError
+from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.function import Function
+from gridcert.certificates.certificate import Contents
 from gridcert.exporting.approximation import Approximation, Approximator
 from gridcert.exporting.expansion import (
     Polynomial,
@@ -22,11 +20,13 @@ from gridcert.exporting.expansion import (
     terms_of,
     values_at,
 )
-from gridcert.model.expression import Expr
-from gridcert.model.numeric import Function
-from gridcert.region import Box
+from gridcert.proof.statement.conditions import on_region
+from gridcert.proof.statement.domain import Domain, Exit
+from gridcert.proof.statement.region import Box
 from gridcert.search.grid import Grid
 from gridcert.search.probe import Probe
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 _HAIR = 1e-5  # of a function's size: a little above the widening of the bounds
 
@@ -61,7 +61,7 @@ class PolynomialModel:
 
 def polynomial_model(contents: Contents, order: int | None) -> PolynomialModel:
     """Raises InputError for what cannot be posed."""
-    if contents.domains[0].is_leg:
+    if contents.domains[0].is_segment:
         raise InputError(
             "a tube is made of splines along the cycle, and an SOS program needs polynomial edges. "
             'Certify a region with `bounds`, as given or with `find = "largest"`, and export that.'

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from gridcert.certificate import Contents
-from gridcert.errors import InputError
+from gridcert.certificates.certificate import Contents
 from gridcert.exporting.expansion import Polynomial, degree_of
 from gridcert.exporting.polynomial_model import PolynomialModel
+from gridcert.support.errors import InputError
 
 MAX_GRAM_ROWS = 400
 _COMFORTABLE_GRAM_ROWS = 120  # a degree that gridcert chooses stays within this

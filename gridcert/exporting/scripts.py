@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.certificate import Certificate, contents_of, encoded
-from gridcert.domain import Domain
+from gridcert.algebra.floats.function import Function
+from gridcert.certificates.certificate import CertificateData, contents_of, encoded
 from gridcert.exporting.expansion import Polynomial, terms_of
 from gridcert.exporting.polynomial_model import PolynomialModel
 from gridcert.exporting.relaxation import Relaxation
 from gridcert.exporting.stamp import stamp
-from gridcert.model.numeric import Function
+from gridcert.proof.statement.domain import Domain
 
 _WIDTH = 100
 
@@ -30,7 +30,7 @@ _WIDTH = 100
 class Posed:
     """All that a script says."""
 
-    certificate: Certificate
+    certificate: CertificateData
     model: PolynomialModel
     relaxation: Relaxation
 

@@ -2,11 +2,11 @@
 
 import hashlib
 
-from gridcert.certificate import Certificate, encoded
+from gridcert.certificates.certificate import CertificateData, encoded
 
 STAMP_PREFIX = "gridcert export of certificate "
 
 
-def stamp(certificate: Certificate) -> str:
+def stamp(certificate: CertificateData) -> str:
     """Ends in the first digits of the SHA-256 of certificate.json."""
     return STAMP_PREFIX + hashlib.sha256(encoded(certificate)).hexdigest()[:16]

@@ -10,24 +10,24 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
-from gridcert.certificate import Certificate, contents_of
-from gridcert.domain import Domain
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.derivative import jacobian
+from gridcert.algebra.expression import Expr, substitute, variable
+from gridcert.algebra.spline import ORDER, PIECE_BASIS, Spline
+from gridcert.certificates.certificate import CertificateData, contents_of
+from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.exporting.stamp import stamp
-from gridcert.metric import Metric, entry_basis
-from gridcert.model.constants import to_float
-from gridcert.model.derivative import jacobian
-from gridcert.model.expression import Expr, substitute, variable
 from gridcert.model.render import render
-from gridcert.model.spline import ORDER, PIECE_BASIS, Spline
-from gridcert.region import Box
+from gridcert.proof.statement.domain import Domain
+from gridcert.proof.statement.metric import Metric, entry_basis
+from gridcert.proof.statement.region import Box
+from gridcert.support.arrays import Array
 
 LAYOUT = 1
 _SAMPLES, _DRAWS = 500, 50_000
 
 
-def tables(certificate: Certificate) -> dict[str, Any]:
+def tables(certificate: CertificateData) -> dict[str, Any]:
     """Values are numbers, arrays, texts and lists of texts."""
     contents = contents_of(certificate)
     system = contents.problem.system
@@ -128,7 +128,7 @@ def _polynomial(name: str, spline: Spline) -> dict[str, Any]:
     return {f"{name}_exponents": exponents, f"{name}_coefficients": coefficients}
 
 
-def _samples(chart: Map, metric: Metric) -> dict[str, Array]:
+def _samples(chart: CoordinateMap, metric: Metric) -> dict[str, Array]:
     """Points of K with W there: a check for any reader, and starts for Newton's method."""
     points = chart.domain.spread(_DRAWS)
     points = points[chart.holds(points)][:_SAMPLES]

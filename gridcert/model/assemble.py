@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.model.constants import to_float
-from gridcert.model.expression import Expr, variable
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import Expr, variable
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem, Inequality, Phase, Transition
 from gridcert.model.mistakes import Key, KeyedError, suggestion
 from gridcert.model.modes import ModeTable, jump_end, mode_tables
-from gridcert.model.numeric import Function
 from gridcert.model.scope import Scope
-from gridcert.model.system import HybridSystem, Inequality, Phase, Transition
+from gridcert.support.arrays import Array
 
 _UNNAMED = "Unnamed system"
 

@@ -4,19 +4,19 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gridcert.errors import InputError
 from gridcert.model.assemble import assemble
 from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, normalise
 from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, is_within
 from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
+from gridcert.model.problem import Problem
 from gridcert.model.schema import Config
 from gridcert.model.settings import read_settings
 from gridcert.model.sweep_table import sweep_values
-from gridcert.model.system import Problem
 from gridcert.model.toml_file import read_toml
 from gridcert.model.unread import Reading, RecordingScope
 from gridcert.model.values import as_table, as_word
+from gridcert.support.errors import InputError
 
 __all__ = ["Source", "expand_sweep", "parse_overrides", "read_problem"]
 

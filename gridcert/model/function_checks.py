@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.model.expression import Expr
+from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem
 from gridcert.model.functions import Replaced
 from gridcert.model.layout import all_states
 from gridcert.model.mistakes import KeyedError, at_key
-from gridcert.model.numeric import Function
 from gridcert.model.scope import Scope
-from gridcert.model.system import HybridSystem
 from gridcert.model.tracing.agreement import require_agreement
 from gridcert.model.tracing.defaults import can_differ, defaults
 from gridcert.model.tracing.probes import Prober

@@ -6,12 +6,12 @@ Unlike TOML, this needs no quotes, which a shell would strip.
 import re
 from typing import Any
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.characters import STRAIGHT_QUOTES
 from gridcert.model.literals import refuse_decimal_commas
 from gridcert.model.mistakes import quoted
 from gridcert.model.values import as_expression, as_list, as_table, is_list, is_table
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 _PUNCTUATION = re.compile(r"""[][{}(),]|"[^"]*"|'[^']*'""")
 _CLOSING = {"[": "]", "{": "}"}

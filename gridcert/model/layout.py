@@ -8,8 +8,6 @@ from typing import Any
 
 from msgspec import Struct
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
 from gridcert.model.schema import Config, Jump, Mode, Region, Search, System, keys_of
 from gridcert.model.sweep_table import normalise_sweep
@@ -23,6 +21,8 @@ from gridcert.model.values import (
     is_list,
     is_table,
 )
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 Reader = Callable[[Any, Key], Any]
 RANGE_KEYS = ("min", "max")

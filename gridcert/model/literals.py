@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from decimal import Context, Decimal, Inexact, InvalidOperation
 from fractions import Fraction
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.mistakes import quoted
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 UNSIGNED_NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{UNSIGNED_NUMBER}")

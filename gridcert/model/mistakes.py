@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 
-from gridcert.errors import InputError
+from gridcert.support.errors import InputError
 
 Key = tuple[str | int, ...]  # ("jumps", 0, "guard")
 _NAMES_COMPARED, _LONGEST_COMPARED = 500, 40  # difflib is slow

@@ -10,10 +10,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from gridcert import limits
-from gridcert.errors import InputError
+from gridcert.algebra.expression import FUNCTIONS
 from gridcert.model.doubts import first_doubt, remedy_for_name
-from gridcert.model.expression import FUNCTIONS
 from gridcert.model.literals import (
     UNSIGNED_NUMBER,
     comma_number,
@@ -22,6 +20,8 @@ from gridcert.model.literals import (
     refuse_decimal_commas,
 )
 from gridcert.model.mistakes import quoted
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*")  # with accents, for a dotted theta
 _TOKEN = re.compile(

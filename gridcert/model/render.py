@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import NamedTuple
 
-from gridcert.model.expression import FUNCTIONS, Expr, walk
+from gridcert.algebra.expression import FUNCTIONS, Expr, walk
 from gridcert.model.literals import fraction_text
 
 _SUM, _PRODUCT, _NEGATION, _POWER, _ATOM = range(5)  # from the loosest binding to the tightest

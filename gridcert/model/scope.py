@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from gridcert import limits
-from gridcert.errors import InputError
-from gridcert.model.constants import BITS, apply_to_balls, precision
+from gridcert.algebra.constants import BITS, apply_to_balls, precision
+from gridcert.algebra.expression import ONE, PI, Expr, build, number, power, variable
+from gridcert.algebra.system import Inequality, Range
 from gridcert.model.doubts import remedy_for_name
-from gridcert.model.expression import ONE, PI, Expr, build, number, power, variable
 from gridcert.model.mistakes import Key, KeyedError, at_key, quoted, suggestion
 from gridcert.model.parser import Term, comparisons, mistake_at, parse
-from gridcert.model.system import Inequality, Range
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 _BUILT_IN = {"pi": PI, "π": PI}  # a user's own name takes their place
 _TERMS_A_BEZIER_POINT = 10

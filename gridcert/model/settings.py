@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gridcert import limits
-from gridcert.model.constants import to_float
+from gridcert.algebra.constants import to_float
 from gridcert.model.mistakes import Key, KeyedError, quoted, suggestion
+from gridcert.model.problem import Settings
 from gridcert.model.scope import Scope
-from gridcert.model.system import Settings
+from gridcert.support import limits
 
 
 def whole_number(scope: Scope, text: str, key: Key, least: int, most: int) -> int:

@@ -6,15 +6,15 @@ from decimal import Context
 from fractions import Fraction
 from typing import Any
 
-from gridcert import limits
-from gridcert.errors import InputError
-from gridcert.model.constants import to_float
+from gridcert.algebra.constants import to_float
 from gridcert.model.inline import write_inline
 from gridcert.model.literals import decimal_text
 from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, suggestion
 from gridcert.model.scope import Scope
 from gridcert.model.settings import whole_number
 from gridcert.model.values import as_expression, as_list, as_table, is_list, is_table, wrong_kind
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 _SPAN_KEYS = ("from", "to", "steps")
 _SIGNIFICANT_DIGITS = 15  # of a point that is no short decimal

@@ -5,8 +5,6 @@ import os
 import re
 import unicodedata
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.characters import (
     ACCENTS,
     CIRCUMFLEX,
@@ -22,6 +20,8 @@ from gridcert.model.characters import (
     ZERO_WIDTH,
 )
 from gridcert.model.doubts import first_doubt
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # ahead of UTF-16, whose mark it starts with

@@ -11,13 +11,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.characters import FULL_WIDTH, STRAIGHT_QUOTES
 from gridcert.model.doubts import first_doubt
 from gridcert.model.literals import NUMBER, comma_number, comma_remedy, refuse_decimal_commas
 from gridcert.model.mistakes import Key, dotted, quoted
 from gridcert.model.text import decode, is_ascii_but_for_signs, plain, plain_word, read_bytes
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 _TOKEN = re.compile(
     r"(?P<comment>#[^\n]*|^```\w*$)"  # or the fence of a block copied from Markdown

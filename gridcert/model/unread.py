@@ -4,15 +4,15 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
-from gridcert.errors import InputError
-from gridcert.model.expression import Expr, walk
+from gridcert.algebra.expression import Expr, walk
+from gridcert.algebra.system import Inequality
 from gridcert.model.layout import all_states
 from gridcert.model.mistakes import Key, KeyedError, dotted, is_within
 from gridcert.model.modes import mode_tables
 from gridcert.model.overrides import resolve_key
 from gridcert.model.parser import NAME
 from gridcert.model.scope import Scope
-from gridcert.model.system import Inequality
+from gridcert.support.errors import InputError
 
 
 class RecordingScope(Scope):

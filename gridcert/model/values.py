@@ -11,14 +11,14 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from gridcert import limits
-from gridcert.errors import InputError
 from gridcert.model.doubts import first_doubt
 from gridcert.model.literals import NUMBER, decimal_text, fraction_text, read_decimal
 from gridcert.model.mistakes import quoted
 from gridcert.model.parser import NAME
 from gridcert.model.schema import keys_of
 from gridcert.model.text import plain, plain_word
+from gridcert.support import limits
+from gridcert.support.errors import InputError
 
 
 def wrong_kind(value: Any, expected: str) -> InputError:

@@ -5,14 +5,14 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from gridcert.budget import Budget, OutOfTime
-from gridcert.domain import build_domains, check_layout
-from gridcert.metric import Metric
-from gridcert.model.spline import Spline
-from gridcert.model.system import HybridSystem
-from gridcert.obstacle import Obstacle
+from gridcert.algebra.spline import Spline
+from gridcert.algebra.system import HybridSystem
 from gridcert.proof.prover import Prover
-from gridcert.region import Region
+from gridcert.proof.statement.domain import build_domains, check_layout
+from gridcert.proof.statement.metric import Metric
+from gridcert.proof.statement.region import Region
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.support.budget import Budget, OutOfTime
 
 Verdict = Literal["proved", "conditional", "not_proved"]
 
@@ -30,11 +30,11 @@ class Statement:
 @dataclass(frozen=True)
 class Outcome:
     verdict: Verdict
-    obstacle: Obstacle | None = None  # the first condition that was not shown
+    unproved: Unproved | None = None  # the first condition that was not shown
 
     @property
     def out_of_time(self) -> bool:
-        return self.verdict != "proved" and self.obstacle is None
+        return self.verdict != "proved" and self.unproved is None
 
 
 class Checker:
@@ -51,13 +51,13 @@ class Checker:
         prover = self.prover(statement.system, statement.regions)
         verdict: Verdict = "not_proved"
         try:
-            if obstacle := prover.regular(region_cells):
-                return Outcome(verdict, obstacle)
-            if obstacle := prover.contracting(statement.metrics, statement.rate, metric_cells):
-                return Outcome(verdict, obstacle)
+            if unproved := prover.regular(region_cells):
+                return Outcome(verdict, unproved)
+            if unproved := prover.contracting(statement.metrics, statement.rate, metric_cells):
+                return Outcome(verdict, unproved)
             verdict = "conditional"
-            if obstacle := prover.trapping(region_cells):
-                return Outcome(verdict, obstacle)
+            if unproved := prover.trapping(region_cells):
+                return Outcome(verdict, unproved)
         except OutOfTime:
             return Outcome(verdict)
         return Outcome("proved")

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from gridcert.certificate import Certificate, ModeName, contents_of
-from gridcert.dynamics.cycle import Cycle
-from gridcert.proof.workers import one_thread_each
+from gridcert.certificates.certificate import CertificateData, ModeName, contents_of
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.style import FORMATS, rendered
 from gridcert.report.drawing.view import plan, split_fixed
 from gridcert.report.margin_map import margin_figure
 from gridcert.report.orbit import cycle_figure
 from gridcert.report.portrait import portrait_figure
-from gridcert.result import Result, cycle_of
+from gridcert.results.result import ResultData, cycle_of
+from gridcert.simulation.cycle import Cycle
+from gridcert.support.threads import one_thread_each
 
 
-def run_figures(result: Result) -> dict[str, bytes]:
+def run_figures(result: ResultData) -> dict[str, bytes]:
     """Without a certificate, the cycle and the places of the failures; without a cycle, nothing."""
     cycle = cycle_of(result)
     if result.certificate:
@@ -31,7 +31,7 @@ def cycle_figures(cycle: Cycle) -> dict[str, bytes]:
 
 
 def certificate_figures(
-    certificate: Certificate,
+    certificate: CertificateData,
     *,
     axes: Sequence[str] | None = None,
     mode: ModeName = None,

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from gridcert.certificate import encoded
-from gridcert.exporting.formats import FILES
-from gridcert.files import PathLike, explained, prepare_folder, staged, uninterrupted
-from gridcert.result import Result
+from gridcert.certificates.certificate import encoded
+from gridcert.results.file_names import CERTIFICATE, FILES, RESULT
+from gridcert.results.result import ResultData
+from gridcert.support.files import PathLike, explained, prepare_folder, staged, uninterrupted
 
-CERTIFICATE, RESULT = "certificate.json", "result.json"
 _FIGURES = [
     f"{name}.{kind}" for name in ("portrait", "margins", "cycle") for kind in ("png", "pdf", "svg")
 ]
@@ -64,10 +63,15 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
     return list(contents)
 
 
-def save_run(result: Result, folder: PathLike, figures: bool) -> list[Path]:
-    folder = prepare_folder(folder)
+def run_files(result: ResultData) -> dict[str, bytes]:
     files = {CERTIFICATE: encoded(result.certificate)} if result.certificate else {}
-    files[RESULT] = json.dumps(result.to_dict(), indent=1, ensure_ascii=False).encode() + b"\n"
+    report = json.dumps(result.to_dict(), indent=1, ensure_ascii=False)
+    return files | {RESULT: report.encode() + b"\n"}
+
+
+def save_run(result: ResultData, folder: PathLike, figures: bool) -> list[Path]:
+    folder = prepare_folder(folder)
+    files = run_files(result)
     try:
         if figures:
             from gridcert.report.figures import run_figures

@@ -15,16 +15,16 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import LogLocator
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
+from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.report.drawing import style
 from gridcert.report.drawing.jumps import real_exits
-from gridcert.report.drawing.margins import Sheet, box_sheet, jump_margins, leg_sheet
+from gridcert.report.drawing.margins import Sheet, box_sheet, jump_margins, segment_sheet
 from gridcert.report.drawing.outline import outline
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import corners_of
 from gridcert.report.drawing.view import View
 from gridcert.search.grid import Grid
+from gridcert.support.arrays import Array
 
 _NEGATIVE = "#CC79A7"
 _MOST_BANDS, _MOST_JUMPS, _COLUMNS = 10, 4, 3
@@ -44,7 +44,9 @@ def _tube_panel(scene: Scene) -> _Panel:
     title = f"flow: the least of {'all directions' if several else 'both sides'}"
     panel = _Panel(("time along the cycle", "distance from the cycle (wall = 1)", title))
     for chart in scene.contents.maps:
-        panel.sheets.append(leg_sheet(scene, chart, panel.sheets[-1].x[-1] if panel.sheets else 0))
+        panel.sheets.append(
+            segment_sheet(scene, chart, panel.sheets[-1].x[-1] if panel.sheets else 0)
+        )
     return panel
 
 
@@ -116,7 +118,7 @@ def _draw_flow(ax: Axes, panel: _Panel, levels: Array, scale: ScalarMappable) ->
     style.label_axes(ax, *panel.labels)
 
 
-def _add_cycle_ends(scene: Scene, chart: Map, grid: Grid) -> None:
+def _add_cycle_ends(scene: Scene, chart: CoordinateMap, grid: Grid) -> None:
     """A jump's margin tends to be least on the cycle, which a coarse grid would miss."""
     arcs = scene.cycle.arcs if scene.cycle else ()
     ends = [arc.states[-1] for arc in arcs if arc.mode == chart.domain.region.mode]

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from gridcert.arrays import Array
-from gridcert.dynamics.cycle import Cycle
-from gridcert.dynamics.trajectory import Arc
 from gridcert.report.drawing import style
 from gridcert.report.drawing.view import View, alike_modes, plan
-from gridcert.result import Failure
+from gridcert.results.result import Failure
+from gridcert.simulation.cycle import Cycle
+from gridcert.simulation.trajectory import Arc
+from gridcert.support.arrays import Array
 
 _MOST_SERIES = 8
 _FAILURE_MARKERS = "XP*D"

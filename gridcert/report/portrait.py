@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from gridcert.arrays import Array
-from gridcert.certificate import Certificate, ModeName, Parameters, contents_of
-from gridcert.proof.workers import one_thread_each
+from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
 from gridcert.report.drawing import jumps, style
 from gridcert.report.drawing.outline import outline
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import corners_of, cover, hull, mesh
 from gridcert.report.drawing.view import View, plan, split_fixed
 from gridcert.report.orbit import add_cycle, cycle_points
+from gridcert.support.arrays import Array
+from gridcert.support.threads import one_thread_each
 
 _REGION_LABELS = {
     "proved": "proved region",
@@ -39,7 +39,7 @@ _SPECK = 0.1  # of a panel: a slice whose pieces are all smaller is zoomed in on
 
 
 def draw_portrait(
-    certificate: Certificate,
+    certificate: CertificateData,
     ax: Axes | None = None,
     *,
     axes: Sequence[str] | None = None,
@@ -170,7 +170,7 @@ def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
         for chart, exit in jumps.real_exits(scene):
             if chart.domain.region.mode in view.modes:
                 points = jumps.firing_states(scene, chart, exit)[:, view.pair]
-                _add_patch(ax, points, limits, chart.domain.is_leg, "guard")
+                _add_patch(ax, points, limits, chart.domain.is_segment, "guard")
         return
     for jump in view.system.jumps:
         if jump.source in view.modes and len(curve := jumps.guard_curve(view, jump, limits)):
@@ -187,7 +187,7 @@ def _add_landings(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
         points = jumps.landing_states(scene, view, chart, exit)[:, view.pair]
         points = points[((limits[0] <= points) & (points <= limits[1])).all(axis=1)]
         if view.is_projection:
-            _add_patch(ax, points, limits, chart.domain.is_leg, "landing")
+            _add_patch(ax, points, limits, chart.domain.is_segment, "landing")
         elif len(points):
             pieces = cover(points, (limits[1] - limits[0]) / 30)
             line = np.vstack([np.vstack([each.vertices, [np.nan, np.nan]]) for each in pieces])

@@ -7,13 +7,13 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from gridcert.report.advice import place
-from gridcert.report.rounding import rate_text, towards_zero
-from gridcert.result import Failure, cycle_of
+from gridcert.results.advice import place
+from gridcert.results.result import Failure, cycle_of
+from gridcert.support.rounding import rate_text, towards_zero
 
 if TYPE_CHECKING:
-    from gridcert.dynamics.cycle import Cycle
-    from gridcert.result import Result, Simulation
+    from gridcert.results.result import ResultData, SimulationData
+    from gridcert.simulation.cycle import Cycle
 
 _MEANINGS = {
     "proved": "Every start in the region converges to one limit cycle.",
@@ -60,7 +60,7 @@ def _cycle_rows(cycle: Cycle) -> list[Row]:
     return [("cycle", f"period {cycle.period:.7g}{kind}{multipliers} (simulated{where})")]
 
 
-def _rate_row(result: Result) -> Row:
+def _rate_row(result: ResultData) -> Row:
     assert result.rate is not None
     text = rate_text(result.rate)
     if result.tightness is not None:
@@ -112,13 +112,13 @@ def _failure_rows(failures: Iterable[Failure]) -> list[Row]:
     return [("failed", f"{failure.condition}: {failure.message}") for failure in failures]
 
 
-def _meaning(result: Result) -> str:
+def _meaning(result: ResultData) -> str:
     if any(part["jump"] is None for part in result.left_out):
         return (_MEANINGS | _OF_REGION_FOUND)[result.verdict]
     return (_WITH_PART_LEFT_OUT if result.left_out else _MEANINGS)[result.verdict]
 
 
-def summary(result: Result) -> str:
+def summary(result: ResultData) -> str:
     rows, cycle = _failure_rows(result.failures), cycle_of(result)
     if result.rate is not None:
         rows.append(_rate_row(result))
@@ -132,7 +132,7 @@ def summary(result: Result) -> str:
     return "\n".join([headline, f"  {_meaning(result)}", *table(rows)])
 
 
-def simulation_summary(simulation: Simulation) -> str:
+def simulation_summary(simulation: SimulationData) -> str:
     cycle, name = cycle_of(simulation), printable(simulation.name)
     notes = [("note", note) for note in simulation.notes]
     if cycle is None:

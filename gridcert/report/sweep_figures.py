@@ -13,12 +13,11 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from gridcert.errors import InputError
 from gridcert.report.drawing.style import LITERAL, legible, own_axes, rendered
+from gridcert.support.errors import InputError
 
 if TYPE_CHECKING:
-    from gridcert.sweeping.result import Sweep
-    from gridcert.sweeping.row import Row, Value
+    from gridcert.results.sweep import Row, SweepData, Value
 
 _KINDS = ("rate", "region", "verdict")
 # From the worst to the best. They differ in lightness too, so that they survive print in grey.
@@ -45,7 +44,7 @@ def _levels(rows: Sequence[Row], key: str) -> list[Value]:
     return sorted(values, key=lambda value: math.inf if isinstance(value, str) else value)
 
 
-def _varying_keys(sweep: Sweep) -> list[str]:
+def _varying_keys(sweep: SweepData) -> list[str]:
     return [key for key in sweep.keys if len(_levels(sweep.rows, key)) > 1] or [sweep.keys[0]]
 
 
@@ -62,7 +61,7 @@ def _name_levels(axis: Any, levels: Sequence[Value]) -> None:
     axis.set_ticks(list(shown), labels, **LITERAL, **slant)
 
 
-def _draw_curves(sweep: Sweep, ax: Axes, key: str, kind: str) -> None:
+def _draw_curves(sweep: SweepData, ax: Axes, key: str, kind: str) -> None:
     levels = _levels(sweep.rows, key)
     numbers = [level for level in levels if not isinstance(level, str)]
     is_numeric = len(numbers) == len(levels)
@@ -108,7 +107,7 @@ def _draw_curves(sweep: Sweep, ax: Axes, key: str, kind: str) -> None:
     ax.legend(fontsize="small", loc="best", edgecolor="none")
 
 
-def _draw_map(sweep: Sweep, ax: Axes, keys: Sequence[str], kind: str) -> None:
+def _draw_map(sweep: SweepData, ax: Axes, keys: Sequence[str], kind: str) -> None:
     """Over the first two keys. Where further keys vary, each cell shows the worst of its rows."""
     levels = [_levels(sweep.rows, key) for key in keys[:2]]
     places = [{level: index for index, level in enumerate(each)} for each in levels]
@@ -165,7 +164,7 @@ def _explain_verdicts(ax: Axes, verdicts: Sequence[str], others: str) -> None:
         legend.get_title().set(fontsize="small", **LITERAL)
 
 
-def draw_sweep(sweep: Sweep, ax: Axes | None = None, kind: str | None = None) -> Axes:
+def draw_sweep(sweep: SweepData, ax: Axes | None = None, kind: str | None = None) -> Axes:
     if kind is not None and kind not in _KINDS:
         raise InputError(f"kind: {kind!r} is not an option. Use {' or '.join(_KINDS)}.")
     if not sweep.rows:
@@ -182,7 +181,7 @@ def draw_sweep(sweep: Sweep, ax: Axes | None = None, kind: str | None = None) ->
     return ax
 
 
-def sweep_figures(sweep: Sweep) -> dict[str, bytes]:
+def sweep_figures(sweep: SweepData) -> dict[str, bytes]:
     """File names and contents. A figure with nothing to show is left out."""
     files: dict[str, bytes] = {}
     is_map = len(_varying_keys(sweep)) > 1

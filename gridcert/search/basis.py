@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridcert.arrays import Array
-from gridcert.model.monomials import Monomials, unit
-from gridcert.model.spline import ORDER, Spline, control_weights
+from gridcert.algebra.monomials import Monomials, unit
+from gridcert.algebra.spline import ORDER, Spline, control_weights
+from gridcert.support.arrays import Array
 
 _RIDGE = 1e-7  # bounds the monomial coefficients of a basis function, and with them its rounding
 _ROUGHNESS = 0.1  # the weight of slopes against values in a basis function's norm

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridcert.arrays import Array
-from gridcert.conditions import Claim, on_firing_guard, on_region
-from gridcert.contraction import pulled_across
-from gridcert.domain import Domain, Exit
-from gridcert.model.numeric import Function
-from gridcert.obstacle import Obstacle
-from gridcert.sampling import lattice
+from gridcert.algebra.floats.function import Function
+from gridcert.proof.statement.conditions import Claim, on_firing_guard, on_region
+from gridcert.proof.statement.contraction import pulled_across
+from gridcert.proof.statement.domain import Domain, Exit
+from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.probe import Probe
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice
 
 _MOST_DRAWS = 2_000_000  # from the cube, in search of a thin region
 _AROUND_CYCLE = (0.3, 0.1, 0.03)
@@ -70,13 +70,13 @@ def cluster(points: Array, domain: Domain) -> Array:
     """The points, and a few around each at several distances."""
     size = domain.dimension
     around = np.vstack([r * lattice(size, size, k * 31) for k, r in enumerate(_CLUSTER_RADII)])
-    if domain.is_leg:
+    if domain.is_segment:
         around[:, 0] /= 8
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
 
 
 def default_count(domain: Domain) -> int:
-    if domain.is_leg and domain.dimension > 2:
+    if domain.is_segment and domain.dimension > 2:
         return 6000  # its coordinates make the dynamics nearly linear
     return {1: 200, 2: 2000, 3: 12_000}.get(domain.dimension, 16_000)
 
@@ -102,7 +102,7 @@ class Grid:
         size, y = self.domain.dimension, self.domain.coordinates
         offsets = lattice(max(len(cycle), 16 * size), size, 101)
         offsets[:, self.domain.size :] *= 4
-        offsets[:, 0] /= 8 if self.domain.is_leg else 1
+        offsets[:, 0] /= 8 if self.domain.is_segment else 1
         near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in _AROUND_CYCLE[size <= 2 :]]
         on_guards = []
         for exit, guard in zip(self.domain.exits, self._guards, strict=True):
@@ -121,10 +121,11 @@ class Grid:
         on_edge = max(8, round(3 * count ** (1 - 1 / max(self.domain.dimension, 2))))
         boundary = self._region.nearest(self._just_outside(inner, on_edge, skip))
         seeds = np.vstack([inner[:on_edge], boundary, self._spread(2 * on_edge, skip)])
-        if self.domain.is_leg:  # from far away, a projection would slide off to the wall
+        if self.domain.is_segment:  # from far away, a projection would slide off to the wall
             seeds = np.vstack([seeds, np.column_stack([np.full(len(seeds), 0.95), seeds[:, 1:]])])
         on_guards = [
-            guard.nearest(seeds[self.domain.is_leg * len(seeds) // 2 :]) for guard in self._guards
+            guard.nearest(seeds[self.domain.is_segment * len(seeds) // 2 :])
+            for guard in self._guards
         ]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)
@@ -144,7 +145,7 @@ class Grid:
     def _spread(self, count: int, skip: int) -> Array:
         """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
         points = self.domain.spread(count, skip)
-        return points if self.domain.is_leg else np.sin(np.pi / 2 * points)
+        return points if self.domain.is_segment else np.sin(np.pi / 2 * points)
 
     def _draw(self, count: int) -> Array:
         found, limit = self.points[:0], self._drawn + _MOST_DRAWS
@@ -217,13 +218,13 @@ class Grid:
                 result.append(JumpSamples(exit, before, after, G, z, self._remoteness(points)))
         return result
 
-    def check(self, claims: Iterable[Claim]) -> Obstacle | None:
+    def check(self, claims: Iterable[Claim]) -> Unproved | None:
         """The first of the claims that fails at a sample. They may have no matrix goals."""
         for claim in claims:
             on_surface = claim.surfaces or claim.face
-            obstacle = Probe(claim).check(
+            unproved = Probe(claim).check(
                 np.vstack([self.seeds, self.added]) if on_surface else self.points
             )
-            if obstacle:
-                return obstacle
+            if unproved:
+                return unproved
         return None

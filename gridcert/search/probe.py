@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.conditions import Claim, Goal
-from gridcert.model.numeric import Function
-from gridcert.obstacle import Obstacle
-from gridcert.sampling import project
+from gridcert.algebra.floats.function import Function
+from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import project
 
 _SEEDS_ON_SURFACE = 64  # and four times as many for each dimension that the surface has
 
@@ -50,7 +50,7 @@ class Probe:
         points = project(self._constraints, seeds, self.claim.domain.size, len(self._surfaces))
         return points[~self.excused(points)]
 
-    def check(self, seeds: Array) -> Obstacle | None:
+    def check(self, seeds: Array) -> Unproved | None:
         """Tests the claim near the seeds, which should be spread over K and its boundary."""
         claim = self.claim
         if self._surfaces and len(seeds):
@@ -60,13 +60,13 @@ class Probe:
         if not len(points):
             return None
         if not claim.options:
-            return Obstacle(claim.condition, claim.subject, claim.domain, points)
+            return Unproved(claim.condition, claim.subject, claim.domain, points)
         (goals,) = claim.options
         for goal, margin in zip(goals, self.margins(goals, points), strict=True):
             order = np.argsort(np.nan_to_num(margin, nan=-np.inf))
             bad = order[~(margin[order] > 0)]
             if len(bad):
-                return Obstacle(goal.condition, goal.subject, claim.domain, points[bad])
+                return Unproved(goal.condition, goal.subject, claim.domain, points[bad])
         return None
 
     def margins(self, goals: Iterable[Goal], points: Array) -> list[Array]:

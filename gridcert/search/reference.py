@@ -8,13 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
-from gridcert.budget import Budget
-from gridcert.domain import Domain
-from gridcert.dynamics.cycle import Cycle, find_cycle, given_start
-from gridcert.dynamics.trajectory import NoCycle
-from gridcert.model.system import HybridSystem
+from gridcert.algebra.system import HybridSystem
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.domain import Domain
+from gridcert.simulation.cycle import Cycle, find_cycle, given_start
+from gridcert.simulation.trajectory import NoCycle
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
 
 _GUESSES = 4  # of a start, in each mode, when the config gives none that serves
 
@@ -39,16 +39,16 @@ class Reference:
 
     def points(self, domain: Domain, count: int = 100) -> Array:
         """The cycles in a domain's coordinates."""
-        if domain.is_leg:
+        if domain.is_segment:
             return np.outer(np.linspace(-1, 1, 4 * count), np.eye(1, domain.dimension))
-        chart = Map(domain)
+        chart = CoordinateMap(domain)
         parts = [
             chart.coordinates(c.points(domain.region.mode, count), at) for at, c in self.cycles
         ]
         return np.concatenate([np.empty((0, domain.dimension)), *parts])
 
 
-def _lies_in(cycle: Cycle, maps: Sequence[Map], fractions: Array) -> bool:
+def _lies_in(cycle: Cycle, maps: Sequence[CoordinateMap], fractions: Array) -> bool:
     def middles(index: int) -> Array:
         arcs = [arc for arc in cycle.arcs if arc.mode == index]
         states = [arc.at(arc.duration * np.linspace(0.01, 0.99, 40)) for arc in arcs]
@@ -58,7 +58,7 @@ def _lies_in(cycle: Cycle, maps: Sequence[Map], fractions: Array) -> bool:
 
 
 def _starts(
-    system: HybridSystem, maps: Sequence[Map], fractions: Array, nearby: Cycle | None
+    system: HybridSystem, maps: Sequence[CoordinateMap], fractions: Array, nearby: Cycle | None
 ) -> Iterator[tuple[int, Array]]:
     if nearby:
         arc = nearby.arcs[0]
@@ -78,7 +78,7 @@ def _starts(
 
 def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Budget) -> Reference:
     """Prefers a cycle that lies in the boxes, if there are any."""
-    reference, maps = Reference(), [Map(box) for box in boxes]
+    reference, maps = Reference(), [CoordinateMap(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
         parameters = system.parameters_at(((fractions + 1) / 2).tolist())
         fixed, found, error = system.at(parameters), None, None

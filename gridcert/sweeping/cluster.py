@@ -4,10 +4,10 @@ import logging
 import multiprocessing
 from concurrent.futures import CancelledError, Future
 
-from gridcert.errors import InputError
 from gridcert.model.mistakes import quoted
+from gridcert.results.sweep import CRASH
+from gridcert.support.errors import InputError
 from gridcert.sweeping.processes import Processes
-from gridcert.sweeping.row import CRASH
 from gridcert.sweeping.task import Outcome, Task
 from gridcert.version import VERSION
 

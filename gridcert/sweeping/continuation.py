@@ -14,16 +14,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridcert.budget import Budget
-from gridcert.dynamics.cycle import find_cycle, given_start
-from gridcert.dynamics.trajectory import NoCycle
-from gridcert.errors import InputError
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.system import HybridSystem
 from gridcert.model.config import read_problem
-from gridcert.model.constants import to_float
 from gridcert.model.layout import all_states
 from gridcert.model.overrides import resolve_key
 from gridcert.model.scope import Scope
-from gridcert.model.system import HybridSystem
+from gridcert.simulation.cycle import find_cycle, given_start
+from gridcert.simulation.trajectory import NoCycle
+from gridcert.support.budget import Budget
+from gridcert.support.errors import InputError
 from gridcert.sweeping.plan import Point
 
 _STRIDE = 1 / 8  # between waypoints, as a share of a parameter's own value; it grows far from that

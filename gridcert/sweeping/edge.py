@@ -5,11 +5,11 @@ from collections.abc import Callable
 from itertools import pairwise
 from numbers import Real
 
-from gridcert.errors import InputError
 from gridcert.model.mistakes import quoted
 from gridcert.model.overrides import resolve_key
+from gridcert.results.sweep import Edge
+from gridcert.support.errors import InputError
 from gridcert.sweeping.plan import Plan, Point, value_of
-from gridcert.sweeping.row import Edge
 
 _HALVINGS = 5  # unless a tolerance is given
 _WHOLE_SETTINGS = [("search", name) for name in ("degree", "multiplier_degree", "samples")]

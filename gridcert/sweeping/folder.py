@@ -9,11 +9,11 @@ from pathlib import Path
 import msgspec
 from filelock import FileLock, Timeout
 
-from gridcert.errors import InputError
-from gridcert.files import PathLike, explained, prepare_folder, write_file
 from gridcert.model.text import read_bytes
+from gridcert.results.sweep import Row, SweepData
+from gridcert.support.errors import InputError
+from gridcert.support.files import PathLike, explained, prepare_folder, write_file
 from gridcert.sweeping.plan import FORMAT, Plan, Point
-from gridcert.sweeping.row import Row
 from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
 from gridcert.sweeping.table import as_csv
 from gridcert.sweeping.task import Outcome
@@ -75,6 +75,12 @@ class Folder:
 
     def rows(self) -> Iterator[Row]:
         return filter(None, map(self.row, self.plan.points()))
+
+    def contents(self, notes: tuple[str, ...] = ()) -> SweepData:
+        plan, rows = self.plan, tuple(self.rows())
+        return SweepData(
+            plan.name, tuple(plan.axes), self.path, rows, tuple(plan.edges), plan.size, notes
+        )
 
     def save_point(self, point: Point, outcome: Outcome) -> None:
         """The row comes last: once it is there, so is everything else."""

@@ -11,13 +11,13 @@ from typing import Any
 
 from msgspec import Struct
 
-from gridcert.errors import InputError
-from gridcert.model.constants import to_float
+from gridcert.algebra.constants import to_float
 from gridcert.model.layout import all_states
 from gridcert.model.literals import NUMBER
+from gridcert.model.problem import Problem
 from gridcert.model.scope import Scope
-from gridcert.model.system import Problem
-from gridcert.sweeping.row import Edge, Value
+from gridcert.results.sweep import Edge, Value
+from gridcert.support.errors import InputError
 from gridcert.version import VERSION
 
 FORMAT = 1

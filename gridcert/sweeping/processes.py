@@ -4,9 +4,9 @@ import threading
 
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from gridcert.sweeping.row import CRASH, TIME_LIMIT
+from gridcert.results.sweep import CRASH, TIME_LIMIT
+from gridcert.support.worker_process import worker_process
 from gridcert.sweeping.task import Outcome, Task
-from gridcert.worker_process import worker_process
 
 GRACE = 60.0  # seconds beyond a task's own limits, after which its worker counts as hung
 _ATTEMPTS = 2  # a worker may be killed through no fault of its task

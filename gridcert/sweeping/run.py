@@ -1,89 +1,64 @@
-"""`sweep`: from a config with a `[sweep]` table to a folder of rows and certificates."""
+"""Running the points of a sweep that its folder lacks."""
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 import time
-import weakref
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
 from numbers import Integral
-from typing import Any
+from typing import NamedTuple
 
 from tqdm import tqdm
 
-from gridcert.budget import available_cores
-from gridcert.errors import InputError
-from gridcert.files import PathLike
-from gridcert.model.config import Source, read_problem
-from gridcert.progress import Pace, progress_bar
+from gridcert.model.config import read_problem
+from gridcert.model.problem import Problem
+from gridcert.results.sweep import BAD_INPUT, CRASH, SweepData
+from gridcert.support.budget import available_cores
+from gridcert.support.errors import InputError
+from gridcert.support.files import PathLike
+from gridcert.support.progress import Pace, progress_bar
 from gridcert.sweeping.cluster import DaskPool
 from gridcert.sweeping.edge import Bisection
 from gridcert.sweeping.folder import Folder, claimed
 from gridcert.sweeping.plan import Point, plan_sweep
 from gridcert.sweeping.pool import LocalPool, Pool, completed
-from gridcert.sweeping.result import Sweep
-from gridcert.sweeping.row import BAD_INPUT, CRASH
 from gridcert.sweeping.task import Outcome, Task
 
 _TABLE_SHARE = 0.01  # of the time, at most, goes on keeping sweep.csv up to date
 
 
-def sweep(
-    config: Source,
-    over: Mapping[str, Any] | None = None,
-    *,
-    out: PathLike | None = None,
-    quick: bool = False,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    progress: bool = False,
-    edge: bool = False,
-    tolerance: float | None = None,
-    figures: bool = True,
-) -> Sweep:
-    """Certify a config at every point of its `[sweep]` table, or of a table `over` in its place.
+class Options(NamedTuple):
+    """As `gridcert.sweep` describes them."""
 
-    Rows, certificates and `figures` go to the folder `out`, from which the same call resumes.
-    Without it, they go to a temporary folder that lasts as long as the result. The points run in
-    `jobs` processes, by default one a core, or on the Dask cluster whose address is `scheduler`.
-    `edge` bisects for the ends of the certifiable range of one key, down to `tolerance`.
-    The other arguments are those of `certify`.
+    quick: bool
+    jobs: int | None
+    scheduler: str | None
+    progress: bool
+    edge: bool
+    tolerance: float | None
 
-    Bad input raises InputError, unless it is bad at single points: those are rows with a reason.
-    """
-    problem = read_problem(config, overrides, sweep=over)
-    plan = plan_sweep(problem, bool(quick))
+
+def sweep_problem(problem: Problem, out: PathLike, options: Options, figures: bool) -> SweepData:
+    plan, jobs, scheduler = plan_sweep(problem, options.quick), options.jobs, options.scheduler
     if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
         raise InputError(f"jobs: use a whole number, 1 or more, not {jobs!r}.")
-    if tolerance is not None and not edge:
+    if options.tolerance is not None and not options.edge:
         raise InputError("tolerance: it is that of the edge. Ask for the edge too, or remove it.")
-    bisection = Bisection(plan, tolerance) if edge else None
-
-    with ExitStack() as on_failure, ExitStack() as stack:
-        pool: Pool = (
-            LocalPool(jobs or available_cores()) if scheduler is None else DaskPool(scheduler, jobs)
-        )
-        stack.enter_context(closing(pool))
-        path = tempfile.mkdtemp(prefix="gridcert-sweep-") if out is None else out
-        if out is None:
-            on_failure.callback(shutil.rmtree, path, ignore_errors=True)
-        folder = stack.enter_context(claimed(path, plan))
-        with progress_bar("sweep", progress, Pace(), total=plan.size, unit="point") as bar:
+    bisection = Bisection(plan, options.tolerance) if options.edge else None
+    pool: Pool = (
+        LocalPool(jobs or available_cores()) if scheduler is None else DaskPool(scheduler, jobs)
+    )
+    with closing(pool), claimed(out, plan) as folder:
+        with progress_bar("sweep", options.progress, Pace(), total=plan.size, unit="point") as bar:
             _Filling(folder, pool, bar).run(bisection)
         pool.close()
-        result = Sweep(folder, (*problem.notes, *problem.sweep_notes))
-        if out is None:
-            weakref.finalize(result, shutil.rmtree, path, ignore_errors=True)
-        elif figures:
+        result = folder.contents((*problem.notes, *problem.sweep_notes))
+        if figures:
             _save_figures(result, folder)
-        on_failure.pop_all()
     return result
 
 
-def _save_figures(result: Sweep, folder: Folder) -> None:
+def _save_figures(result: SweepData, folder: Folder) -> None:
     from gridcert.report.sweep_figures import sweep_figures
 
     for name, data in sweep_figures(result).items():

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from gridcert.files import explained, staged, write_file
+from gridcert.support.files import explained, staged, write_file
 
 TABLE = "sweep.csv"
 FIGURES = [f"{name}.{kind}" for name in ("rate", "region", "verdict") for kind in ("png", "pdf")]

@@ -5,14 +5,7 @@ import io
 from collections.abc import Iterable
 
 from gridcert.report.summary import printable
-from gridcert.sweeping.row import Row, Value
-
-COLUMNS = tuple(name for name in Row.__struct_fields__ if name not in ("values", "left_out"))
-
-
-def heading(key: str) -> str:
-    """A parameter that is named like a column goes by its full key."""
-    return f"parameters.{key}" if key in COLUMNS else key
+from gridcert.results.sweep import COLUMNS, Row, Value, heading
 
 
 def _cell(value: Value | None) -> Value | None:

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gridcert.budget import Budget, OutOfTime
-from gridcert.errors import InputError
-from gridcert.result import Result
+from gridcert.model.config import read_problem
+from gridcert.results.file_names import RESULT
+from gridcert.results.result import ResultData
+from gridcert.results.sweep import BAD_INPUT, CRASH, TIME_LIMIT, Row, Value
+from gridcert.support.budget import Budget, OutOfTime
+from gridcert.support.errors import InputError
 from gridcert.sweeping.plan import Point, value_of
-from gridcert.sweeping.row import BAD_INPUT, CRASH, TIME_LIMIT, Row, Value
 
 
 class Outcome(NamedTuple):
@@ -34,14 +36,14 @@ class Task:
 
     def run(self) -> Outcome:
         # Imported here, so that the process that hands out tasks needs none of the search.
-        from gridcert.certification import certify
-        from gridcert.report.advice import out_of_time
+        from gridcert.results.advice import out_of_time
+        from gridcert.search.run import certify_problem
         from gridcert.sweeping.continuation import follow_start
 
         budget = Budget(self.time_limit)
         try:
             overrides = self.point | follow_start(self.config, self.point, budget)
-            result = certify(self.config, quick=self.quick, overrides=overrides, jobs=1)
+            result = certify_problem(read_problem(self.config, overrides), self.quick, False, 1)
             return self._outcome(result, budget)
         except OutOfTime:
             failure = out_of_time("following the cycle", self.time_limit, "`search.time_limit`")
@@ -51,15 +53,11 @@ class Task:
         except Exception as error:
             return self.failed(CRASH, f"{error!r} was raised. `gridcert certify` shows where.")
 
-    def _outcome(self, result: Result, budget: Budget) -> Outcome:
-        from gridcert.certificate import encoded
-        from gridcert.report.folder import CERTIFICATE, RESULT
+    def _outcome(self, result: ResultData, budget: Budget) -> Outcome:
+        from gridcert.report.folder import run_files
 
-        report = json.dumps(result.to_dict(), indent=1, ensure_ascii=False)
-        files = {RESULT: report.encode() + b"\n"}
-        if result.certificate:
-            files[CERTIFICATE] = encoded(result.certificate)
-        plain = json.loads(report)  # Python's own numbers in place of NumPy's
+        files = run_files(result)
+        plain = json.loads(files[RESULT])  # Python's own numbers in place of NumPy's
         work, failures = plain["statistics"], result.failures
         volumes = [size["volume"] for size in plain["region"].values()]
         degree, cut_off = work.get("degree"), defaultdict[str, float](float)

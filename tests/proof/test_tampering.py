@@ -9,10 +9,10 @@ import pytest
 from hand_built import briskly, polynomial, strip, tube, two_modes, weighted
 
 import gridcert
-from gridcert import conditions
-from gridcert.budget import Budget
-from gridcert.certificate import as_saved, encoded, statement_of
+from gridcert.certificates.certificate import as_saved, encoded, statement_of
 from gridcert.proof.check import Checker
+from gridcert.proof.statement import conditions
+from gridcert.support.budget import Budget
 
 CASES = {
     "box": strip(where=["y <= 0.5"]),

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 from jax.extend.core import jaxprs_in_params
 
-from gridcert.arrays import Array
-from gridcert.errors import InputError
-from gridcert.model.expression import Expr, variable
+from gridcert.algebra.expression import Expr, variable
 from gridcert.model.mistakes import quoted
 from gridcert.model.tracing.probes import Probes
 from gridcert.model.tracing.rounding import ROUNDING, evaluate
 from gridcert.model.tracing.translate import Translation
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 # Of a value. JAX rounds the constants that a translation combines exactly, and they may cancel.
 _TOLERANCE = 1e-8

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gridcert.errors import InputError
 from gridcert.model.schema import Function
+from gridcert.support.errors import InputError
 
 _TRACER_MISTAKES = (
     jax.errors.ConcretizationTypeError,

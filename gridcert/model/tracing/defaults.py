@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.errors import InputError
-from gridcert.model.expression import Expr
+from gridcert.algebra.expression import Expr
 from gridcert.model.tracing.calling import PARAMETER_TABLES, Call
 from gridcert.model.tracing.translate import Translation, translate_call
 from gridcert.model.values import as_word
+from gridcert.support.errors import InputError
 
 _ULPS = 4  # within which `np.pi / 8` and "pi / 8" are one value
 _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies

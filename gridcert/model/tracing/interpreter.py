@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal
 
-from gridcert import limits
-from gridcert.arrays import Array
-from gridcert.model.constants import to_float
+from gridcert.algebra.constants import to_float
 from gridcert.model.tracing import linear, rules
+from gridcert.support import limits
+from gridcert.support.arrays import Array
 
 _CALLS = {
     "jit": "jaxpr",

@@ -9,10 +9,10 @@ from functools import reduce
 
 import numpy as np
 
-from gridcert import limits
-from gridcert.arrays import Array
-from gridcert.model.expression import ONE, ZERO, Expr, build
+from gridcert.algebra.expression import ONE, ZERO, Expr, build
 from gridcert.model.tracing.zeros import without_zero_products
+from gridcert.support import limits
+from gridcert.support.arrays import Array
 
 _Indices = tuple[int, ...]
 

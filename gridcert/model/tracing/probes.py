@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.budget import Budget
-from gridcert.model.constants import to_float
-from gridcert.model.expression import Expr
-from gridcert.model.numeric import Function
-from gridcert.model.system import HybridSystem, Phase
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem, Phase
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
 
 _POINTS = 256  # of each kind
 # Powers of ten, for a point's distance from the motion as a share of the motion's size.
@@ -79,8 +79,8 @@ class Prober:
     @cached_property
     def _motion(self) -> list[list[Array]]:
         """For each mode, states that the start leads to."""
-        from gridcert.dynamics.cycle import given_start
-        from gridcert.dynamics.trajectory import NoCycle, Simulator
+        from gridcert.simulation.cycle import given_start
+        from gridcert.simulation.trajectory import NoCycle, Simulator
 
         visited: list[list[Array]] = [[] for _ in self._system.modes]
         simulator, here = Simulator(self._system, Budget()), given_start(self._system)

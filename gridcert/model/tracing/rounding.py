@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.model.constants import to_float
-from gridcert.model.expression import ARITHMETIC, Expr, walk
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import ARITHMETIC, Expr, walk
+from gridcert.support.arrays import Array
 
 # The error of one step. JAX's own order of operations and its functions take far more than an ulp.
 ROUNDING = 256 * float(np.finfo(float).eps)

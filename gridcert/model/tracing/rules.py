@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from gridcert import limits
-from gridcert.arrays import Array
-from gridcert.errors import InputError
-from gridcert.model.expression import FUNCTIONS, ONE, ZERO, Expr, build, number, power, variable
+from gridcert.algebra.expression import FUNCTIONS, ONE, ZERO, Expr, build, number, power, variable
+from gridcert.support import limits
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 # inf or nan: harmless unless it reaches a result. The logarithm keeps a product with zero from
 # dropping it.

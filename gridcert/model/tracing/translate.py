@@ -8,14 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.errors import InputError
-from gridcert.model.expression import Expr, variable, walk
+from gridcert.algebra.expression import Expr, variable, walk
 from gridcert.model.schema import Function
 from gridcert.model.tracing.calling import SCIPY_ORDER, Call
 from gridcert.model.tracing.interpreter import Interpreter, Untranslatable
 from gridcert.model.tracing.rules import NOT_FINITE, exact
 from gridcert.model.tracing.zeros import pruned
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gridcert.model.expression import (
+from gridcert.algebra.expression import (
     ARITHMETIC,
     FUNCTIONS,
     ONE,

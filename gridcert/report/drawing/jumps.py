@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from contourpy import contour_generator
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
-from gridcert.domain import Exit
-from gridcert.model.derivative import jacobian
-from gridcert.model.numeric import Function
-from gridcert.model.system import HybridSystem, Transition
-from gridcert.region import Leg
+from gridcert.algebra.derivative import jacobian
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem, Transition
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.domain import Exit
+from gridcert.proof.statement.region import Segment
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
 from gridcert.report.drawing.view import View
+from gridcert.support.arrays import Array
 
 _RESOLUTION = 200
 
@@ -50,20 +50,20 @@ def guard_curve(view: View, jump: Transition, limits: Array) -> Array:
     return np.where(fires[:, None], curve, np.nan) if fires.any() else np.empty((0, 2))
 
 
-def real_exits(scene: Scene) -> Iterator[tuple[Map, Exit]]:
+def real_exits(scene: Scene) -> Iterator[tuple[CoordinateMap, Exit]]:
     """The user's jumps, without the seams at which a tube only changes coordinates."""
     for chart in scene.contents.maps:
         region = chart.domain.region
-        if not isinstance(region, Leg) or region.jump is not None:
+        if not isinstance(region, Segment) or region.jump is not None:
             yield from ((chart, exit) for exit in chart.domain.exits)
 
 
-def firing_states(scene: Scene, chart: Map, exit: Exit) -> Array:
+def firing_states(scene: Scene, chart: CoordinateMap, exit: Exit) -> Array:
     """(N, n): points of the region at which a jump fires."""
     return chart.states(scene.on_surfaces(chart, [exit.guard.level.value], exit.guard.silent))
 
 
-def landing_states(scene: Scene, view: View, chart: Map, exit: Exit) -> Array:
+def landing_states(scene: Scene, view: View, chart: CoordinateMap, exit: Exit) -> Array:
     """(N, n): points at which jumps out of the region land; in a slice, only those within it."""
     planes = [exit.states[k] - value for k, value in view.fixed.items()]
     before = scene.on_surfaces(chart, [exit.guard.level.value, *planes], exit.guard.silent)
@@ -71,7 +71,7 @@ def landing_states(scene: Scene, view: View, chart: Map, exit: Exit) -> Array:
     return after[np.isfinite(after).all(axis=1)]
 
 
-def moves_the_state(chart: Map, exit: Exit) -> bool:
+def moves_the_state(chart: CoordinateMap, exit: Exit) -> bool:
     """False for a mere change of mode, which lands on its own guard."""
     same_states = exit.target.mode.states == chart.domain.mode.states
     return not same_states or list(exit.states) != list(chart.domain.chart.states)

@@ -8,21 +8,21 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
-from gridcert.contraction import flow_matrix, metric_matrix
-from gridcert.model.numeric import Function
-from gridcert.region import Leg, objects
+from gridcert.algebra.floats.function import Function
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
+from gridcert.proof.statement.region import Segment, objects
 from gridcert.report.drawing.outline import directions
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
 from gridcert.report.drawing.view import View
-from gridcert.search import margins
 from gridcert.search.grid import JumpSamples, annihilator
-from gridcert.search.program import least_eigenvalue
+from gridcert.search.metric import margins
+from gridcert.search.solving.program import least_eigenvalue
+from gridcert.support.arrays import Array
 
 _HIDDEN_SAMPLES = 16  # behind each point of a projection
-_ALONG, _OUTWARD = 96, 7  # points of a leg
+_ALONG, _OUTWARD = 96, 7  # points of a segment
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Sheet:
     added: Array  # (N, 2)
 
 
-def flow_margins(scene: Scene, chart: Map, points: Array) -> Array:
+def flow_margins(scene: Scene, chart: CoordinateMap, points: Array) -> Array:
     """(N, d) -> (N,): the local rate of contraction less the certified rate. NaN outside K."""
     domain, result = chart.domain, np.full(len(points), np.nan)
     metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(chart.holds(points))
@@ -73,7 +73,7 @@ def _filled(values: Array) -> Array:
     return values
 
 
-def box_sheet(scene: Scene, view: View, chart: Map, limits: Array) -> Sheet:
+def box_sheet(scene: Scene, view: View, chart: CoordinateMap, limits: Array) -> Sheet:
     """Over a rectangle of states. A projection shows the least margin behind each point."""
     cloud, pair = scene.clouds[chart], list(view.pair)
     count = 48 if view.hidden else 160
@@ -104,15 +104,15 @@ def box_sheet(scene: Scene, view: View, chart: Map, limits: Array) -> Sheet:
     return Sheet(x, y, _filled(least.reshape(count, count)), added)
 
 
-def leg_sheet(scene: Scene, chart: Map, start: float) -> Sheet:
+def segment_sheet(scene: Scene, chart: CoordinateMap, start: float) -> Sheet:
     """Over the time along the cycle, from `start`, and the share of the way out to the wall."""
-    domain, leg = chart.domain, chart.domain.region
-    assert isinstance(leg, Leg)
-    centre = np.outer(np.linspace(leg.entry, 1, 1000), np.eye(1, domain.size))
+    domain, segment = chart.domain, chart.domain.region
+    assert isinstance(segment, Segment)
+    centre = np.outer(np.linspace(segment.entry, 1, 1000), np.eye(1, domain.size))
     centre = centre[np.logical_and.accumulate(chart.holds(centre))]
     speed = Function(domain.field[0], domain.coordinates)(centre)
     clock = start + cumulative_trapezoid(1 / speed, centre[:, 0], initial=0)
-    along, outward = np.linspace(leg.entry, centre[-1, 0], _ALONG), np.linspace(0, 1, _OUTWARD)
+    along, outward = np.linspace(segment.entry, centre[-1, 0], _ALONG), np.linspace(0, 1, _OUTWARD)
     least = np.full((_OUTWARD, _ALONG), np.nan)
     if domain.size > 1:
         ways = directions(domain.size - 1, _HIDDEN_SAMPLES) * (1 - 1e-9)

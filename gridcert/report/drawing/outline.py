@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map
-from gridcert.model.spline import Preimage
-from gridcert.region import Leg
+from gridcert.algebra.spline import Preimage
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.region import Segment
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import bisect, hull, mesh, trace
 from gridcert.report.drawing.view import View
-from gridcert.sampling import lattice
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice
 
-_SECTIONS = 200  # of a leg, whose hulls make up its projection
-_LONGEST_STRETCH = 0.2  # of a leg's first coordinate, for one patch of a slice
+_SECTIONS = 200  # of a segment, whose hulls make up its projection
+_LONGEST_STRETCH = 0.2  # of a segment's first coordinate, for one patch of a slice
 _WITNESSES = 16  # nearby points of a box's cloud, whose hidden states are tried
 
 
@@ -26,12 +26,12 @@ def outline(scene: Scene, view: View, mode: int) -> list[Path]:
     """Shapes whose union is the mode's region, in a view of two states."""
     paths = []
     for chart in scene.contents.maps_of(mode):
-        if not chart.domain.is_leg:
+        if not chart.domain.is_segment:
             paths += _box(scene, view, chart)
         elif view.fixed:
-            paths += _leg_slice(scene, view, chart)
+            paths += _segment_slice(scene, view, chart)
         else:
-            paths += _leg_projection(view, chart)
+            paths += _segment_projection(view, chart)
     return paths
 
 
@@ -43,12 +43,12 @@ def directions(size: int, count: int) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def _in_slice(scene: Scene, view: View, chart: Map) -> Array:
+def _in_slice(scene: Scene, view: View, chart: CoordinateMap) -> Array:
     planes = [chart.domain.chart.states[k] - value for k, value in view.fixed.items()]
     return scene.on_surfaces(chart, planes) if planes else scene.clouds[chart]
 
 
-def _box(scene: Scene, view: View, chart: Map) -> list[Path]:
+def _box(scene: Scene, view: View, chart: CoordinateMap) -> list[Path]:
     cloud, pair = _in_slice(scene, view, chart), list(view.pair)
     if not len(cloud):
         return []
@@ -89,7 +89,7 @@ def _box(scene: Scene, view: View, chart: Map) -> list[Path]:
     return paths
 
 
-def _leg_projection(view: View, chart: Map) -> list[Path]:
+def _segment_projection(view: View, chart: CoordinateMap) -> list[Path]:
     size, along = chart.domain.size, np.linspace(-1, 1, _SECTIONS)
     slopes = chart.jacobian(np.outer(along, np.eye(1, size)))[:, view.pair, 1:]
     # The silhouette of a cross-section lies in the span of the two shown rows of the Jacobian.
@@ -111,7 +111,7 @@ def _leg_projection(view: View, chart: Map) -> list[Path]:
     return [hull(each) for each in stretches if len(each)]
 
 
-def _leg_slice(scene: Scene, view: View, chart: Map) -> list[Path]:
+def _segment_slice(scene: Scene, view: View, chart: CoordinateMap) -> list[Path]:
     cloud = _in_slice(scene, view, chart)
     cloud, paths = cloud[np.argsort(cloud[:, 0])], []
     gaps = np.flatnonzero(np.diff(cloud[:, 0]) > _LONGEST_STRETCH / 2)
@@ -122,12 +122,12 @@ def _leg_slice(scene: Scene, view: View, chart: Map) -> list[Path]:
     return paths
 
 
-def _slice_near(view: View, chart: Map, known: Array) -> list[Path]:
+def _slice_near(view: View, chart: CoordinateMap, known: Array) -> list[Path]:
     """The slice around some of its points. It may be a sliver, so the grid follows their axes."""
-    leg = chart.domain.region
-    assert isinstance(leg, Leg)
+    segment = chart.domain.region
+    assert isinstance(segment, Segment)
     seen = chart.states(known)[:, view.pair]
-    centre, preimage = seen.mean(axis=0), Preimage(leg.chart, leg.entry)
+    centre, preimage = seen.mean(axis=0), Preimage(segment.chart, segment.entry)
     whitened, lengths, axes = np.linalg.svd(seen - centre, full_matrices=False)
     if np.linalg.det(axes) < 0:  # a mirrored outline would cancel its neighbours where they overlap
         whitened, axes = whitened * [1, -1], axes * [[1], [-1]]

@@ -8,19 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.atlas import Map, locate
-from gridcert.budget import Budget, OutOfTime
-from gridcert.certificate import Certificate, ModeName, Parameters, contents_of
-from gridcert.conditions import on_region
-from gridcert.dynamics.cycle import Cycle, find_cycle, given_start
-from gridcert.dynamics.trajectory import NoCycle
-from gridcert.model.expression import Expr
+from gridcert.algebra.expression import Expr
+from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
+from gridcert.certificates.coordinates import CoordinateMap, locate
+from gridcert.proof.statement.conditions import on_region
 from gridcert.report.drawing.style import assignments
 from gridcert.report.drawing.view import View, alike_modes
-from gridcert.report.rounding import rate_text
-from gridcert.sampling import lattice
 from gridcert.search.probe import Probe
+from gridcert.simulation.cycle import Cycle, find_cycle, given_start
+from gridcert.simulation.trajectory import NoCycle
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget, OutOfTime
+from gridcert.support.guesses.sampling import lattice
+from gridcert.support.rounding import rate_text
 
 _CLOUD, _MOST_DRAWS = 1500, 2_000_000
 _SECONDS_TO_SIMULATE = 20
@@ -29,7 +29,10 @@ _LARGEST_OVERLAP = 0.25  # of a mode's region with another's, for the two to sha
 
 class Scene:
     def __init__(
-        self, certificate: Certificate, parameters: Parameters = None, cycle: Cycle | None = None
+        self,
+        certificate: CertificateData,
+        parameters: Parameters = None,
+        cycle: Cycle | None = None,
     ) -> None:
         """`cycle` spares a simulation, if it is the one at these parameters."""
         self.certificate, self.contents = certificate, contents_of(certificate)
@@ -44,15 +47,15 @@ class Scene:
         claim = f"{self.certificate.verdict}, rate {rate_text(self.certificate.rate)}"
         return claim + (f"; shown at {assignments(self.parameters)}" if self.parameters else "")
 
-    def maps(self, view: View) -> list[Map]:
+    def maps(self, view: View) -> list[CoordinateMap]:
         return [chart for mode in view.modes for chart in self.contents.maps_of(mode)]
 
     @cached_property
-    def clouds(self) -> dict[Map, Array]:
+    def clouds(self) -> dict[CoordinateMap, Array]:
         """Coordinates of points spread over each domain's K and its boundary."""
         return {chart: self._cloud(chart) for chart in self.contents.maps}
 
-    def _cloud(self, chart: Map) -> Array:
+    def _cloud(self, chart: CoordinateMap) -> Array:
         domain, rng = chart.domain, np.random.default_rng(0)
         inner, drawn = chart.draw(2 * _CLOUD, self.fractions, rng), 2 * _CLOUD
         while len(inner) < _CLOUD / 2 and drawn < _MOST_DRAWS:
@@ -68,7 +71,10 @@ class Scene:
         return np.vstack([inner, boundary])
 
     def on_surfaces(
-        self, chart: Map, surfaces: Sequence[Expr], excuses: Sequence[tuple[Expr, ...]] = ()
+        self,
+        chart: CoordinateMap,
+        surfaces: Sequence[Expr],
+        excuses: Sequence[tuple[Expr, ...]] = (),
     ) -> Array:
         """Coordinates of points of K at which all the expressions are zero."""
         claim = on_region("flow", "the region", chart.domain, surfaces, excuses)

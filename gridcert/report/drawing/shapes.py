@@ -7,7 +7,7 @@ from contourpy import contour_generator
 from matplotlib.path import Path
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from gridcert.arrays import Array
+from gridcert.support.arrays import Array
 
 _BISECTIONS = 7
 

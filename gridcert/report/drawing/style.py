@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from gridcert.arrays import Array
+from gridcert.support.arrays import Array
 
 CYCLE, GUARD, LANDING, FLOW, FAINT = "#D55E00", "#000000", "#0072B2", "#7FA6C4", "#777777"
 # A fill and an edge for each mode. Green is kept for what is proved.

@@ -11,11 +11,11 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.errors import InputError
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem, Phase
 from gridcert.model.mistakes import suggestion
-from gridcert.model.numeric import Function
-from gridcert.model.system import HybridSystem, Phase
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
 
 Pair = tuple[int, ...]  # two states, or a mode's only one
 _MOST_PAIRS = 4

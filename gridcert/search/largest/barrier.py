@@ -13,23 +13,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.domain import Domain
-from gridcert.model.numeric import Function
-from gridcert.model.spline import Spline
-from gridcert.obstacle import Obstacle
-from gridcert.region import Box
-from gridcert.sampling import lattice, project
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.spline import Spline
+from gridcert.proof.statement.domain import Domain
+from gridcert.proof.statement.region import Box
+from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
 from gridcert.search.grid import cluster
-from gridcert.search.ladder import term_count, terms_for
-from gridcert.search.largest.fates import Fates
-from gridcert.search.largest.hazards import Hazards
+from gridcert.search.largest.outcomes import Fates
 from gridcert.search.largest.penalties import Demand, least_shortfall
-from gridcert.search.largest.pool import Pool
-from gridcert.search.program import Block, Program, Term
+from gridcert.search.largest.samples import Pool
+from gridcert.search.largest.singular_points import Hazards
+from gridcert.search.metric.families import term_count, terms_for
 from gridcert.search.reference import Reference
-from gridcert.search.solvers import Solver
+from gridcert.search.solving.program import Block, Program, Term
+from gridcert.search.solving.solvers import Solver
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice, project
 
 _DEGREES = (4, 6, 8, 10, 13, 16)
 _MOST_TERMS = 220
@@ -113,10 +113,10 @@ class BarrierSearch:
             self._adopt(best[2])
         return best is not None
 
-    def mend(self, obstacle: Obstacle) -> bool:
+    def mend(self, unproved: Unproved) -> bool:
         """Fits again, with more samples where a condition failed, and a wider margin."""
-        self._pools[obstacle.domain.index].add(cluster(obstacle.points, obstacle.domain))
-        self._margin *= 2 if obstacle.how != "violated" else 1.25
+        self._pools[unproved.domain.index].add(cluster(unproved.points, unproved.domain))
+        self._margin *= 2 if unproved.how != "violated" else 1.25
         while not self._settle():
             higher = [degree for degree in self._degrees() if degree > self._degree]
             if not higher:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.arrays import Array
+from gridcert.support.arrays import Array
 
 _MOST_STEPS = 12
 

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.arrays import Array
-from gridcert.budget import Budget
-from gridcert.dynamics.cycle import Cycle
-from gridcert.dynamics.trajectory import Simulator
-from gridcert.region import Leg
-from gridcert.search.tube.bending import Bending
+from gridcert.proof.statement.region import Segment
+from gridcert.search.tube.centre_curve import MOST_PIECES, spines_of
 from gridcert.search.tube.ellipses import Ellipses
-from gridcert.search.tube.sleeve import Sleeve, elliptic
-from gridcert.search.tube.spine import MOST_PIECES, spines_of
-from gridcert.search.tube.strain import Strain, strain
+from gridcert.search.tube.margin import Strain, strain
+from gridcert.search.tube.normal_form import Bending
+from gridcert.search.tube.transverse_chart import Sleeve, elliptic
+from gridcert.simulation.cycle import Cycle
+from gridcert.simulation.trajectory import Simulator
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
 
 # Of the chart in u, by the number of states. Cells cost too much for more.
 _DEGREES = {2: 4, 3: 3, 4: 3, 5: 2, 6: 2}
@@ -30,8 +30,8 @@ class Tube:
     sleeves: Sequence[Sleeve]
     strain: Strain
 
-    def legs(self, width: float) -> list[Leg]:
-        return [sleeve.scaled(width).leg() for sleeve in self.sleeves]
+    def segments(self, width: float) -> list[Segment]:
+        return [sleeve.scaled(width).segment() for sleeve in self.sleeves]
 
 
 class TubeBuilder:

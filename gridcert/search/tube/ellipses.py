@@ -14,15 +14,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from gridcert.arrays import Array
-from gridcert.budget import Budget
-from gridcert.search.tube.sleeve import Ball, elliptic, with_next
-from gridcert.search.tube.spine import Spine, smoothed
+from gridcert.search.tube.centre_curve import Spine, smoothed
+from gridcert.search.tube.transverse_chart import Ball, elliptic, with_next
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
 
 _PROBE = 1e-4  # the radius at which the quadratic terms are measured
 _PROBE_IN_GAP = 0.03  # the most of the way to a singularity that the probe may span
 _ROOM = 300.0  # by which a jump may stretch that probe, and still land within reach
-_JUMP_SHARE = 0.15  # of a leg's forcing and margin, spent at its jump
+_JUMP_SHARE = 0.15  # of a segment's forcing and margin, spent at its jump
 _PRICE_OF_THINNESS = 2.0
 _WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
 _MARGIN_IN_RADIAN = 0.15  # e-folds of the radius; any more of the decay goes into width

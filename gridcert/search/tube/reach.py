@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.integrate import DOP853
 
-from gridcert.arrays import Array
-from gridcert.model.derivative import jacobian
-from gridcert.model.expression import Expr
-from gridcert.model.numeric import Function
-from gridcert.model.system import Phase
+from gridcert.algebra.derivative import jacobian
+from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import Phase
+from gridcert.support.arrays import Array
 
 _TOLERANCE = 1e-7
 _STALLED = 0.02  # of the time so far: steps are this short only next to a singularity

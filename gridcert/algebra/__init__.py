@@ -1,0 +1,1 @@
+"""Exact expressions, their derivatives, polynomials, splines and hybrid systems. Trusted."""

@@ -1,0 +1,73 @@
+"""Expressions evaluated in plain floating point. Nothing here is rigorous."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import ARITHMETIC, FUNCTIONS, Expr
+from gridcert.algebra.program import flatten
+from gridcert.algebra.spline import invert
+from gridcert.support.arrays import Array
+
+
+def _columns(values: Sequence[Any]) -> Array:
+    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, values)), axis=1)
+
+
+def _factor(*entries: Any) -> Array:
+    size = math.isqrt(len(entries))
+    return invert(_columns(entries).reshape(-1, size, size))
+
+
+_ON_SCALARS = ARITHMETIC | {"power": operator.pow} | {f: getattr(math, f) for f in FUNCTIONS}
+_ON_ARRAYS: dict[str, Any] = (
+    ARITHMETIC
+    | {name: getattr(np, name) for name in FUNCTIONS}
+    | {
+        "power": operator.pow,
+        "item": operator.getitem,
+        "spline": lambda *args: args[-1].at(_columns(args[:-1])),
+        "preimage": lambda *args: args[-1].solve(_columns(args[:-1])).T,
+        "factor": _factor,
+        "solve": lambda inverse, *right: (inverse @ _columns(right)[..., None])[..., 0].T,
+    }
+)
+_POINTS_AT_ONCE = 8192
+
+
+class Function:
+    """An array of expressions, of any shape, as a function of the given variables.
+
+    Where an expression is undefined, its value is NaN or infinite.
+    """
+
+    def __init__(self, outputs: Any, inputs: Sequence[Expr]) -> None:
+        table = np.array(outputs, dtype=object)
+        self.shape = table.shape
+        self._program, constants = flatten(list(table.flat), inputs)
+        self._constants = [to_float(constant) for constant in constants]
+
+    def __call__(self, points: Array) -> Array:
+        """(N, inputs) -> (N, *shape)."""
+        result = np.empty((math.prod(self.shape), len(points)))
+        constants = np.array(self._constants)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(points), _POINTS_AT_ONCE):
+                part = slice(start, start + _POINTS_AT_ONCE)
+                columns = np.ascontiguousarray(points[part].T, dtype=float)
+                values = self._program.run(_ON_ARRAYS, [*columns, *constants])
+                for row, value in zip(result, values, strict=True):
+                    row[part] = value
+        return result.T.reshape(len(points), *self.shape)
+
+    def at(self, point: Array) -> Array:
+        """(inputs,) -> shape. Much quicker than a batch of one."""
+        try:
+            values = self._program.run(_ON_SCALARS, [*point.tolist(), *self._constants])
+        except (ArithmeticError, ValueError):
+            return self(point[None])[0]
+        return np.array(values, dtype=float).reshape(self.shape)

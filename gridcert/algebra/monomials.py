@@ -1,0 +1,93 @@
+"""Sets of monomials, with the index tables that differentiate and shift polynomials in them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gridcert.support.arrays import Array
+
+Exponent = tuple[int, ...]
+
+
+class Monomials:
+    """Distinct monomials, among which are all the divisors of each. Get one from `monomials`."""
+
+    def __init__(self, exponents: tuple[Exponent, ...]) -> None:
+        self.index = {exponent: row for row, exponent in enumerate(exponents)}
+        self.exponents = np.array(exponents, dtype=int)
+        self.degrees = self.exponents.sum(axis=1)
+        self.dimension = self.exponents.shape[1]
+        self._derivatives: dict[Exponent, tuple[Array, Array, Array]] = {}
+        lowered = (
+            (*exponent[:axis], power - 1, *exponent[axis + 1 :])
+            for exponent in exponents
+            for axis, power in enumerate(exponent)
+            if power
+        )
+        if len(self.index) != len(exponents) or any(each not in self.index for each in lowered):
+            raise ValueError("the monomials must be distinct, and include the divisors of each")
+
+    def __len__(self) -> int:
+        return len(self.exponents)
+
+    def values(self, coordinates: Array) -> Array:
+        """(dimension, N) -> (monomials, N), by multiplication alone, whose rounding is known."""
+        result = np.ones((len(self), coordinates.shape[1]))
+        for column, values in zip(self.exponents.T, coordinates, strict=True):
+            if column.any():
+                powers = np.ones((column.max() + 1, len(values)))
+                for power in range(1, len(powers)):
+                    powers[power] = powers[power - 1] * values
+                result *= powers[column]
+        return result
+
+    def derivative(self, order: Exponent) -> tuple[Array, Array, Array]:
+        """Rows, their rows after differentiating, and the whole factors that this brings."""
+        if order not in self._derivatives:
+            rows = np.flatnonzero((self.exponents >= order).all(axis=1))
+            kept = self.exponents[rows]
+            lowered = [self.index[tuple(each)] for each in (kept - order).tolist()]
+            factors = [math.prod(map(math.perm, each, order)) for each in kept.tolist()]
+            self._derivatives[order] = rows, np.array(lowered, int), np.array(factors, float)
+        return self._derivatives[order]
+
+    @cached_property
+    def products(self) -> tuple[Array, Array]:
+        """For each pair of monomials: the row of their product, and its binomial coefficient.
+
+        The coefficient is 0 where the product is not in the set.
+        """
+        rows, binomials = np.zeros((len(self), len(self)), int), np.zeros((len(self), len(self)))
+        for order, first in self.index.items():
+            multiples, rest, factors = self.derivative(order)
+            rows[first, rest] = multiples
+            binomials[first, rest] = factors / math.prod(map(math.factorial, order))
+        return rows, binomials
+
+
+def unit(dimension: int, *axes: int) -> Exponent:
+    """The exponent of the product of the given variables."""
+    return tuple(axes.count(axis) for axis in range(dimension))
+
+
+@lru_cache(maxsize=256)
+def monomials(exponents: tuple[Exponent, ...]) -> Monomials:
+    return Monomials(exponents)
+
+
+def _of_degree(total: int, highest: Sequence[int]) -> Iterator[Exponent]:
+    if not highest:
+        yield ()
+        return
+    for power in range(min(total, highest[0]), max(total - sum(highest[1:]), 0) - 1, -1):
+        for rest in _of_degree(total - power, highest[1:]):
+            yield (power, *rest)
+
+
+def up_to(total: int, highest: Sequence[int]) -> Monomials:
+    """All monomials within a total degree and a degree for each variable, lowest degree first."""
+    return monomials(tuple(e for degree in range(total + 1) for e in _of_degree(degree, highest)))

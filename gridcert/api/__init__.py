@@ -1,0 +1,1 @@
+"""The public functions and classes, which add `plot`, `save` and a summary to the plain data."""

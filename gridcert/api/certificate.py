@@ -1,0 +1,59 @@
+"""The public certificate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from gridcert.certificates import stored
+from gridcert.certificates.certificate import CertificateData, contents_of, decoded, encoded
+from gridcert.support.errors import InputError
+from gridcert.support.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Certificate(CertificateData):
+    """The claim that every start in a region converges to one cycle, at least at `rate`.
+
+    Get one from `certify` or `Certificate.load`. `verdict` is what its maker found, and a loaded
+    file may say anything: `gridcert.verify` proves the claim again.
+
+    Points and metrics are in the user's states. `mode` is a mode's name, or None for the first.
+    `parameters` fixes uncertain parameters; those left out are at the middle of their ranges.
+    """
+
+    @staticmethod
+    def load(path: PathLike) -> Certificate:
+        """Raises InputError if the file is damaged, or comes from a later release."""
+        text = stored.read(path)
+        try:
+            return _from_text(text)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except ValueError as error:
+            remedy = "Make it again with `gridcert certify`."
+            raise InputError(
+                f"{path}: not a certificate, or a damaged one ({error}). {remedy}"
+            ) from None
+
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """The phase portrait. Options: `axes` (two states), `mode`, `at`, `parameters`."""
+        from gridcert.report.portrait import draw_portrait
+
+        return draw_portrait(self, ax, **options)
+
+    def __repr__(self) -> str:
+        name = contents_of(self).problem.system.name
+        return f"Certificate({name!r}, verdict={self.verdict!r}, rate={self.rate!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_text, (encoded(self).decode(),)
+
+
+def public_certificate(data: CertificateData) -> Certificate:
+    return Certificate(data.verdict, data.rate, contents_of(data))
+
+
+def _from_text(text: str) -> Certificate:
+    return public_certificate(decoded(text))

@@ -1,0 +1,99 @@
+"""`verify`: prove a certificate again, trusting nothing in it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+
+from gridcert.api.certificate import Certificate
+from gridcert.api.result import Result
+from gridcert.api.stored_run import Source, certificate_of
+from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
+from gridcert.certificates.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
+from gridcert.proof.check import Checker, Outcome
+from gridcert.proof.statement.region import Box
+from gridcert.results import advice
+from gridcert.results.result import Failure
+from gridcert.support.budget import Budget, available_cores
+from gridcert.support.errors import InputError
+from gridcert.support.limits import require_jobs
+from gridcert.support.threads import one_thread_each
+
+_NARROWED = (
+    "The file widens the typed region by more than the tolerance, as release 0.1 could. "
+    "The claim was proved again with a narrower widening."
+)
+
+
+def verify(
+    certificate: Source,
+    *,
+    time_limit: float = 600.0,
+    progress: bool = False,
+    jobs: int | None = None,
+) -> Result:
+    """Rebuild every condition from the certificate's own system, and prove each.
+
+    It takes a Certificate, a Result, or the path of a certificate, a result or a run's folder.
+    It runs no search and no simulation, and ignores the verdict that the file records. So it can
+    also turn a `sampled` certificate into a proof.
+    """
+    require_jobs(jobs)
+    if not (isinstance(time_limit, float | Real) and time_limit > 0):
+        raise InputError(
+            f"the time limit must be a positive number of seconds, not {time_limit!r}."
+        )
+    claimed = as_saved(certificate_of(certificate, "verify"))
+    budget = Budget(time_limit, progress, jobs or available_cores())
+    checker = Checker(budget)
+    with one_thread_each():
+        checked, outcome = _narrowest_needed(claimed, checker)
+    contents = contents_of(checked)
+    failures: tuple[Failure, ...] = ()
+    if outcome.unproved:
+        failures = (advice.from_unproved(outcome.unproved, searched=False),)
+    elif outcome.out_of_time:
+        failures = (advice.out_of_time("proving", time_limit, "`--time-limit`"),)
+    verdict, notes = outcome.verdict, [*contents.problem.notes]
+    if verdict == "proved":
+        notes += [_NARROWED] * (checked is not claimed)
+        notes += notes_on_padding(contents.problem.system, contents.regions)
+    shown = None if verdict == "not_proved" else Certificate(verdict, checked.rate, contents)
+    return Result(
+        name=contents.problem.system.name,
+        verdict=verdict,
+        rate=shown.rate if shown else None,
+        certificate=shown,
+        failures=failures,
+        statistics={"cells": checker.cells, "seconds": budget.elapsed},
+        notes=tuple(notes),
+    )
+
+
+def _narrowest_needed(
+    certificate: CertificateData, checker: Checker
+) -> tuple[CertificateData, Outcome]:
+    """The certificate and its outcome; or those of a narrower copy, for an honest early file.
+
+    `widening` is checked last, so the region as it is stored has then met every other condition.
+    """
+    contents, outcome = contents_of(certificate), checker.check(statement_of(certificate))
+    system, boxes = contents.problem.system, [b for b in contents.regions if isinstance(b, Box)]
+    if not (_is_too_wide(outcome) and is_as_in_release_0_1(system, boxes)):
+        return certificate, outcome
+    for share in SHARES:
+        pairs = zip(widened(system, share), boxes, strict=True)
+        regions = [replace(narrow, barrier=box.barrier) for narrow, box in pairs]
+        copy = CertificateData(
+            certificate.verdict, certificate.rate, replace(contents, regions=regions)
+        )
+        again = checker.check(statement_of(copy))
+        if again.verdict == "proved":
+            return copy, again
+        if not _is_too_wide(again):
+            return certificate, Outcome(outcome.verdict) if again.out_of_time else outcome
+    return certificate, outcome
+
+
+def _is_too_wide(outcome: Outcome) -> bool:
+    return outcome.unproved is not None and outcome.unproved.condition == "widening"

@@ -1,0 +1,212 @@
+"""A system, a region, a metric and a rate: all that a proof needs."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridcert.algebra.constants import to_float
+from gridcert.certificates import stored
+from gridcert.certificates.coordinates import CoordinateMap, locate
+from gridcert.model.config import read_problem
+from gridcert.model.problem import Problem
+from gridcert.proof.check import Statement
+from gridcert.proof.statement.domain import Domain, build_domains, check_layout
+from gridcert.proof.statement.metric import Metric
+from gridcert.proof.statement.region import Region
+from gridcert.support.arrays import Array
+from gridcert.support.errors import InputError
+from gridcert.support.files import PathLike, write_file
+from gridcert.version import VERSION
+
+Claimed = Literal["proved", "conditional", "sampled"]
+ModeName = str | int | None
+Parameters = Mapping[str, float] | None
+_MOST_DRAWS = 50_000_000
+_POINTS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A certificate's parts, for gridcert's own modules."""
+
+    problem: Problem
+    regions: Sequence[Region]
+    metrics: Sequence[Metric]
+    added_samples: Sequence[Array]  # by refinement, in each domain's coordinates
+
+    @cached_property
+    def domains(self) -> list[Domain]:
+        return build_domains(self.problem.system, self.regions)
+
+    @cached_property
+    def maps(self) -> list[CoordinateMap]:
+        return [CoordinateMap(domain) for domain in self.domains]
+
+    def mode_index(self, mode: ModeName) -> int:
+        names = [each.name for each in self.problem.system.modes]
+        if mode is None:
+            return 0
+        index = names.index(mode) if isinstance(mode, str) and mode in names else mode
+        if not isinstance(index, int | np.integer) or index not in range(len(names)):
+            raise InputError(f"there is no mode {mode!r}. The modes are: {', '.join(names)}.")
+        return int(index)
+
+    def maps_of(self, mode: ModeName) -> list[CoordinateMap]:
+        """Empty for a mode that a tube never enters."""
+        index = self.mode_index(mode)
+        return [each for each in self.maps if each.domain.region.mode == index]
+
+    def fractions(self, parameters: Parameters) -> Array:
+        """The coordinates of the uncertain parameters. Those not given are at their middles."""
+        ranges = {r.name: (to_float(r.low), to_float(r.high)) for r in self.problem.system.ranges}
+        result = dict.fromkeys(ranges, 0.0)
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dict of names and values, not {parameters!r}.")
+        for name, value in (parameters or {}).items():
+            if name not in ranges:
+                known = ", ".join(ranges) or "none"
+                raise InputError(f"the certificate has no range for {name!r}. Its ranges: {known}.")
+            low, high = ranges[name]
+            if not isinstance(value, float | Real) or not low <= value <= high:
+                raise InputError(f"{name} = {value!r} is outside the range [{low}, {high}].")
+            result[name] = (2 * float(value) - low - high) / (high - low) if high > low else 0.0
+        return np.clip(list(result.values()), -1, 1)
+
+
+class CertificateData:
+    """A claim, with its region and metric in the user's states.
+
+    `gridcert.Certificate` extends it.
+    """
+
+    def __init__(self, verdict: Claimed, rate: float, contents: Contents) -> None:
+        self.verdict, self.rate, self._contents = verdict, rate, contents
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of the config that the claim is about, which `certify` accepts."""
+        return copy.deepcopy(dict(self._contents.problem.config))
+
+    def save(self, path: PathLike) -> Path:
+        return write_file(path, encoded(self))
+
+    def sample(
+        self, count: int, mode: ModeName = None, seed: int = 0, parameters: Parameters = None
+    ) -> Array:
+        """(count, n): random points spread over the region."""
+        for name, value in (("the number of points", count), ("the seed", seed)):
+            if not isinstance(value, int | np.integer) or value < 0:
+                raise InputError(f"{name} must be a whole number, not {value!r}.")
+        maps, fractions = self._contents.maps_of(mode), self._contents.fractions(parameters)
+        rng, drawn = np.random.default_rng(seed), 0
+        found: list[Array] = []
+        while not found or sum(map(len, found)) < count:
+            if not maps or drawn > _MOST_DRAWS + 100 * count:
+                raise InputError(f"the region has no points, or too few, in mode {mode!r}.")
+            batch = min(max(2 * count, 1000, drawn), 1_000_000)
+            found += [each.states(each.draw(batch, fractions, rng)) for each in maps]
+            drawn += batch
+        return rng.permutation(np.concatenate(found))[:count]
+
+    def contains(
+        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
+    ) -> Array:
+        """(N, n) -> (N,): whether each point is in the region, to within rounding."""
+        maps, states = self._contents.maps_of(mode), self._states(points, mode)
+        flat, fractions = states.reshape(-1, states.shape[-1]), self._contents.fractions(parameters)
+        inside = np.zeros(len(flat), bool)
+        for start in range(0, len(flat) if maps else 0, _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            _, _, inside[part] = locate(maps, flat[part], fractions)
+        return inside.reshape(states.shape[:-1])
+
+    def dual_metric(
+        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
+    ) -> Array:
+        """(N, n) -> (N, n, n): W, positive definite on the region. NaN far from a tube."""
+        contents, states = self._contents, self._states(points, mode)
+        maps, size = contents.maps_of(mode), states.shape[-1]
+        flat = states.reshape(-1, size)
+        result = np.full((len(flat), size, size), np.nan)
+        if maps:
+            owner, coordinates, _ = locate(maps, flat, contents.fractions(parameters))
+            for index, each in enumerate(maps):
+                metric = contents.metrics[each.domain.index]
+                result[owner == index] = each.dual_metric(metric, coordinates[owner == index])
+        return result.reshape(*states.shape, size)
+
+    def _states(self, points: ArrayLike, mode: ModeName) -> Array:
+        names = self._contents.problem.system.modes[self._contents.mode_index(mode)].states
+        try:
+            if np.iscomplexobj(points):
+                raise TypeError
+            states = np.asarray(points, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("the points must be an array of real numbers.") from None
+        if states.shape[-1:] != (len(names),):
+            expected = f"(N, {len(names)}), for {', '.join(names)}"
+            raise InputError(f"the points have shape {states.shape}, but must be {expected}.")
+        if not np.isfinite(states).all():
+            raise InputError("the points hold NaN or infinity. Leave those rows out.")
+        return states
+
+
+def contents_of(certificate: CertificateData) -> Contents:
+    return certificate._contents
+
+
+def statement_of(certificate: CertificateData) -> Statement:
+    contents = contents_of(certificate)
+    return Statement(contents.problem.system, contents.regions, contents.metrics, certificate.rate)
+
+
+def as_saved(certificate: CertificateData) -> CertificateData:
+    """What a reader of its file would get. Only that is ever given to the prover."""
+    try:
+        return decoded(encoded(certificate).decode())
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the certificate cannot be saved and read again ({error}).") from None
+
+
+def encoded(certificate: CertificateData) -> bytes:
+    """The bytes of certificate.json."""
+    contents = contents_of(certificate)
+    return stored.encode(
+        stored.StoredCertificate(
+            format=stored.FORMAT,
+            verdict=certificate.verdict,
+            rate=float(certificate.rate),
+            config=dict(contents.problem.config),
+            regions=[stored.store_region(region) for region in contents.regions],
+            metrics=[stored.StoredMetric.of(metric) for metric in contents.metrics],
+            added_samples=[np.round(points, 4).tolist() for points in contents.added_samples],
+            made_by=f"gridcert {VERSION}",
+        )
+    )
+
+
+def decoded(text: str) -> CertificateData:
+    data = stored.decode(text)
+    problem = read_problem(data.config, strict=False)
+    regions = [region.restored() for region in data.regions]
+    check_layout(problem.system, regions)
+    if not len(regions) == len(data.metrics) == len(data.added_samples):
+        raise ValueError("there must be one metric and one list of samples for each region")
+    metrics, added = [metric.restored() for metric in data.metrics], []
+    for region, metric, points in zip(regions, metrics, data.added_samples, strict=True):
+        size = len(problem.system.modes[region.mode].states)
+        dimension = size + len(problem.system.ranges)
+        if not metric.fits(dimension, math.comb(size + (problem.system.find != "tube"), 2)):
+            raise ValueError("a metric does not match its mode's states")
+        added.append(np.array(points, dtype=float).reshape(len(points), dimension))
+    return CertificateData(data.verdict, data.rate, Contents(problem, regions, metrics, added))

@@ -1,0 +1,108 @@
+"""The user's regions, widened by a hair so that ties with guards and resets can be decided.
+
+Nothing here is trusted: `proof/tolerance.py` checks that the result is as near as it must be.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcert.algebra.expression import Expr, walk
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import HybridSystem
+from gridcert.proof.covering.tolerance import TOLERANCE, crosses_a_guard, tolerances
+from gridcert.proof.statement.domain import Domain, build_domains
+from gridcert.proof.statement.region import Box, BoxChart
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice, project
+
+# Shares of the tolerance, tried in turn. A sharp corner or a thin region needs a smaller one.
+SHARES = (1e-1, 1e-3, 1e-5)
+_ROUNDING = 5e-14  # of a state's size: a bound must clear its guard by this for the prover to tell
+_SEEDS = 256  # points from which an edge is looked for
+_EARLY_SHARE = 1.001e-6  # of a range or of an inequality's values: release 0.1 added up to this
+
+
+def widened(system: HybridSystem, share: float = SHARES[0]) -> list[Box]:
+    """Modes that share a state or an inequality widen it alike, so a reset can carry it over."""
+    found: dict[str | Expr, list[float]] = defaultdict(list)
+    for domain in as_typed(system):
+        hairs, widths = hairs_of(domain, share)
+        for name, hair in zip(domain.mode.states, hairs.tolist(), strict=True):
+            found[name].append(hair)
+        for index, each in enumerate(domain.mode.where):
+            found[each.slack] += _gains(domain, index, 2 * hairs / widths).tolist()
+    return [
+        Box(
+            index,
+            tuple(min(found[name]) for name in mode.states),
+            tuple(min(found[each.slack], default=0.0) for each in mode.where),
+        )
+        for index, mode in enumerate(system.modes)
+    ]
+
+
+def as_typed(system: HybridSystem) -> list[Domain]:
+    """Each mode's region, with no widening."""
+    sizes = [(len(mode.states), len(mode.where)) for mode in system.modes]
+    boxes = [Box(k, (0.0,) * states, (0.0,) * edges) for k, (states, edges) in enumerate(sizes)]
+    return build_domains(system, boxes)
+
+
+def _ends(domain: Domain) -> Array:
+    """(2, states, N): the low and high bounds, at a spread of the parameters."""
+    assert isinstance(domain.chart, BoxChart)
+    points = np.vstack([domain.spread(_SEEDS), np.sign(domain.spread(_SEEDS))])
+    ends = Function([domain.chart.low, domain.chart.high], domain.coordinates)(points)
+    return np.moveaxis(ends[np.isfinite(ends).all(axis=(1, 2))], 0, -1)
+
+
+def hairs_of(domain: Domain, share: float) -> tuple[Array, Array]:
+    """For each state: how far to move an edge along it, and its largest range."""
+    ends = _ends(domain)
+    ranges, magnitudes = np.maximum(ends[1] - ends[0], 0), np.abs(ends).max(axis=0)
+    crosses, widths = crosses_a_guard(domain), ranges.max(axis=1)
+    hairs = share * tolerances(ranges, magnitudes, crosses).min(axis=1)
+    least = np.minimum(hairs, _ROUNDING * magnitudes.max(axis=1) * crosses)
+    # States that meet in a slanted edge move by like shares, or its corners would open wide.
+    for each in domain.mode.where:
+        parts = set(walk([each.slack]))
+        read = np.array([state in parts for state in domain.mode.variables])
+        if read.any():
+            hairs[read] = (hairs / widths)[read].min() * widths[read]
+    return np.maximum(hairs, least), widths
+
+
+def _gains(domain: Domain, edge: int, steps: Array) -> Array:
+    """What an inequality gains over a step across its edge, at points of that edge."""
+    faces = [domain.face(axis, side) for axis in domain.faces for side in (-1, 1)]
+    own, others = domain.edges[edge], [*domain.edges[:edge], *domain.edges[edge + 1 :], *faces]
+    constraints = Function([each.value for each in (own, *others)], domain.coordinates)
+    points = project(constraints, lattice(_SEEDS, domain.dimension), domain.size, 1)
+    gains = np.linalg.norm(Function(own.gradient, domain.coordinates)(points) * steps, axis=1)
+    return gains[np.isfinite(gains)]
+
+
+def notes_on_padding(system: HybridSystem, regions: Sequence[object]) -> list[str]:
+    """Says so wherever a bound has moved by more than the usual tolerance."""
+    return [
+        f"Rounding is so coarse in {name} that its bounds were widened by {padding:.2g}."
+        for box in regions
+        if isinstance(box, Box)
+        for name, padding in zip(system.modes[box.mode].states, box.padding, strict=True)
+        if padding > TOLERANCE
+    ]
+
+
+def is_as_in_release_0_1(system: HybridSystem, boxes: Sequence[Box]) -> bool:
+    """Whether no box is wider than that release made it, when it went by values, not distances."""
+    for domain, box in zip(as_typed(system.at()), boxes, strict=True):
+        low, high = _ends(domain)[..., 0]
+        edges = Function([edge.value for edge in domain.edges], domain.coordinates)
+        values = np.abs(edges(domain.spread(_SEEDS)))
+        largest = np.where(np.isfinite(values), values, 0).max(axis=0)
+        most = _EARLY_SHARE * np.append(high - low, largest)
+        if (np.append(box.padding, box.slack) > most).any():
+            return False
+    return True

@@ -1,0 +1,35 @@
+"""A config, read: the system, and what the user asked of the search."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from gridcert.algebra.system import HybridSystem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The `[search]` table. None leaves the choice to the search."""
+
+    rate: float | None = None  # None: the largest
+    degree: int | Mapping[str, int] | None = None  # a total degree, or one for each variable
+    formulation: Literal["reduced", "paper"] = "reduced"
+    metric: Literal["auto", "polynomial"] = "auto"
+    multiplier_degree: int = 2
+    solver: str = "auto"  # lower case
+    samples: int | None = None  # first grid points in each mode
+    effort: float = 1.0  # multiplies the work that a proof may take
+    time_limit: float = 600.0  # seconds
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A config, read. `config` is the same as plain JSON data, from which it can be read again."""
+
+    system: HybridSystem
+    settings: Settings
+    sweep: Mapping[str, tuple[str, ...]]  # key -> values, each as `--set` takes it
+    config: Mapping[str, Any]
+    # Sentences for the user about inputs without effect: overrides and the like; swept keys.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    sweep_notes: tuple[str, ...] = field(default=(), compare=False)

@@ -1,0 +1,131 @@
+"""`widening`: that every state of K lies within a tiny distance of the region as it was typed.
+
+An inequality's value is no measure of distance, and two edges that each move a little may still
+open a long sliver between them. So each cell gets one short step that leads from all its states
+in K to the inner side of every typed edge at once.
+"""
+
+import numpy as np
+
+from gridcert.algebra.floats.function import Function
+from gridcert.proof.covering.boundary import Boundary, ascent, unsettled_places
+from gridcert.proof.covering.signs import lower_bound, upper_bound
+from gridcert.proof.covering.subdivision import Cells
+from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
+from gridcert.proof.statement.domain import Domain
+from gridcert.proof.statement.region import Box, BoxChart
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
+
+TOLERANCE = 1e-5  # of a state's range, and no more than this in its own units
+_OF_MAGNITUDE = 1e-11  # of a huge state that runs up to a guard: rounding hides a smaller gap
+_STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for a sharp corner
+
+
+def tolerances(widths: Array, magnitudes: Array, crosses: Array) -> Array:
+    """How far K may reach beyond the typed region. (states, N) twice, and `crosses_a_guard`.
+
+    A share of the range alone would not do: bounds of ±1e6 would let an edge move by 20.
+    """
+    largest = np.maximum(TOLERANCE, _OF_MAGNITUDE * magnitudes * crosses[:, None])
+    return np.asarray(np.minimum(TOLERANCE * widths, largest))
+
+
+def crosses_a_guard(domain: Domain) -> Array:
+    """(states,): whether a guard lies between its two bounds, with the other states midway."""
+    system, index = domain.system.at(), domain.region.mode
+    low, high = Function(system.modes[index].bounds, []).at(np.empty(0)).T
+    reach = np.diag(high - low) * 0.5001  # a guard on a bound counts
+    guards = [jump.guard for jump in system.jumps if jump.source == index]
+    below, above = (
+        Function(guards, domain.mode.variables)((low + high) / 2 + side * reach) for side in (-1, 1)
+    )
+    return np.asarray((np.sign(below) * np.sign(above) < 0).any(axis=1))
+
+
+class Widening:
+    """Of one box. `visited` counts its cells."""
+
+    def __init__(self, domain: Domain) -> None:
+        box, mode, y = domain.region, domain.mode, domain.coordinates
+        assert isinstance(box, Box) and isinstance(domain.chart, BoxChart) and mode.bounds
+        self.domain, self.visited, self._walls = domain, 0, Boundary(domain)
+        low, high = zip(*mode.bounds, strict=True)
+        typed = [x - end for x, end in zip(mode.variables, low, strict=True)]
+        typed += [end - x for x, end in zip(mode.variables, high, strict=True)]
+        levels = [domain.level("", each) for each in (*typed, *(w.slack for w in mode.where))]
+        # In K, no typed edge's value is below minus its deficit.
+        self._deficits = np.array([*box.padding, *box.padding, *box.slack])[:, None]
+        self._crosses = crosses_a_guard(domain)
+        self._padding = np.array(box.padding)[:, None]
+        self._values = Enclosure([each.value for each in levels], y, 2)
+        self._gradients = Enclosure([part for each in levels for part in each.gradient], y, 2)
+        ends = domain.express(low), domain.express(high)
+        self._sizes = Enclosure(
+            [*(ends[1] - ends[0]), *ends[0], *ends[1], *domain.chart.half], y, 2
+        )
+
+    def prove_tiny(self, budget: Budget) -> Unproved | None:
+        stuck = unsettled_places(self.domain, self._classify, budget)
+        if not len(stuck):
+            return None
+        subject = "the region that was widened reaches beyond the typed one by more than a hair"
+        return Unproved("widening", subject, self.domain, stuck)
+
+    def _classify(self, cells: Cells) -> tuple[Array, Array, Array]:
+        """Cells that are settled; those that look hopeless; and what to split."""
+        self.visited += len(cells)
+        settled = self._walls.wall_bounds(cells)[1].min(axis=0) < 0
+        models = self._values(cells.centres, cells.radii)
+        crossed = ~(_lower(models) > 0)
+        settled |= ~(crossed & (self._deficits > 0)).any(axis=0)  # here K is as typed
+        longest, padding = self._longest_steps(cells)
+        for multiple in _STEPS:
+            rest = np.flatnonzero(~settled)
+            if len(rest):
+                steps = np.fmin(longest, multiple * padding)
+                settled[rest] = self._step_reaches_typed(cells[rest], steps[:, rest])
+        widths = np.nan_to_num([m.variation[1:] + m.errors[1:] for m in models], posinf=1e30)
+        shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
+        # A cell this small has no room to gain from another halving.
+        too_small = (longest / 1e4 > cells.radii[:, : self.domain.size].T).all(axis=0)
+        hopeless = too_small | self._is_far(cells.centres, longest)
+        return settled, hopeless, (shares * crossed[:, None]).sum(axis=0).T
+
+    def _is_far(self, points: Array, steps: Array) -> Array:
+        """Whether a point is in K, and no step from it reaches the inner side of some edge."""
+        reach = np.zeros_like(points)
+        reach[:, : self.domain.size] = steps.T
+        highest = np.array([upper_bound(each) for each in self._values(points, reach)])
+        return np.asarray((highest < 0).any(axis=0) & (self._walls.height(points) > 0))
+
+    def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
+        """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""
+        models = self._sizes(cells.centres, cells.radii)
+        least, most = _lower(models), np.array([upper_bound(each) for each in models])
+        widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
+        half = np.split(most, 4)[3]
+        allowed = tolerances(widths, np.maximum(low, high), self._crosses) * (1 - 8 * EPSILON)
+        return allowed / half, self._padding / half
+
+    def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:
+        """Whether one step, no longer than these, leads from each state of K to a typed one.
+
+        An edge may stay positive all around the cell. If not, it must gain its deficit on the way.
+        """
+        size, reach = self.domain.size, cells.radii.copy()
+        reach[:, :size] = (reach[:, :size] + steps.T) * (1 + 2 * EPSILON)
+        lowest = _lower(self._values(cells.centres, reach))
+        slopes = self._gradients(cells.centres, reach)
+        normals = np.array([each.centre for each in slopes]).reshape(-1, size, len(cells))
+        direction = ascent(normals * steps, lowest <= 0)
+        step = steps * np.clip(direction / (np.abs(direction).max(axis=0) + 1e-300), -1, 1)
+        gains = [combine(step[None], slopes[k : k + size])[0] for k in range(0, len(slopes), size)]
+        mended = np.isfinite(lowest) & (_lower(gains) > self._deficits)
+        return np.asarray(((lowest > 0) | mended).all(axis=0))
+
+
+def _lower(models: list[Taylor]) -> Array:
+    return np.array([lower_bound(each) for each in models])

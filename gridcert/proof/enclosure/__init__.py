@@ -1,0 +1,1 @@
+"""Taylor models: every value of an expression on a cell, rounding included."""

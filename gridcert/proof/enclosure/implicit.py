@@ -1,0 +1,128 @@
+"""Taylor models of the solutions of equations: linear systems, and preimages under a chart.
+
+Both guess a polynomial, and then bound its error from its residual. That error is far smaller
+than what the chain of operations behind the guess would add up to.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcert.algebra.monomials import unit
+from gridcert.algebra.spline import Preimage, Spline, invert
+from gridcert.proof.enclosure.elementary import reciprocal
+from gridcert.proof.enclosure.splines import SplineModels
+from gridcert.proof.enclosure.taylor import Taylor, combine, space
+from gridcert.support.arrays import Array
+
+_ORDER_FOR_SLOPES = 2
+
+
+def _centres(models: Sequence[Taylor]) -> Array:
+    return np.stack(np.broadcast_arrays(*(model.centre for model in models)), axis=1)
+
+
+def _approximate_inverse(entries: Sequence[Taylor]) -> Array:
+    """(n, n, N): the inverse of a matrix at the centres. It need not be accurate."""
+    size = math.isqrt(len(entries))
+    inverse = invert(_centres(entries).reshape(-1, size, size))
+    return np.ascontiguousarray(inverse.transpose(1, 2, 0))
+
+
+def _guess(model: Taylor) -> Taylor:
+    """The model's polynomial, as a function in its own right."""
+    return Taylor(model.space, model.coefficients, np.zeros_like(model.errors))
+
+
+def _interval(model: Taylor) -> Taylor:
+    """A cruder model that is quick to multiply: zero, give or take the function's size."""
+    errors = model.errors + model.variation
+    return Taylor(model.space, np.zeros((1, errors.shape[1])), errors, model.sizes[0])
+
+
+class Factors:
+    """LU factors of M = C J, with C the inverse of J at the centres, so that no pivot is small.
+
+    Where they are finite, every M within the models is invertible, and so is every J.
+    """
+
+    def __init__(self, *entries: Taylor, scaling: Array | None = None) -> None:
+        self._scaling = _approximate_inverse(entries) if scaling is None else scaling
+        size = len(self._scaling)
+        columns = [combine(self._scaling, entries[column::size]) for column in range(size)]
+        self._matrix = list(zip(*columns, strict=True))
+        self._factors = factors = [list(row) for row in self._matrix]
+        for pivot in range(size):
+            for row in factors[pivot + 1 :]:
+                row[pivot] = row[pivot] * reciprocal(factors[pivot][pivot])
+                for column in range(pivot + 1, size):
+                    row[column] = row[column] - row[pivot] * factors[pivot][column]
+
+    def substitute(self, right: Sequence[Taylor]) -> list[Taylor]:
+        """M⁻¹ times a vector."""
+        values = list(right)
+        for index, row in enumerate(self._factors):
+            for column in range(index):
+                values[index] = values[index] - row[column] * values[column]
+        for index, row in reversed(list(enumerate(self._factors))):
+            for column in range(index + 1, len(row)):
+                values[index] = values[index] - row[column] * values[column]
+            values[index] = values[index] * reciprocal(row[index])
+        return values
+
+    def solve(self, *right: Taylor) -> list[Taylor]:
+        """J⁻¹ times a vector."""
+        residual = combine(self._scaling, right)
+        guess = [_guess(each) for each in self.substitute(residual)]
+        for index, row in enumerate(self._matrix):
+            for entry, value in zip(row, guess, strict=True):
+                residual[index] = residual[index] - entry * value
+        errors = self.substitute([_interval(each) for each in residual])
+        return [value + error for value, error in zip(guess, errors, strict=True)]
+
+
+def _slopes(spline: Spline, point: Sequence[Taylor]) -> list[Taylor]:
+    models, size = SplineModels(spline, point), len(point)
+    return [models[row, unit(size, column)] for row in range(size) for column in range(size)]
+
+
+def _magnitudes(models: Sequence[Taylor]) -> Array:
+    """Like `deviation`, these are inflated by enough to cover the rounding of a short sum."""
+    return np.array(np.broadcast_arrays(*(model.size + model.remainder for model in models)))
+
+
+def preimage(equation: Preimage, targets: Sequence[Taylor]) -> list[Taylor]:
+    """Models that, where finite, hold a solution y of `spline(y) = target` at every point.
+
+    From the guess, follow `dy/dt = J(y)⁻¹ residual` for a unit of time. If each speed is below
+    the radius of a box around the guess, the path stays in the box, and it ends at a solution.
+    This needs J only point by point: a model of J need not hold its mean along a segment.
+    """
+    spline, size, source = equation.spline, len(targets), targets[0].space
+
+    def newton_step(point: Sequence[Taylor]) -> list[Taylor]:
+        models = SplineModels(spline, point)
+        return combine(scaling, [x - models[row, unit(size)] for row, x in enumerate(targets)])
+
+    def longest_steps(radii: Array) -> Array:
+        """Bounds on J⁻¹ residual, for each J of a cell that holds every box of these radii."""
+        reach = np.array([each.deviation for each in guess]) + radii
+        cell = space(size, _ORDER_FOR_SLOPES).coordinates(_centres(guess), reach.T)
+        residual = [cell[0].space.constant(0 * bound, bound) for bound in _magnitudes(steps)]
+        return _magnitudes(Factors(*_slopes(spline, cell), scaling=scaling).substitute(residual))
+
+    guess = [source.constant(values) for values in equation.solve(_centres(targets)).T]
+    scaling = _approximate_inverse(_slopes(spline, guess))
+    steps = newton_step(guess)
+    for _ in range(source.order):  # each step settles one more degree
+        guess = [_guess(y + step) for y, step in zip(guess, steps, strict=True)]
+        steps = newton_step(guess)
+
+    radii = 1.5 * longest_steps(2 * _magnitudes(steps))
+    errors = longest_steps(radii)
+    errors = np.where((errors < radii).all(axis=0), errors, np.inf)
+    return [
+        Taylor(source, y.coefficients, np.vstack([error, step.errors[1:] + step.variation[1:]]))
+        for y, step, error in zip(guess, steps, errors, strict=True)
+    ]

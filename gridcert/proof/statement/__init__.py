@@ -1,0 +1,1 @@
+"""What is claimed: regions, their charts, the metric, and each condition once."""

@@ -1,0 +1,71 @@
+"""A sweep as short text, and as a table for notebooks."""
+
+import html
+
+from gridcert.report.summary import printable, table
+from gridcert.results.sweep import Row, SweepData, Value, heading
+from gridcert.support.rounding import rate_text
+
+_SHOWN_COLUMNS = ("verdict", "rate", "floquet_rate", "volume", "condition")
+_MOST_SHOWN_ROWS = 40
+
+
+def _short(value: Value | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+
+
+def _row_cells(row: Row) -> list[str]:
+    """Neither the point nor the rate is rounded to one for which nothing was proved."""
+    shown = {column: _short(getattr(row, column)) for column in _SHOWN_COLUMNS}
+    if row.rate is not None:
+        shown["rate"] = rate_text(row.rate)
+    return [*(printable(str(value)) for value in row.values.values()), *shown.values()]
+
+
+def _headline(sweep: SweepData) -> str:
+    counts = [f"{count:,} {verdict}" for verdict, count in sweep.counts.items()]
+    if missing := sweep.size - len(sweep.rows):
+        counts.append(f"{missing:,} not yet run")
+    return f"sweep of {printable(sweep.name)}: {', '.join(counts)}"
+
+
+def _cells(sweep: SweepData) -> list[list[str]]:
+    """The headings and the rows; of a long sweep, the first and the last few."""
+    half, rows = _MOST_SHOWN_ROWS // 2, sweep.rows
+    is_long = len(rows) > _MOST_SHOWN_ROWS
+    cells = [*map(_row_cells, rows[:half] + rows[-half:] if is_long else rows)]
+    headings = [*(_short(heading(key)) for key in sweep.keys), *_SHOWN_COLUMNS]
+    if is_long:
+        cells.insert(half, ["..."] * len(headings))
+    return [headings, *cells]
+
+
+def _edge_texts(sweep: SweepData) -> list[str]:
+    verdict = "sampled" if "sampled" in sweep.counts else "proved"
+    return [
+        f"{verdict} at {edge.key} = {edge.inside!r}, but not at {edge.outside!r}"
+        for edge in sweep.edges
+    ]
+
+
+def sweep_summary(sweep: SweepData) -> str:
+    cells = _cells(sweep)
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+    edges = table(("edge", text) for text in _edge_texts(sweep))
+    return "\n".join([_headline(sweep), *lines, *edges, *table(("note", n) for n in sweep.notes)])
+
+
+def sweep_html(sweep: SweepData) -> str:
+    def wrapped(tag: str, texts: list[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    headings, *rows = _cells(sweep)
+    body = "".join(f"<tr>{wrapped('td', row)}</tr>" for row in rows)
+    remarks = wrapped("p", [*_edge_texts(sweep), *sweep.notes])
+    return (
+        f"{wrapped('p', [_headline(sweep)])}<table><thead><tr>{wrapped('th', headings)}</tr>"
+        f"</thead><tbody>{body}</tbody></table>{remarks}"
+    )

@@ -1,0 +1,171 @@
+"""Failures in the user's terms: the condition, the place, and what to try next."""
+
+from collections.abc import Mapping
+
+from gridcert.algebra.system import HybridSystem
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.results.result import Failure
+from gridcert.simulation.cycle import Cycle
+from gridcert.simulation.trajectory import NoCycle
+from gridcert.support.arrays import Array
+
+_PROBLEMS = {
+    "defined": "{subject} is undefined or not smooth",
+    "moving": "the flow stops: there is an equilibrium",
+    "crossing": "{subject}",
+    "metric": "W is not positive definite across the flow",
+    "flow": "the flow does not contract fast enough in any metric found",
+    "jump": "the jump at {subject} expands every metric found",
+    "inflow": "the flow does not point strictly inward through {subject}",
+    "landing": "a jump lands on or beyond {subject}, when it fires",
+    "connected": "{subject}",
+    "cut_off": "{subject}",
+    "widening": "{subject}",
+    "region": "{subject}",
+}
+# What was neither shown nor refuted, worded as the thing that is wanted.
+_WANTED = {
+    "defined": "{subject} is defined and smooth",
+    "moving": "the flow keeps moving",
+    "metric": "W is positive definite across the flow",
+    "flow": "the flow contracts fast enough",
+    "jump": "the jump at {subject} shrinks the metric",
+    "inflow": "the flow points strictly inward through {subject}",
+    "landing": "every jump lands short of {subject}",
+}
+# `verify` has one metric to check, where `certify` looked for the best.
+_PROBLEMS_OF_ONE_METRIC = {
+    "flow": "the flow does not contract at the claimed rate",
+    "jump": "the jump at {subject} expands the metric",
+}
+_AUTOMATIC = 'or set `region.find` to "largest" or "tube"'
+_REMEDIES = {
+    "defined": (
+        "Leave the pole, or the edge of the root's or logarithm's domain, out of the region."
+    ),
+    "moving": f"Cut it out of the region with `where`, {_AUTOMATIC}.",
+    "crossing": f"Cut these states out of the region with `where`, {_AUTOMATIC}.",
+    "metric": "Raise `search.degree`, or shrink the region.",
+    "flow": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
+    "jump": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
+    "inflow": f"Move or tilt that edge, {_AUTOMATIC}.",
+    "landing": (
+        f"Check with `gridcert simulate` that a cycle exists. Then widen the region, {_AUTOMATIC}."
+    ),
+    "connected": "Each piece may hold its own cycle: certify one piece at a time.",
+    "cut_off": (
+        "A jump leaves out only the states behind its guard. Cut this part out of the region, or "
+        "correct the jump's guard and `when`."
+    ),
+    "widening": (
+        "Write the region without edges that only touch, or whose gradient vanishes: y > 0 in "
+        "place of y^3 > 0. Rescale a state of extreme size."
+    ),
+}
+_REMEDIES_FOR_FOUND_REGIONS = {
+    "largest": (
+        'Narrow `region.bounds` around the cycle, raise `search.samples`, or try find = "tube".'
+    ),
+    "tube": (
+        "Look at the cycle there with `gridcert simulate`, lower `search.rate`, or try find = "
+        '"largest".'
+    ),
+}
+_DOUBTS = {
+    "undecided": "even the smallest cells leave open whether ",
+    "costly": "the margin is too thin for the cells allowed, so it stays open whether ",
+}
+
+
+def place(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+
+
+def _problem(unproved: Unproved, searched: bool) -> str:
+    condition, how = unproved.condition, unproved.how
+    problems = _PROBLEMS if searched else _PROBLEMS | _PROBLEMS_OF_ONE_METRIC
+    # Only a cell that never settles can show a single point, such as a pole or an equilibrium.
+    pointlike = how == "undecided" and condition in ("defined", "moving", "crossing")
+    if how == "violated" or pointlike:
+        return problems[condition].format(subject=unproved.subject)
+    return _DOUBTS[how] + _WANTED.get(condition, "{subject}").format(subject=unproved.subject)
+
+
+def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
+    domain, condition = unproved.domain, unproved.condition
+    message, point = _problem(unproved, searched), None
+    if len(unproved.points):
+        chart, first = CoordinateMap(domain), unproved.points[:1]
+        names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
+        values = [*chart.states(first)[0].tolist(), *chart.parameters(first)[0].tolist()]
+        point = dict(zip(names, values, strict=True))
+        message += f" at {place(point)}"
+    if len(domain.system.modes) > 1:
+        message += f" in mode {domain.mode.name}"
+    remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
+    if condition == "widening" or "cusp" in unproved.subject:
+        remedy = _REMEDIES["widening"]
+    if point is None and not domain.system.find:
+        remedy = "Check `region.bounds` and `region.where`."
+    if not searched:
+        remedy = "The certificate does not prove its claim; `gridcert certify` can make a new one."
+    return Failure(condition, domain.mode.name, point, f"{message}. {remedy}")
+
+
+def from_simulation(
+    system: HybridSystem, error: NoCycle, parameters: Mapping[str, float]
+) -> Failure:
+    mode = system.modes[error.mode]
+    state = dict(zip(mode.states, error.state.tolist(), strict=True))
+    setting = f" with {place(parameters)}" if parameters else ""
+    message = (
+        f"the trajectory from the start{setting} {error} (last at {place(state)}). "
+        "Give a `region.start` nearer to the cycle, or check that these parameters have one."
+    )
+    return Failure("cycle", mode.name, state | dict(parameters), message)
+
+
+def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
+    arc = cycle.arcs[0]
+    mode = cycle.system.modes[arc.mode]
+    point = dict(zip(mode.states, arc.states[0].tolist(), strict=True))
+    message = (
+        f"the cycle through {place(point)} attracts at its Floquet rate of "
+        f"{cycle.floquet_rate:.6g}, "
+        f'so no metric contracts at {rate:.6g}. Lower `search.rate`, or set it to "max".'
+    )
+    return Failure("flow", mode.name, point, message)
+
+
+def not_smooth(system: HybridSystem, mode: int, state: Array) -> Failure:
+    point = dict(zip(system.modes[mode].states, state.tolist(), strict=True))
+    message = (
+        f"the flow or a guard is not smooth on the cycle at {place(point)}, or a jump lands on a "
+        "guard there, so no tube fits. Move the pole or the root's edge away from the cycle."
+    )
+    return Failure("defined", system.modes[mode].name, point, message)
+
+
+def with_solver(failures: list[Failure], trouble: str, always: bool) -> list[Failure]:
+    """If the solver `always` failed, the search showed nothing about the system."""
+    blame = Failure("solver", None, None, trouble)
+    if not always:
+        return [*failures, blame]
+    return [
+        blame,
+        *(f for f in failures if f.condition not in ("metric", "flow", "jump", "region")),
+    ]
+
+
+def breakdown(stage: str) -> Failure:
+    message = (
+        f"floating point broke down while {stage}. Rescale states of extreme size, "
+        "or try another kind of region."
+    )
+    return Failure("numerics", None, None, message)
+
+
+def out_of_time(stage: str, seconds: float, setting: str) -> Failure:
+    message = f"the time limit of {seconds:g} s passed while {stage}. Raise {setting}."
+    return Failure("time_limit", None, None, message)

@@ -1,0 +1,106 @@
+"""The parts of the typed region that a certificate says nothing about."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from gridcert.algebra.expression import Expr, substitute
+from gridcert.algebra.floats.function import Function
+from gridcert.certificates.certificate import CertificateData, contents_of
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.certificates.widening import SHARES, as_typed, hairs_of
+from gridcert.proof.covering.subdivision import Cover
+from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.proof.statement.domain import Domain, Level
+from gridcert.proof.statement.region import objects
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
+
+_SAMPLES = 10_000  # of the typed region, which give a share to a few tenths of a per cent
+_FEWEST_SAMPLES = 100  # with fewer, no share is given
+_MOST_DRAWS = 1_000_000
+_CELLS = 50_000  # to show that a guard leaves out nothing, or else it is reported
+
+
+def left_out(certificate: CertificateData) -> list[dict[str, Any]]:
+    """One entry for each jump that cuts into the typed region. A tube has no such region.
+
+    With `find = "largest"`, one more, whose `jump` is None, is about the region that was found.
+    """
+    contents, parts = contents_of(certificate), []
+    system = contents.problem.system
+    if system.find == "tube" or not (system.find or system.jumps):
+        return []
+    for domain in as_typed(system):
+        typed, y = _Typed(domain), domain.coordinates
+        kept = np.ones(len(typed.points), bool)
+        numbers = [k for k, jump in enumerate(system.jumps) if jump.source == domain.index]
+        for number, exit in zip(numbers, domain.exits, strict=True):
+            level = typed.a_hair_lower(exit.guard.level)
+            passed = Function([level, *exit.guard.conditions], y)(typed.points)
+            beyond = np.asarray((passed > 0).all(axis=1))
+            seen = typed.points[beyond]
+            if len(seen) or len(seen := _sliver_beyond(domain, level, exit.guard.silent)):
+                jump = contents.problem.config["jumps"][number]
+                conditions = [f"{jump['guard']} > 0 and rising", *jump.get("when", ())]
+                parts.append(typed.part(number, ", and ".join(conditions), seen, beyond & kept))
+            kept &= ~beyond
+        if system.find:
+            outside = kept & ~contents.maps[domain.index].holds(typed.points)
+            where = "outside the region that was found"
+            parts.append(typed.part(None, where, typed.points[outside], outside))
+    return parts
+
+
+def _sliver_beyond(domain: Domain, level: Expr, silent: list[tuple[Expr, ...]]) -> Array:
+    """Points of a part that is too small for the samples. None, if it is shown not to exist."""
+    inside = tuple(edge.value for edge in domain.edges)
+    short = Goal("cut_off", "", objects([[-level]]))
+    claim = Claim("cut_off", "", domain, inside, tuple(silent), options=((short,),))
+    unproved = Cover(claim, Budget(), _CELLS).run()
+    return unproved.points if unproved else np.empty((0, domain.dimension))
+
+
+class _Typed:
+    """Points spread evenly over one mode's typed region, and the volume that each stands for."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._chart, self.points, drawn = CoordinateMap(domain), np.empty((0, domain.dimension)), 0
+        edges = Function([edge.value for edge in domain.edges], domain.coordinates)
+        while len(self.points) < _SAMPLES and drawn < _MOST_DRAWS:
+            more = domain.spread(max(_SAMPLES, drawn), drawn)
+            self.points = np.vstack([self.points, more[(edges(more) >= 0).all(axis=1)]])
+            drawn += len(more)
+        widths = 2 * np.diagonal(self._chart.jacobian(self.points), axis1=1, axis2=2)
+        largest = widths.max(axis=0, initial=0.0)
+        self._weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
+        self._unit = min(math.prod(largest.tolist()), sys.float_info.max) / drawn
+
+    def a_hair_lower(self, level: Level) -> Expr:
+        """Its value a hair down its slope. So an edge on a guard leaves out nothing."""
+        domain = self._chart.domain
+        hairs, widths = hairs_of(domain, SHARES[0])
+        steps = 2 * hairs / widths
+        points = self.points if len(self.points) else domain.spread(_SAMPLES)
+        slopes = np.nan_to_num(Function(level.gradient, domain.coordinates)(points)) * steps
+        weights = (steps * (steps / max(np.abs(slopes).max(), 1e-300))).tolist()
+        moves = zip(domain.coordinates, level.gradient, weights, strict=False)
+        return substitute([level.value], {y: y - slope * weight for y, slope, weight in moves})[0]
+
+    def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
+        """`seen` are points of the part, and `counted` picks the samples that make its volume."""
+        domain, weight = self._chart.domain, float(self._weights[counted].sum())
+        names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
+        values = np.hstack([self._chart.states(seen), self._chart.parameters(seen)])
+        ends = np.transpose([values.min(axis=0), values.max(axis=0)]).tolist() if len(seen) else []
+        measured = len(self.points) >= _FEWEST_SAMPLES
+        return {
+            "mode": domain.mode.name,
+            "jump": jump,
+            "where": where,
+            "share": weight / float(self._weights.sum()) if measured else None,
+            "volume": weight * self._unit if measured else None,
+            "extent": dict(zip(names, ends, strict=False)),
+        }

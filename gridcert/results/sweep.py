@@ -1,0 +1,97 @@
+"""What a sweep found. Rows and edges are stored: add fields, but never change one."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from msgspec import Struct, to_builtins
+
+from gridcert.results.result import Verdict
+
+Value = int | float | str
+BAD_INPUT, CRASH, TIME_LIMIT = "input", "crash", "time_limit"  # conditions that end a point early
+
+
+class Row(Struct, frozen=True):
+    """One line of sweep.csv. `values` maps each swept key to its number, or else to its text."""
+
+    values: dict[str, Value]
+    verdict: Verdict
+    rate: float | None = None
+    floquet_rate: float | None = None
+    period: float | None = None
+    tightness: float | None = None
+    volume: float | None = None  # of the region, summed over the modes
+    condition: str | None = None  # the first that failed
+    reason: str | None = None
+    certificate: str | None = None  # relative to the sweep's folder
+    degree: int | str | None = None
+    rounds: int | None = None
+    samples: int | None = None
+    cells: int | None = None
+    seconds: float | None = None
+    left_out: float | None = None  # the largest share of a mode's typed region that jumps cut off
+
+    @property
+    def certified(self) -> bool:
+        """Whether the verdict is the best that the sweep can give: `proved`, or `sampled`."""
+        return self.verdict in ("proved", "sampled")
+
+
+class Edge(Struct, frozen=True):
+    """Two nearby values of the swept key: one that is certified, and one that is not."""
+
+    key: str
+    inside: float
+    outside: float
+
+
+COLUMNS = tuple(name for name in Row.__struct_fields__ if name not in ("values", "left_out"))
+
+
+def heading(key: str) -> str:
+    """A parameter that is named like a column goes by its full key."""
+    return f"parameters.{key}" if key in COLUMNS else key
+
+
+@dataclass(repr=False, eq=False)
+class SweepData:
+    """`gridcert.Sweep` extends it."""
+
+    name: str
+    keys: tuple[str, ...]
+    folder: Path
+    rows: tuple[Row, ...]
+    edges: tuple[Edge, ...]
+    size: int  # its points, whether or not they have a row yet
+    input_notes: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many rows have each verdict."""
+        counts = Counter(row.verdict for row in self.rows)
+        return {verdict: counts[verdict] for verdict in get_args(Verdict) if counts[verdict]}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        shares = [row.left_out for row in self.rows if row.left_out is not None]
+        if not shares:
+            return self.input_notes
+        return (
+            *self.input_notes,
+            f"At {len(shares):,} of the points, jumps leave out up to {100 * max(shares):.3g}% "
+            "of the typed region. Each point's result.json says which part, and which jump.",
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON data."""
+        return {
+            "name": self.name,
+            "keys": list(self.keys),
+            "folder": str(self.folder),
+            "counts": self.counts,
+            "edges": to_builtins(list(self.edges)),
+            "rows": to_builtins(list(self.rows)),
+            "notes": list(self.notes),
+        }

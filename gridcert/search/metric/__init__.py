@@ -1,0 +1,1 @@
+"""Fitting a metric to the samples of a grid."""

@@ -1,0 +1,147 @@
+"""What a metric achieves at the samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcert.algebra.spline import Spline
+from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
+from gridcert.proof.statement.metric import Metric, entry_basis
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
+from gridcert.search.solving.program import least_eigenvalue
+from gridcert.support.arrays import Array
+
+_LARGEST_JUMP_MARGIN = 40.0  # stands for the infinite one of a reset that forgets everything
+
+
+def _rate_of(spline: Spline, site: Site) -> Array:
+    values = spline.at(site.points)
+    return np.asarray(
+        sum(values.along(k) * site.field[:, k, None] for k in range(site.domain.size))
+    )
+
+
+def shape_at(metric: Metric, site: Site) -> Array:
+    """P."""
+    return np.tensordot(metric.shape.at(site.points).along(), entry_basis(site.domain), 1)
+
+
+def log_speed(site: Site) -> Array:
+    return np.log((site.field**2).sum(axis=1))
+
+
+def log_speed_rate(samples: FlowSamples) -> Array:
+    field = samples.site.field
+    return 2 * np.einsum("ni,nij,nj->n", field, samples.A, field) / (field**2).sum(axis=1)
+
+
+def log_scale(metric: Metric, site: Site) -> Array:
+    weight = metric.weight.at(site.points).along()[:, 0] if metric.weight else 0.0
+    return weight + metric.speed_power * log_speed(site)
+
+
+def log_scale_rate(metric: Metric, samples: FlowSamples) -> Array:
+    weight = _rate_of(metric.weight, samples.site)[:, 0] if metric.weight else 0.0
+    return weight + metric.speed_power * log_speed_rate(samples)
+
+
+def whitener(matrices: Array, floor: float = 1e-14) -> Array:
+    """C with Cᵀ M C = I, once M's eigenvalues are raised to a share of their median."""
+    if matrices.shape[1] == 1:
+        values, vectors = matrices[:, 0], np.ones_like(matrices)
+    else:
+        values, vectors = np.linalg.eigh(matrices)
+    return vectors / np.sqrt(np.maximum(values, floor * np.median(np.abs(values))))[:, None]
+
+
+def shape_rates(metric: Metric, samples: FlowSamples) -> Array:
+    """(N,): twice the rate that P would give alone."""
+    site = samples.site
+    P_rate = np.tensordot(_rate_of(metric.shape, site), entry_basis(site.domain), 1)
+    P = shape_at(metric, site)
+    E = site.E @ whitener(metric_matrix(site.E, P))
+    return least_eigenvalue(flow_matrix(E, samples.A, P, P_rate, 0.0))
+
+
+def shape_jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
+    """(N,): minus the logarithm of the most that a squared length grows, under P alone."""
+    before, after = metrics[jump.before.domain.index], metrics[jump.after.domain.index]
+    pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, shape_at(after, jump.after)))
+    growth = -least_eigenvalue(-metric_matrix(pulled, shape_at(before, jump.before)))
+    return -np.log(np.maximum(growth, np.exp(-_LARGEST_JUMP_MARGIN)))
+
+
+def log_scale_step(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
+    before, after = metrics[jump.before.domain.index], metrics[jump.after.domain.index]
+    return log_scale(after, jump.after) - log_scale(before, jump.before)
+
+
+def flows_of(grids: Sequence[Grid]) -> list[FlowSamples]:
+    """Those with something to contract: one state has no transverse direction."""
+    return [grid.flow for grid in grids if grid.domain.size > 1 and len(grid.flow.A)]
+
+
+def jumps_of(grids: Sequence[Grid]) -> list[JumpSamples]:
+    return [jump for grid in grids for jump in grid.jumps]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Metrics, with the least value over the samples of each condition, and where it is taken."""
+
+    metrics: tuple[Metric, ...]
+    least: dict[str, float]  # "metric": an eigenvalue of P; "flow": the rate; "jump": the margin
+    worst: dict[str, Unproved]
+
+    @property
+    def valid(self) -> bool:
+        return self.least["metric"] > 0 and self.least["jump"] > 0
+
+    @property
+    def rate(self) -> float:
+        return self.least["flow"]
+
+    def beats(self, other: Candidate | None) -> bool:
+        return other is None or self._rank > other._rank
+
+    @property
+    def _rank(self) -> tuple[bool, bool, float, float]:
+        return self.valid, self.least["metric"] > 0, min(self.least["jump"], 0), self.rate
+
+    def unproved(self) -> Unproved:
+        """What most stands in the way of a higher rate."""
+        return self.worst[next((c for c in ("metric", "jump") if not self.least[c] > 0), "flow")]
+
+
+def measure(metrics: Sequence[Metric], grids: Sequence[Grid]) -> Candidate:
+    least = dict.fromkeys(("metric", "flow", "jump"), np.inf)
+    worst: dict[str, Unproved] = {}
+
+    def note(condition: str, subject: str, site: Site, values: Array) -> None:
+        values = np.nan_to_num(values, nan=-np.inf)
+        if values.min() < least[condition]:
+            least[condition] = float(values.min())
+            worst[condition] = Unproved(
+                condition, subject, site.domain, site.points[[values.argmin()]]
+            )
+
+    with np.errstate(all="ignore"):
+        for samples in flows_of(grids):
+            site, metric = samples.site, metrics[samples.site.domain.index]
+            note(
+                "metric", "W", site, least_eigenvalue(metric_matrix(site.E, shape_at(metric, site)))
+            )
+            note(
+                "flow",
+                "W",
+                site,
+                (shape_rates(metric, samples) + log_scale_rate(metric, samples)) / 2,
+            )
+        for jump in jumps_of(grids):
+            margins = shape_jump_margins(metrics, jump) + log_scale_step(metrics, jump)
+            note("jump", jump.exit.guard.level.name, jump.before, margins)
+    return Candidate(tuple(metrics), least, worst)

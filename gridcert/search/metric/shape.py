@@ -1,0 +1,129 @@
+"""A better polynomial P, from the reduced LMIs at the samples.
+
+The rate multiplies W, so the problem is not convex. One step of Dinkelbach's method fixes the
+rate, and maximises t in `flow ⪰ 2 t W_previous`. Scaling every constraint by the previous W
+also keeps the program well conditioned.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
+from gridcert.proof.statement.metric import Metric, entry_basis
+from gridcert.search.basis import Basis, lay_out
+from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
+from gridcert.search.metric import margins
+from gridcert.search.metric.target import Target
+from gridcert.search.solving.program import Block, Program, Term
+from gridcert.search.solving.solvers import Solver
+from gridcert.support.arrays import Array
+
+_STRIDE = 5.0  # the factor by which W may grow or shrink in one step
+FLOOR = 1e-3  # of W's median: where W is smaller, it may not shrink further
+_PENALTY = 2e-3  # also fixes the part of W along the flow, which the reduced form leaves free
+
+
+def identities(count: int, size: int, factor: float) -> Array:
+    return np.tile(factor * np.eye(size), (count, 1, 1))
+
+
+class ShapeSearch:
+    def __init__(self, grids: Sequence[Grid], bases: Sequence[Basis], solver: Solver) -> None:
+        self.grids, self.bases, self._solver = grids, bases, solver
+        self.entries = [entry_basis(grid.domain) for grid in grids]
+        sizes = [
+            len(entries) * basis.size for entries, basis in zip(self.entries, bases, strict=True)
+        ]
+        self.columns = lay_out(sizes)
+        self.unknowns = self.columns[-1].stop
+        self._previous: Array | None = None
+
+    def term(self, site: Site, matrices: Array) -> Term:
+        """The linear function of P at the site that has these values on P's unit entries."""
+        index = site.domain.index
+        return Term(matrices, self.bases[index].values(site.points), self.columns[index].start)
+
+    def form(self, site: Site, frame: Array) -> Term:
+        """frameᵀ P frame."""
+        return self.term(site, metric_matrix(frame[:, None], self.entries[site.domain.index]))
+
+    def frame(self, metric: Metric, site: Site) -> Array:
+        """The covectors on which the LMIs must hold, orthonormal in the previous P."""
+        P = margins.shape_at(metric, site)
+        return site.E @ margins.whitener(metric_matrix(site.E, P), FLOOR)
+
+    def flow_terms(
+        self, samples: FlowSamples, frame: Array, growth: Array, unit: float
+    ) -> list[Term]:
+        site, entries = samples.site, self.entries[samples.site.domain.index]
+        E, A, scale = frame[:, None], samples.A[:, None], 1 / (2 * unit)
+        steady = flow_matrix(E, A, entries, 0 * entries, growth[:, None, None, None])
+        rates = self.bases[site.domain.index].rates(site.points, site.field)
+        return [
+            self.term(site, steady * scale),
+            replace(self.form(site, frame), basis=rates * scale),
+        ]
+
+    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, aim: Target) -> Block:
+        P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
+        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), FLOOR)
+        ratio = np.exp(np.minimum(aim.jump_margin - margins.log_scale_step(metrics, jump), 20))
+        before = self.form(jump.before, jump.pulled @ scaling)
+        terms = [self.form(jump.after, jump.after.E @ scaling)]
+        terms.append(replace(before, basis=-ratio[:, None] * before.basis))
+        return Block(
+            "soft", identities(len(ratio), scaling.shape[1], 0.0), terms, jump.remoteness / 4
+        )
+
+    def side_conditions(self) -> tuple[list[Block], Array]:
+        """Further blocks, and rows that must vanish."""
+        return [], np.empty((0, self.unknowns))
+
+    def improve(self, metrics: Sequence[Metric], rate: float, aim: Target) -> list[Metric] | None:
+        """None if the solver fails."""
+        blocks, vanishing = self.side_conditions()
+        for samples in margins.flows_of(self.grids):
+            site, metric = samples.site, metrics[samples.site.domain.index]
+            frame = self.frame(metric, site)
+            count, size = len(frame), frame.shape[2]
+            growth = margins.log_scale_rate(metric, samples) - 2 * rate
+            terms = self.flow_terms(samples, frame, growth, aim.unit)
+            form = self.form(site, frame)
+            blocks.append(Block("rate", identities(count, size, 0.0), terms, samples.remoteness))
+            blocks.append(Block("hard", identities(count, size, -1 / _STRIDE), [form]))
+            traces = np.einsum("neii->ne", form.matrices)[..., None, None] / size
+            blocks.append(
+                Block("hard", identities(count, 1, _STRIDE), [replace(form, matrices=-traces)])
+            )
+        blocks += [self.jump_block(metrics, jump, aim) for jump in margins.jumps_of(self.grids)]
+        previous = self._coefficients(metrics)
+        gram = _PENALTY**2 * np.eye(self.unknowns)
+        ceiling = _STRIDE * max(aim.ceiling - rate, 0) / aim.unit
+        # A step that gains much need not be exact.
+        tolerances = replace(aim, tolerance=max(aim.tolerance, 0.02 * ceiling)).tolerances
+        program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
+        answer = program.solve(self._solver, previous)
+        if answer is None:
+            return None
+        # The LMIs fix W only up to a factor, which must not drift from step to step.
+        forms = [self.form(each.site, each.site.E) for each in margins.flows_of(self.grids)]
+        sizes = [Block("hard", 0 * form.matrices[:, 0], [form]).least(answer) for form in forms]
+        self._previous = x = answer / np.exp(np.log(np.abs(np.concatenate(sizes)) + 1e-300).mean())
+        shapes = [
+            basis.spline(x[part]) for basis, part in zip(self.bases, self.columns, strict=True)
+        ]
+        return [replace(m, shape=shape) for m, shape in zip(metrics, shapes, strict=True)]
+
+    def _coefficients(self, metrics: Sequence[Metric]) -> Array:
+        """The unknowns that come nearest to these metrics."""
+        x = np.zeros(self.unknowns) if self._previous is None else self._previous.copy()
+        for grid, basis, metric, part in zip(
+            self.grids, self.bases, metrics, self.columns, strict=True
+        ):
+            points = grid.points[:: max(1, len(grid.points) // (4 * basis.size))]
+            x[part] = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())[
+                0
+            ].T.ravel()
+        return x

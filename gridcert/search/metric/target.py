@@ -1,0 +1,18 @@
+"""What the search for a metric aims at."""
+
+from dataclasses import dataclass
+
+from gridcert.search.solving.program import Kind
+
+
+@dataclass(frozen=True)
+class Target:
+    ceiling: float  # a rate beyond which there is nothing to gain
+    unit: float  # a rate of the size expected, to scale the programs by
+    jump_margin: float  # by which the logarithm of a squared length must fall at a jump
+    tolerance: float  # a shortfall in the rate that does not matter, in units
+    smoothing: float  # the price of a local rate that strays from the unit
+
+    @property
+    def tolerances(self) -> dict[Kind, float]:
+        return {"rate": self.tolerance, "soft": self.jump_margin / 4, "hard": 0.03}

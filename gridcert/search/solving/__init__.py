@@ -1,0 +1,1 @@
+"""Convex programs over many samples, and the solvers for them."""

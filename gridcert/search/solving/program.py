@@ -1,0 +1,180 @@
+"""Matrix inequalities at many samples, solved with only the few that matter in the solver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gridcert.search.solving.conic import Conic
+from gridcert.search.solving.solvers import Solver
+from gridcert.support.arrays import Array
+
+Kind = Literal["rate", "soft", "hard"]
+_PRICE_OF_SHORTFALL = 30.0  # far above what any shortfall gains in the objective
+_PRICE_OF_REWARD = 0.03  # in t, at first; it falls to nothing at the full reward
+_FULL_REWARD = 4.0
+_MOST_PASSES = 25
+
+
+@dataclass(frozen=True)
+class Term:
+    """`sum matrices[:, e] * basis[:, b] * x[start + e * len(b) + b]`, at each sample."""
+
+    matrices: Array  # (N, entries, m, m)
+    basis: Any  # (N, functions), dense or sparse
+    start: int
+
+    @staticmethod
+    def scalar(basis: Array, start: int) -> Term:
+        return Term(np.ones((basis.shape[0], 1, 1, 1)), basis, start)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.start, self.start + self.matrices.shape[1] * self.basis.shape[1])
+
+
+@dataclass(frozen=True)
+class Block:
+    """`constant + terms ⪰ bound * I` at each of N samples.
+
+    The bound is the objective t for "rate", 0 for "hard", and a costly shortfall for "soft".
+    It rises by a reward times each sample's `remoteness` from the cycle. Far from the cycle a
+    margin costs next to no rate, and that is where polynomials dip between samples.
+    """
+
+    kind: Kind
+    constant: Array  # (N, m, m)
+    terms: Sequence[Term]
+    remoteness: Array | float = 0.0
+
+    def least(self, x: Array) -> Array:
+        """(N,): the least eigenvalue at each sample."""
+        total = self.constant.copy()
+        for term in self.terms:
+            weights = term.basis @ x[term.columns].reshape(-1, term.basis.shape[1]).T
+            total += np.einsum("ne,neij->nij", weights, term.matrices)
+        return least_eigenvalue(total)
+
+    def rows(self, samples: Array, unknowns: int) -> Array:
+        """(samples, m, m, unknowns)."""
+        result = np.zeros((len(samples), *self.constant.shape[1:], unknowns))
+        for term in self.terms:
+            product = np.einsum(
+                "neij,nb->nijeb", term.matrices[samples], dense(term.basis[samples])
+            )
+            result[..., term.columns] += product.reshape(*result.shape[:3], -1)
+        return result
+
+
+def dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def least_eigenvalue(matrices: Array) -> Array:
+    if matrices.shape[1] == 1:
+        return matrices[:, 0, 0]
+    if matrices.shape[1] == 2:  # LAPACK takes thirty times as long
+        a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
+        return (a + c) / 2 - np.hypot((a - c) / 2, b)
+    return np.linalg.eigvalsh(matrices)[:, 0]
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise `t - xᵀ gram x + 2 pull · x`, with t at most `ceiling`.
+
+    `tolerances` say, for each kind of block, how far a sample may fall short.
+    """
+
+    blocks: Sequence[Block]
+    gram: Array
+    pull: Array
+    tolerances: Mapping[Kind, float]
+    ceiling: float = 0.0
+    vanishing: Array | None = None  # rows that must be orthogonal to x
+
+    def _restricted(self, active: list[Array]) -> Conic:
+        """The program on some samples. Its last unknowns are t, the shortfall and the reward."""
+        size = len(self.pull) + 3
+        limits = np.zeros((3, 1, 1, size))
+        limits[:, 0, 0, -3:] = np.diag([-1, 1, 1])
+        groups = {1: [(limits, np.array([self.ceiling, 0.0, 0.0]).reshape(3, 1, 1))]}
+        for block, samples in zip(self.blocks, active, strict=True):
+            rows, identity = block.rows(samples, size), np.eye(block.constant.shape[1])
+            rows[..., -3] = -identity * (block.kind == "rate")
+            rows[..., -2] = identity * (block.kind == "soft")
+            rows[..., -1] = (
+                -identity
+                * np.broadcast_to(block.remoteness, len(block.constant))[samples, None, None]
+            )
+            groups.setdefault(len(identity), []).append((rows, block.constant[samples]))
+        vanishing = np.empty((0, size - 3)) if self.vanishing is None else self.vanishing
+        return Conic(
+            block_diag(self.gram, np.diag([0, 0, _PRICE_OF_REWARD / 2 / _FULL_REWARD])),
+            np.append(self.pull, [0.5, -_PRICE_OF_SHORTFALL / 2, _PRICE_OF_REWARD / 2]),
+            np.pad(vanishing, [(0, 0), (0, 3)]),
+            {
+                m: (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
+                for m, parts in groups.items()
+            },
+        )
+
+    def _quota(self, block: Block, solver: Solver) -> int:
+        """How many of a block's samples to add in a pass. Rows are cheap only for PIQP."""
+        scalar = all(each.constant.shape[1] == 1 for each in self.blocks)
+        share = (3 if block.kind == "rate" else 1) * (2 if scalar and solver.prefers_rows else 1)
+        return max(
+            16, int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5)
+        )
+
+    def solve(self, solver: Solver, guess: Array | None = None) -> Array | None:
+        """x, or None if the solver fails.
+
+        It starts from a spread of the samples, and adds those that each answer violates most.
+        """
+        if guess is None:
+            guess = np.linalg.solve(self.gram, self.pull)
+        quotas, active = [self._quota(block, solver) for block in self.blocks], []
+        for block, quota in zip(self.blocks, quotas, strict=True):
+            order = np.argsort(block.least(guess))
+            everywhere = _spread(np.arange(len(order)), quota)
+            active.append(np.union1d(everywhere, _tightest(order, len(order) // 8, quota)))
+        x = None
+        for done in range(_MOST_PASSES):
+            answer = solver.solve(self._restricted(active))
+            if answer is None:
+                break
+            x, (t, shortfall, reward), complete = answer[:-3], answer[-3:], True
+            bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
+            for index, (block, quota) in enumerate(zip(self.blocks, quotas, strict=True)):
+                # Half of the reward is as good a cushion as all of it, and takes fewer passes.
+                slack = block.least(x) - bounds[block.kind] - reward / 2 * block.remoteness
+                order = np.argsort(slack)
+                known = np.isin(order, active[index])
+                fresh = order[~known]
+                if len(fresh) and slack[fresh[0]] < -self.tolerances[block.kind]:
+                    complete = False
+                    violated = (slack[fresh] < 0).sum()
+                    added = _tightest(fresh, violated, min(quota, 2 * violated + 8))
+                    # Dropping slack samples for ever could go round in circles.
+                    kept = order[known][: 2 * quota if done < 3 else None]
+                    active[index] = np.union1d(kept, added)
+            if complete:
+                break
+        return x
+
+
+def _tightest(order: Array, among: int, count: int) -> Array:
+    """The first few, and a spread of the next: the very worst tend to crowd in one place."""
+    return np.union1d(order[: count // 3], _spread(order[: max(among, count)], count))
+
+
+def _spread(items: Array, count: int) -> Array:
+    """At most `count` items, picked in golden-ratio strides so that no period of theirs shows."""
+    if len(items) <= count:
+        return items
+    return items[np.unique((np.arange(count) * 0.6180339887 % 1 * len(items)).astype(int))]

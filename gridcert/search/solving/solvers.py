@@ -1,0 +1,191 @@
+"""Choosing a solver, falling back when it fails, and holding it to the time limit."""
+
+import _thread
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, wait
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridcert.search.solving.conic import (
+    Conic,
+    SolverFailed,
+    UnsuitableSolver,
+    by_cvxpy,
+    by_piqp,
+    piqp_work,
+)
+from gridcert.search.solving.interrupts import (
+    TAKE_CTRL_C,
+    in_main_thread,
+    reclaim_ctrl_c,
+    was_interrupted,
+)
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget, OutOfTime
+from gridcert.support.errors import InputError
+
+# By the size of the largest matrix. Quickest first, as experiments/solvers.py measures.
+_AUTO = {
+    1: ("PIQP", "ECOS", "CLARABEL", "SCS"),
+    2: ("ECOS", "CLARABEL", "SCS"),
+    3: ("CLARABEL", "SCS"),
+}
+_GRACE = 0.2  # seconds beyond the limit, in which a solver that heeds it can return
+_GLANCE = 0.02  # seconds between looks at the clock
+# Multiplications in an iteration. PIQP then takes about as long as a process takes to start.
+_WORTH_A_PROCESS = 5e8
+_IDLE_SECONDS = 20.0  # after which that process ends
+_LONGEST_ERROR = 200  # characters
+
+
+def _options(name: str, seconds: float) -> dict[str, Any]:
+    """Loose tolerances: samples judge each answer, and solvers stall on the last digits."""
+    seconds = min(max(seconds, 0.01), 1e6)
+    if name == "CLARABEL":
+        wanted = {"tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4, "tol_feas": 1e-6}
+        accepted = {f"reduced_{key}": 1e-2 for key in wanted}
+        return wanted | accepted | {"time_limit": seconds, "max_threads": 1, "max_iter": 80}
+    if name == "SCS":
+        return {"time_limit_secs": seconds, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 5000}
+    return {"abstol": 1e-5, "reltol": 1e-5} if name == "ECOS" else {}
+
+
+def _in_words(error: BaseException) -> str:
+    text = " ".join(str(error).split())[:_LONGEST_ERROR].rstrip(".")
+    return text if isinstance(error, SolverFailed) else f"raised {type(error).__name__}: {text}"
+
+
+class Solver:
+    def __init__(self, name: str, budget: Budget) -> None:
+        self.name, self.budget = name.upper(), budget
+        self._errors: dict[str, str] = {}  # by solver, on the last program that none solved
+        self._solved = self._unsolved = 0
+        self._process: Any = None
+        if self.name not in ("AUTO", *_AUTO[1]):
+            import cvxpy
+
+            if self.name not in cvxpy.installed_solvers():
+                installed = ", ".join(each.lower() for each in cvxpy.installed_solvers())
+                raise InputError(
+                    f'search.solver: "{name}" is not installed. Use "auto" or one of: {installed}.'
+                )
+
+    @property
+    def prefers_rows(self) -> bool:
+        """Whether a few large quadratic programs take less time than many small ones."""
+        return self.name in ("AUTO", "PIQP")
+
+    @property
+    def always_failed(self) -> bool:
+        """Whether programs were posed and none was solved, so that the search showed nothing."""
+        return self._unsolved > 0 and not self._solved
+
+    @property
+    def trouble(self) -> str | None:
+        """For the user, if some program got no answer: each solver's error, and the remedy."""
+        if not self._unsolved:
+            return None
+        errors = "; ".join(f"{name.lower()} {error}" for name, error in self._errors.items())
+        remedy = (
+            "Check the solvers' installation, lower `search.degree`, or rescale extreme states"
+            if self.name == "AUTO"
+            else 'Set `search.solver` to "auto" or to another solver'
+        )
+        return (
+            f"the solver failed on {self._unsolved} of {self._solved + self._unsolved} programs "
+            f"({errors}), so the search may have missed a proof that exists. {remedy}."
+        )
+
+    def solve(self, program: Conic) -> Array | None:
+        """None if no solver gave an answer."""
+        self.budget.check()
+        if not program.is_finite:
+            return None  # the samples overflowed, which is no solver's fault
+        errors = {}
+        for name in _AUTO[min(program.largest, 3)] if self.name == "AUTO" else [self.name]:
+            try:
+                x = self._attempt(program, name)
+                if x is not None and np.isfinite(x).all():
+                    self._solved += 1
+                    return x
+                errors[name] = "gave no answer"
+            except UnsuitableSolver:
+                cone = ("quadratic objective", "second-order cone", "semidefinite cone")
+                raise InputError(
+                    f'search.solver: "{name.lower()}" has no {cone[min(program.largest, 3) - 1]}, '
+                    'which this problem needs. Use "clarabel", "scs" or "auto".'
+                ) from None
+            except (OutOfTime, np.linalg.LinAlgError):
+                raise
+            except Exception as error:
+                errors[name] = _in_words(error)
+            self.budget.check()
+        self._errors, self._unsolved = errors, self._unsolved + 1
+        return None
+
+    def _attempt(self, program: Conic, name: str) -> Array | None:
+        if name != "PIQP" or program.largest > 1:
+            call = partial(self._in_time, takes_ctrl_c=name in TAKE_CTRL_C)
+            return by_cvxpy(program, name, _options(name, self.budget.remaining), call)
+        if piqp_work(program) > _WORTH_A_PROCESS:
+            return self._in_process(partial(by_piqp, program))
+        return self._in_time(partial(by_piqp, program))
+
+    def _result(self, future: Future[Any], at_each_glance: Callable[[], None] | None = None) -> Any:
+        deadline = time.monotonic() + max(self.budget.remaining, 0) + _GRACE
+        while True:
+            done = wait([future], _GLANCE).done
+            if at_each_glance:
+                at_each_glance()
+            if done:
+                return future.result()
+            if time.monotonic() > deadline:
+                raise OutOfTime
+
+    def _in_time(self, work: Callable[[], Any], takes_ctrl_c: bool = False) -> Any:
+        """Waiting on a thread lets the time limit and Ctrl-C act on a solver that heeds neither."""
+        future: Future[Any] = Future()
+        main_is_waiting = in_main_thread()
+
+        def run() -> None:
+            try:
+                solution = work()
+                if not was_interrupted(solution):
+                    future.set_result(solution)
+                    return
+                future.set_exception(KeyboardInterrupt())
+                if not main_is_waiting:
+                    _thread.interrupt_main()
+            except KeyboardInterrupt as error:
+                future.set_exception(error)
+            except BaseException as error:  # a panic in a Rust solver is no Exception
+                future.set_exception(SolverFailed(_in_words(error)))
+
+        if takes_ctrl_c:
+            reclaim_ctrl_c()  # from an abandoned solver, as this one will restore what it finds
+        try:
+            threading.Thread(target=run, daemon=True).start()
+            return self._result(future, reclaim_ctrl_c if takes_ctrl_c else None)
+        finally:
+            main_is_waiting = False
+
+    def _in_process(self, work: Callable[[], Any]) -> Any:
+        """PIQP has no time limit, and lets no other thread run. But a process can be ended."""
+        from gridcert.support.worker_process import worker_process
+
+        try:
+            self._process = self._process or worker_process(_IDLE_SECONDS)
+            future = self._process.submit(work)
+        except (BrokenExecutor, OSError, AssertionError):  # the last: in a daemon
+            self._process = None
+            raise SolverFailed("could not be given a process of its own") from None
+        try:
+            return self._result(future)
+        finally:
+            if not future.done():
+                self._process.shutdown(wait=False, kill_workers=True)
+                self._process = None

@@ -1,0 +1,40 @@
+"""How much work a claim will take, estimated by following a few of its cells down (Knuth, 1975)."""
+
+import math
+
+import numpy as np
+
+from gridcert.algebra.expression import walk
+from gridcert.proof.covering.judge import Judge
+from gridcert.proof.covering.subdivision import first_cells, taylor_order
+from gridcert.proof.statement.conditions import Claim
+from gridcert.support.budget import Budget
+
+_FOLLOWED = 64
+
+
+def work_of_cell(claim: Claim) -> int:
+    """Roughly the multiplications for one cell. One core does some 4e8 a second."""
+    domain, order = claim.domain, taylor_order(claim)
+    goals = [entry for goal in claim.options[0] for entry in goal.entries.flat]
+    steps = len(walk(goals, into_constants=False)) + domain.size**3
+    return steps * math.comb(2 * domain.dimension + order, order)
+
+
+def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
+    """It stops counting above `most`, and leaves violations to refinement."""
+    judge, cells = Judge(claim, taylor_order(claim)), first_cells(claim.domain, claim.face)
+    rng, weight, total = np.random.default_rng(0), 1.0, 0.0
+    while len(cells) and total <= most:
+        budget.check()
+        total += weight * len(cells)
+        if len(cells) > _FOLLOWED:
+            weight *= len(cells) / _FOLLOWED
+            cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
+        judgement = judge(cells.centres, cells.radii)
+        benefit = cells.benefit(judgement.split)
+        remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
+        # While nothing settles, two halvings at once save time and cost little accuracy.
+        hopeless = remaining.mean() > 0.8 and weight < _FOLLOWED / 2
+        cells = cells[remaining].refined(benefit[remaining], 4 * len(cells) * hopeless)
+    return total

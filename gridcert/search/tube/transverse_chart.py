@@ -1,0 +1,156 @@
+"""A trial chart around each spine, and how trajectories move in its coordinates (s, u)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from gridcert.algebra.monomials import Monomials, up_to
+from gridcert.algebra.spline import Preimage, Spline, blend, control_weights, invert
+from gridcert.proof.statement.region import Segment
+from gridcert.search.basis import Family
+from gridcert.search.tube.centre_curve import Spine, fitted
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice
+
+
+class Ball:
+    """Points of the unit ball in u, enough to fit polynomials a little richer than a chart's."""
+
+    def __init__(self, dimension: int, degree: int) -> None:
+        self.terms = up_to(degree + 1 + (dimension <= 3), [degree + 2] * dimension)
+        count = max(1, 3 * len(self.terms) // 4) if dimension > 1 else 1
+        directions = ndtri((lattice(count, dimension, 1) + 1) / 2)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        radii = np.linspace(1, 0.1, degree + 3) if dimension == 1 else np.array([1, 0.75, 0.45])
+        shells = [
+            r * directions[:: 1 + min(k, 1)] @ _turn(dimension, k) for k, r in enumerate(radii)
+        ]
+        half = np.vstack(shells)
+        self.points = np.vstack([half, -half, np.zeros(dimension)])
+        self.rim = np.flatnonzero(np.linalg.norm(self.points, axis=1) > 0.999)
+        self.fit = np.linalg.pinv(self.terms.values(self.points.T).T)  # values -> coefficients
+        self.slopes = np.stack(
+            [
+                Family(self.terms).design(self.points[self.rim], k) @ self.fit
+                for k in range(dimension)
+            ]
+        )
+
+
+def _turn(dimension: int, seed: int) -> Array:
+    return np.linalg.qr(np.random.default_rng(seed).normal(size=(dimension, dimension)))[0]
+
+
+ball_for = cache(Ball)
+
+
+@dataclass(frozen=True, eq=False)
+class Sleeve:
+    """`chart` maps (s, u) to the user's states. Tables are over nodes and the ball's points."""
+
+    spine: Spine
+    chart: Spline
+    ball: Ball
+
+    @staticmethod
+    def through(spine: Spine, terms: Monomials, coefficients: Array, ball: Ball) -> Sleeve:
+        """From each monomial's coefficient at each node: (nodes, terms, n)."""
+        controls = fitted(control_weights(spine.s, spine.pieces), coefficients)
+        return Sleeve(spine, Spline(terms, controls), ball)
+
+    def scaled(self, factor: float) -> Sleeve:
+        """The same tube, this many times as wide."""
+        growth = factor ** self.chart.terms.degrees[:, None]
+        return Sleeve(
+            self.spine, Spline(self.chart.terms, self.chart.coefficients * growth), self.ball
+        )
+
+    @cached_property
+    def _at_origin_of_s(self) -> Array:
+        return np.column_stack([np.zeros(len(self.ball.points)), self.ball.points])
+
+    def _table(self, monomials: Array, derivative: int = 0) -> Array:
+        weights = control_weights(self.spine.s, self.spine.pieces, derivative)
+        return monomials @ blend(weights, self.chart.coefficients)
+
+    @cached_property
+    def monomials(self) -> Array:
+        return self.chart.terms.values(self._at_origin_of_s.T).T
+
+    @cached_property
+    def states(self) -> Array:
+        """(nodes, points, n)."""
+        return self._table(self.monomials)
+
+    @cached_property
+    def jacobians(self) -> Array:
+        """(nodes, points, n, n)."""
+        family, axes = Family(self.chart.terms), range(1, self.chart.outputs)
+        across = [self._table(family.design(self._at_origin_of_s, k)) for k in axes]
+        return np.stack([self._table(self.monomials, 1), *across], axis=3)
+
+    @cached_property
+    def motion(self) -> tuple[Array, Array]:
+        """ds/dt relative to the cycle's, and du/ds."""
+        size = self.chart.outputs
+        flow = self.spine.flow.field(self.states.reshape(-1, size))
+        field = (invert(self.jacobians.reshape(-1, size, size)) @ flow[..., None]).reshape(
+            self.states.shape
+        )
+        return field[..., 0] * self.spine.slowness[:, None], field[..., 1:] / field[..., :1]
+
+    @cached_property
+    def on_guard(self) -> Array:
+        """(points, n): (s, u) where each of the ball's points meets the guard that ends the arc."""
+        points, event = self._at_origin_of_s.copy(), self.spine.arc.event
+        points[:, 0] = self.spine.s[self.spine.exit]
+        assert event is not None
+        for _ in range(0 if event.jump is None else 6):
+            values = self.chart.at(points)
+            slope = (event.slopes(values.along())[:, 0] * values.along(0)).sum(axis=1)
+            points[:, 0] -= event.guard(values.along()) / slope
+        return points
+
+    def landing(self, following: Sleeve) -> Array:
+        """(points, n): where those jump to, in the next sleeve's coordinates."""
+        event, spine = self.spine.arc.event, following.spine
+        assert event is not None
+        states = event.reset(self.chart.at(self.on_guard).along())
+        return Preimage(following.chart, spine.s[spine.entry]).solve(states)
+
+    @cached_property
+    def gate(self) -> int:
+        """The node, late in the arc, at which the cycle is most clearly short of its guard."""
+        spine, event = self.spine, self.spine.arc.event
+        assert event is not None
+        if event.jump is None:
+            return spine.exit
+        levels = event.guard(spine.states[: spine.exit])
+        beyond = np.flatnonzero(levels >= 0)
+        first = max(beyond.max(initial=0) + 1, spine.exit // 2)
+        return first + int(levels[first:].argmin()) if first < spine.exit else spine.exit - 1
+
+    def segment(self) -> Segment:
+        spine = self.spine
+        assert spine.arc.event is not None
+        entry, gate = spine.s[[spine.entry, self.gate]].tolist()
+        return Segment(spine.arc.mode, self.chart, spine.arc.event.jump, entry, gate)
+
+
+def with_next(sleeves: Sequence[Sleeve]) -> list[tuple[Sleeve, Sleeve]]:
+    return list(zip(sleeves, [*sleeves[1:], sleeves[0]], strict=True))
+
+
+def elliptic(spine: Spine, axes: Array, degree: int) -> Sleeve:
+    """The tube whose sections are the ellipsoids `frames @ axes @ u`, with room for `degree`."""
+    across = axes.shape[1]
+    terms = up_to(degree, [0] + [degree] * across)
+    coefficients = np.zeros((len(spine.s), len(terms), across + 1))
+    coefficients[:, 0] = spine.states
+    coefficients[:, 1 : across + 1] = (spine.frames @ axes).mT * spine.scale
+    return Sleeve.through(spine, terms, coefficients, ball_for(across, degree))

@@ -1,0 +1,243 @@
+"""The limit cycle that a start settles on, with its period and Floquet multipliers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.system import HybridSystem
+from gridcert.simulation.polish import once_round, polished
+from gridcert.simulation.scales import arc_scales, driven, motion
+from gridcert.simulation.trajectory import Arc, NoCycle, Simulator
+from gridcert.simulation.variation import return_map
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget
+
+_MOST_STEPS = 8_000  # before a trajectory counts as never settling
+_MOST_EVENTS = 400
+_LONGEST_PATTERN = 32  # events in one period
+_STEPS_WITHOUT_JUMP = 1_500  # after which a hybrid system counts as fallen
+_CLOSE = 0.03  # a return this near, relative to the orbit's extent, is worth Newton's method
+_CREEPING = 4.0  # times its size: how far a state may still have to go, when time has run out
+_CHATTER = 1e-5  # of the longest arc so far
+_NEUTRAL = 1e-6  # a multiplier this near to 1 does not attract
+_MEMORY = 1e8  # times a state's present scale: the most that its past size may count for
+_AT_REST = 1e-8  # of the motion so far
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A stable limit cycle, from simulation. It starts just after a jump, if it has any."""
+
+    system: HybridSystem
+    arcs: tuple[Arc, ...]
+    multipliers: Array  # without the trivial one, the largest first
+    floquet_rate: float  # infinite if every multiplier is zero
+    parameters: dict[str, float] = field(default_factory=dict)  # at which the ranges were fixed
+
+    @property
+    def period(self) -> float:
+        return sum(arc.duration for arc in self.arcs)
+
+    @property
+    def repeats(self) -> int:
+        """How often its sequence of jumps repeats in one period: 2 for a period-two gait."""
+        jumps = [arc.jump for arc in self.arcs]
+        if None in jumps:
+            return 1
+        return len(jumps) // next(
+            k for k in range(1, 1 + len(jumps)) if jumps[k:] + jumps[:k] == jumps
+        )
+
+    def points(self, mode: int, count: int = 200) -> Array:
+        """(N, n): about `count` states of each arc in a mode, denser where the motion is harder."""
+        parts = [np.empty((0, len(self.system.modes[mode].states)))]
+        for arc in self.arcs:
+            if arc.mode == mode:
+                steps = np.arange(len(arc.times))
+                by_step = np.interp(np.linspace(0, steps[-1], count // 2), steps, arc.times)
+                parts.append(arc.at(np.union1d(by_step, np.linspace(0, arc.duration, count // 2))))
+        return np.concatenate(parts)
+
+    def describe_arcs(self) -> list[dict[str, Any]]:
+        """Each arc's mode, duration, first and last state, and its jump's number from 1."""
+        rows = []
+        for arc in self.arcs:
+            mode, jump = self.system.modes[arc.mode], arc.jump
+            first, last = (
+                dict(zip(mode.states, x, strict=True)) for x in arc.states[[0, -1]].tolist()
+            )
+            row = {"mode": mode.name, "duration": arc.duration, "first": first, "last": last}
+            rows.append(row | {"jump": None if jump is None else jump + 1})
+        return rows
+
+
+def given_start(system: HybridSystem) -> tuple[int, Array] | None:
+    """The mode and state of the config's `start`. The system's parameters must be fixed."""
+    for index, mode in enumerate(system.modes):
+        if mode.start is not None:
+            return index, np.array([to_float(each) for each in mode.start])
+    return None
+
+
+def _extent(simulator: Simulator, arcs: Sequence[Arc], mode: int) -> Array:
+    """A positive scale for each of a mode's states, even for one that dies away."""
+    spread = np.ptp(np.concatenate([arc.states for arc in arcs if arc.mode == mode]), axis=0)
+    extent = np.maximum(spread, 1e-4 * simulator.sizes[mode])
+    return np.where(extent > 0, extent, 1e-12 * spread.max()) + 1e-300
+
+
+def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
+    for count, arc in enumerate(arcs, 1):
+        if arc.event is arcs[-1].event:
+            miss = arc.following()[1] - arcs[0].states[0]
+            if (np.abs(miss) <= 1e-6 * scale).all():
+                return arcs[:count]
+    return arcs
+
+
+def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | None:
+    """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
+    inverse, gap = None, math.inf
+    for _ in range(12):
+        start = arcs[0].states[0]
+        miss = (arcs[-1].following()[1] - start) / scale
+        before, gap = gap, np.abs(miss).max()
+        if gap < 1e-9 or (gap < 1e-7 and gap > before / 2):
+            return _least_period(arcs, scale)
+        if inverse is None or gap > before / 30:
+            slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
+            if not np.isfinite(slope).all():
+                return None
+            inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=1e-7)
+        step = inverse @ miss
+        again = abs(step).max() < 0.5 and once_round(simulator, arcs, start + step * scale)
+        if not again:
+            return None
+        arcs = again
+    return None
+
+
+def _is_speck(orbit: Sequence[Arc], near: Sequence[Arc]) -> bool:
+    sizes = [np.ptp(arcs[0].states, axis=0) for arcs in (orbit, near)]
+    return bool((sizes[0] <= 0.01 * sizes[1]).all())
+
+
+def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
+    derivative = return_map(simulator, arcs, checked=False)
+    if derivative.is_finite and derivative.decay > _NEUTRAL:
+        arcs, derivative = polished(simulator, arcs, derivative)
+        shortest = _least_period(arcs, arc_scales(simulator, arcs)[0])
+        if len(shortest) < len(arcs):  # a state that was dying away hid the repetition
+            return _measured(simulator, shortest)
+    if not derivative.is_finite:
+        reason = "goes round an orbit that is not smooth, and so has no multipliers"
+        raise NoCycle(reason, arcs[0].mode, arcs[0].states[0])
+    rate = derivative.decay / sum(arc.duration for arc in arcs)
+    return Cycle(simulator.system, tuple(arcs), derivative.multipliers, rate)
+
+
+def _revise_sizes(simulator: Simulator, arc: Arc) -> None:
+    """A state counts as no smaller than what drives it, and a distant start is forgotten."""
+    recent = arc.states[len(arc.states) // 2 :]
+    some = recent[:: 1 + len(recent) // 8]
+    scale = driven(simulator.flows[arc.mode], some, arc.duration, motion(recent))
+    sizes = simulator.sizes[arc.mode]
+    simulator.sizes[arc.mode] = np.where(scale > 0, sizes.clip(scale, _MEMORY * scale), sizes)
+
+
+class _Settling:
+    """Follows a trajectory, and tries Newton's method whenever it nearly repeats itself."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+        self.history: list[Arc] = []  # unbroken arcs that each ended in an event
+        self._tried: dict[int, float] = {}  # the last gap for each length of pattern
+        self._durations: list[float] = []
+        self._widest = [np.zeros(len(mode.states)) for mode in simulator.system.modes]
+
+    def run(self, mode: int, state: Array) -> Cycle:
+        simulator, section = self.simulator, None
+        patience = 100 if simulator.events else 25
+        events = last_jump = 0
+        while simulator.steps < _MOST_STEPS and events < _MOST_EVENTS:
+            arc = simulator.arc(mode, state, patience, section)
+            mode, state = arc.following()
+            _revise_sizes(simulator, arc)
+            jumped = arc.jump is not None
+            if self._is_at_rest(arc) and not jumped:
+                raise NoCycle("stops at an equilibrium", mode, state)
+            if jumped:
+                section, last_jump = None, simulator.steps
+                self._check_chatter(arc, mode, state)
+            elif simulator.events and simulator.steps - last_jump > _STEPS_WITHOUT_JUMP:
+                raise NoCycle("falls: no jump fires any more, and it does not settle", mode, state)
+            if arc.event is None:
+                self.history.clear()
+                self._tried.clear()
+                section = simulator.section(mode, state, _extent(simulator, [arc], mode))
+                patience = min(2 * patience, _MOST_STEPS // 4)
+                continue
+            events += 1
+            self.history = [*self.history[-_LONGEST_PATTERN:], arc]
+            if cycle := self._recurrence(mode, state):
+                return cycle
+        self._tried.clear()
+        if cycle := self._recurrence(mode, state, _CREEPING):
+            return cycle
+        raise NoCycle("never settles: it may be chaotic, quasi-periodic or very slow", mode, state)
+
+    def _is_at_rest(self, arc: Arc) -> bool:
+        spread, size = np.ptp(arc.states, axis=0), np.abs(arc.states[-1])
+        widest = self._widest[arc.mode] = np.maximum(self._widest[arc.mode], spread)
+        # Against a very distant start, a whole cycle would look like a point.
+        ever = min(max(each.max() for each in self._widest), size.max(initial=1.0))
+        return bool((spread <= _AT_REST * np.minimum(np.maximum(widest, size), ever)).all())
+
+    def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
+        self._durations.append(arc.duration)
+        if len(self._durations) > 8 and max(self._durations[-8:]) <= _CHATTER * max(
+            self._durations
+        ):
+            raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
+
+    def _recurrence(self, mode: int, state: Array, leeway: float = 0) -> Cycle | None:
+        """Distances count against each state's extent, plus `leeway` times its size."""
+        history, loose = self.history, leeway * np.abs(state)
+        for length in range(1, len(history)):
+            arcs = history[-length:]
+            if history[-length - 1].event is not arcs[-1].event:
+                continue
+            extent = _extent(self.simulator, history[-length - 1 :], mode) + loose
+            gap = np.abs((state - arcs[0].states[0]) / extent).max()
+            if not gap < min(_CLOSE, self._tried.get(length, math.inf) / 8):
+                continue
+            self._tried[length] = gap
+            closed = _closed(self.simulator, arcs, _extent(self.simulator, arcs, mode) + loose)
+            if closed is None:
+                self.simulator.follow_dips(arcs)  # the integrator's errors may be to blame
+            if closed is None or not sum(arc.duration for arc in closed) > 0:
+                continue
+            if _is_speck(closed, arcs):
+                continue  # the method found an equilibrium, or a point where jumps pile up
+            if sum(arc.duration for arc in closed) < _CHATTER * max(self._durations, default=0):
+                continue  # the last bounces before rest, lost in rounding
+            cycle = _measured(self.simulator, closed)
+            if cycle.floquet_rate * cycle.period > _NEUTRAL:
+                return cycle
+            if gap < 1e-7:
+                fallen = self.simulator.events and arcs[-1].jump is None
+                how = "falls: no jump fires any more, and it " if fallen else ""
+                raise NoCycle(f"{how}goes round a closed orbit that does not attract", mode, state)
+        return None
+
+
+def find_cycle(system: HybridSystem, mode: int, state: Array, budget: Budget) -> Cycle:
+    """The stable cycle that a state settles on, or NoCycle. The parameters must be fixed."""
+    with np.errstate(all="ignore"):
+        return _Settling(Simulator(system, budget)).run(mode, state)

@@ -1,0 +1,54 @@
+"""The scale on which each state matters along a trajectory, in that state's own unit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcert.simulation.trajectory import Arc, Flow, Simulator
+from gridcert.support.arrays import Array
+
+_LEAST_MOTION = 1e-3  # of a state's size: on any finer scale, rounding shows
+_NUDGE = 1e-3  # of a state's scale
+
+
+def spectral_bound(matrices: Array) -> Array:
+    """(..., n, n) -> (...): at least the spectral radius. Unlike a norm, it ignores the units."""
+    sizes = np.nan_to_num(np.abs(matrices), posinf=0)
+    return np.abs(np.linalg.eigvals(sizes)).max(axis=-1)
+
+
+def motion(states: Array) -> Array:
+    """(N, n) -> (n,): how far each state moves."""
+    return np.maximum(np.ptp(states, axis=0), _LEAST_MOTION * np.abs(states).max(axis=0))
+
+
+def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
+    """The scale, raised for each state to what a change of the others by theirs would do to it.
+
+    A state that is zero only because terms cancel holds nothing but the errors of those terms.
+    """
+    slopes = np.median(np.nan_to_num(np.abs(flow.jacobian(states)), posinf=0), axis=0)
+    lasting = duration / max(float(spectral_bound(slopes)) * duration, 1)
+    velocities = flow.field(states)
+    for _ in scale:
+        # Differences, as slopes would miss the square of a term that cancels.
+        nudged = states + _NUDGE * np.diag(scale)[:, None]
+        changes = flow.field(np.concatenate(nudged)).reshape(nudged.shape) - velocities
+        effects = np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=1).max(axis=0)
+        scale, before = np.maximum(scale, effects * lasting / _NUDGE), scale
+        if (scale <= 2 * before).all():
+            break
+    return scale
+
+
+def arc_scales(simulator: Simulator, arcs: Sequence[Arc]) -> list[Array]:
+    """For each of a cycle's arcs. It is zero for a state that is zero, and that nothing drives."""
+    scales = [motion(arc.states) for arc in arcs]
+    for index, arc in enumerate(arcs):
+        before = arcs[index - 1]
+        assert before.event is not None
+        reset = np.nan_to_num(np.abs(before.event.slopes.at(before.states[-1])[1:]), posinf=0)
+        scale = np.maximum(scales[index], _LEAST_MOTION * reset @ scales[index - 1])
+        states = arc.at(np.linspace(0, arc.duration, 15))
+        scales[index] = driven(simulator.flows[arc.mode], states, arc.duration, scale)
+    return scales

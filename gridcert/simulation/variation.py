@@ -1,0 +1,171 @@
+"""How small differences between trajectories grow along arcs.
+
+The steps here are not the trajectory's: a state that is zero on the cycle costs the integrator
+nothing, however wildly its neighbours move. No choice here depends on the units of the states.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import expm
+
+from gridcert.simulation.scales import arc_scales, spectral_bound
+from gridcert.simulation.trajectory import Arc, Flow, Simulator
+from gridcert.support.arrays import Array
+
+_GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
+_FEWEST_STEPS = 128  # in an arc, so that a brief pulse in the Jacobian is seen
+_MOST_ENTRIES = 4_000_000  # in all the transition matrices of one arc, which bounds the memory
+_MOST_BISECTIONS = 40
+_LONGEST_STEP = 4.0  # e-folds; in a longer one, what decays is lost in the rounding of the rest
+_TRACE_ERROR = 1e-10  # in the logarithm of one step's determinant
+_SQUARINGS, _TAYLOR_TERMS = 3, 13  # exact to rounding, for a step of that length
+_AGREEMENT = 1e-7  # of two results, of which the finer is at least fifteen times as accurate
+_ROUNDING = 1e-12  # of a multiplier, relative to the matrix
+
+
+@dataclass(frozen=True)
+class ReturnMap:
+    """The derivative of the state after the last event in the first: `matrix * e^log_size`."""
+
+    matrix: Array
+    log_size: float
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.matrix).all())
+
+    @property
+    def slope(self) -> Array:
+        return self.matrix * math.exp(min(self.log_size, 700))
+
+    @cached_property
+    def _eigenvalues(self) -> Array:
+        values = np.linalg.eigvals(np.nan_to_num(self.matrix)).astype(complex)
+        values = values[np.argsort(-np.abs(values), kind="stable")][:-1]  # the flow's own is zero
+        values[np.abs(values) < _ROUNDING * spectral_bound(self.matrix)] = 0
+        return values
+
+    @property
+    def multipliers(self) -> Array:
+        """Without the trivial one, the largest first."""
+        return self._eigenvalues * math.exp(min(self.log_size, 700))
+
+    @property
+    def decay(self) -> float:
+        """-ln |largest multiplier|, even where that multiplier underflows."""
+        largest = np.abs(self._eigenvalues).max(initial=0.0)
+        return -(math.log(largest) + self.log_size) if largest else math.inf
+
+    def agrees_with(self, other: ReturnMap) -> bool:
+        apart = np.abs(self.multipliers[:, None] - other.multipliers)
+        return bool((apart.min(axis=1, initial=np.inf) <= _AGREEMENT).all()) and math.isclose(
+            self.decay, other.decay, rel_tol=_AGREEMENT, abs_tol=_ROUNDING
+        )
+
+
+def _exponents(early: Array, late: Array, steps: Array) -> Array:
+    h = steps[:, None, None]
+    early, late = h * early, h * late
+    return (early + late) / 2 + np.sqrt(3) / 12 * (late @ early - early @ late)
+
+
+def transitions(early: Array, late: Array, steps: Array) -> Array:
+    """Transition matrices by the fourth-order Magnus rule, from A at each step's Gauss points."""
+    return expm(_exponents(early, late, steps))
+
+
+def gauss_times(times: Array) -> tuple[Array, Array]:
+    return times[:-1] + _GAUSS[0] * np.diff(times), times[:-1] + _GAUSS[1] * np.diff(times)
+
+
+def _short_exponentials(exponents: Array) -> Array:
+    """SciPy's `expm` scales by a norm, and so loses digits if the states differ in size."""
+    identity, small = np.eye(exponents.shape[1]), exponents / 2**_SQUARINGS
+    result = identity + small / _TAYLOR_TERMS
+    for order in range(_TAYLOR_TERMS - 1, 0, -1):
+        result = identity + small @ result / order
+    return np.linalg.matrix_power(result, 2**_SQUARINGS)
+
+
+def _most_steps(arc: Arc) -> int:
+    return _MOST_ENTRIES // max(arc.states.shape[1], 3) ** 2
+
+
+def _mesh(flow: Flow, arc: Arc) -> Array:
+    """Times between which the Jacobian changes little, and nothing grows or decays much."""
+    times = np.union1d(arc.finer_times(3), np.linspace(0, arc.duration, _FEWEST_STEPS + 1))
+    starts, lengths = times[:-1], np.diff(times)
+    # Simpson's rule and Gauss's differ by about the error of either.
+    nodes, weights = np.array([0, 0.5, 1, *_GAUSS]), np.array([1, 4, 1, -3, -3]) / 6
+    for _ in range(_MOST_BISECTIONS):
+        if not 0 < len(starts) < _most_steps(arc) / 2 - len(times):
+            break
+        A = flow.jacobian(arc.at((starts + lengths * nodes[:, None]).ravel()))
+        A = A.reshape(len(nodes), len(starts), *A.shape[1:]) * lengths[:, None, None]
+        rough = np.abs(weights @ np.einsum("pkii->pk", A)) > _TRACE_ERROR
+        rough |= ~np.isfinite(A).all(axis=(0, 2, 3))
+        split = rough | (spectral_bound(A[1]) > _LONGEST_STEP)
+        middles = starts[split] + lengths[split] / 2
+        times = np.union1d(times, middles)
+        starts, lengths = np.append(starts[split], middles), np.tile(lengths[split] / 2, 2)
+    return times
+
+
+def _product(steps: Array) -> tuple[Array, float]:
+    """Of matrices that act in turn: at unit size, and the logarithm of its size."""
+    log_size = 0.0
+    while True:
+        sizes = np.abs(steps).max(axis=(1, 2))
+        sizes[~(sizes > 0)] = 1
+        steps, log_size = steps / sizes[:, None, None], log_size + float(np.log(sizes).sum())
+        if len(steps) == 1:
+            return steps[0], log_size
+        paired = len(steps) // 2 * 2
+        steps = np.concatenate([steps[1:paired:2] @ steps[:paired:2], steps[paired:]])
+
+
+def _across_arc(flow: Flow, arc: Arc, times: Array, scale: Array) -> tuple[Array, float]:
+    """The part along the flow is removed at every step. It has no effect on the result, but its
+    rounding would swamp a multiplier below 1e-10."""
+    assert arc.event is not None
+    if not arc.duration:  # it landed on its guard
+        return arc.event.derivative(arc.states[-1], flow.field.at(arc.states[-1])), 0.0
+    early, late = (flow.jacobian(arc.at(each)) for each in gauss_times(times))
+    velocities = flow.field(arc.at(times))
+    scaled = velocities / scale
+    scaled /= np.abs(scaled).max(axis=1, keepdims=True)
+    covectors = scaled / scale / (velocities / scale * scaled).sum(axis=1, keepdims=True)
+    steps = np.eye(len(scale)) - velocities[..., None] * covectors[:, None]
+    steps[1:] = steps[1:] @ _short_exponentials(_exponents(early, late, np.diff(times)))
+    matrix, log_size = _product(steps)
+    return arc.event.derivative(arc.states[-1], velocities[-1]) @ matrix, log_size
+
+
+def return_map(simulator: Simulator, arcs: Sequence[Arc], checked: bool = True) -> ReturnMap:
+    """If `checked`, the steps are halved until the multipliers no longer change."""
+    flows = [simulator.flows[arc.mode] for arc in arcs]
+    meshes = [_mesh(flow, arc) for flow, arc in zip(flows, arcs, strict=True)]
+    # On a scale finer than it was integrated to, a state's errors would pass for the flow.
+    scales = [
+        np.maximum(scale, simulator.resolution(arc.mode))
+        for scale, arc in zip(arc_scales(simulator, arcs), arcs, strict=True)
+    ]
+    coarser = None
+    while True:
+        simulator.budget.check()
+        matrix, log_size = np.eye(len(scales[0])), 0.0
+        for part, log_part in map(_across_arc, flows, arcs, meshes, scales):
+            matrix, log_both = _product((part @ matrix)[None])
+            log_size += log_part + log_both
+        found = ReturnMap(matrix, log_size)
+        if not (checked and found.is_finite) or (coarser and found.agrees_with(coarser)):
+            return found
+        if any(2 * len(times) > _most_steps(arc) for times, arc in zip(meshes, arcs, strict=True)):
+            return found
+        coarser, meshes = found, [np.union1d(t, (t[:-1] + t[1:]) / 2) for t in meshes]

@@ -1,0 +1,1 @@
+"""Errors, limits, files, time budgets and processes. Nothing here states any mathematics."""

@@ -1,0 +1,55 @@
+"""The time that a run may take, the cores that it may use, and the progress that it shows."""
+
+import math
+import os
+import time
+from typing import Any
+
+from gridcert.support.progress import Pace, progress_bar
+
+
+class OutOfTime(Exception):
+    """The time limit has passed. Caught by `certify` and `verify`, which report it."""
+
+
+def available_cores() -> int:
+    """Those that the process may run on, or fewer if its container has a quota."""
+    from loky import cpu_count
+
+    try:
+        return int(cpu_count())
+    except (OSError, ValueError):  # the quota cannot be read
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+
+
+class Budget:
+    def __init__(self, seconds: float = math.inf, progress: bool = False, jobs: int = 1) -> None:
+        self.started = time.monotonic()
+        self.seconds, self.progress, self.jobs = seconds, progress, jobs
+        self._pace = Pace()  # one for all the bars of a run, of which there may be hundreds
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.seconds - self.elapsed
+
+    def part(self, share: float) -> "Budget":
+        """A budget that ends once this share of the remaining time has passed."""
+        part = Budget(share * self.remaining, self.progress, self.jobs)
+        part._pace = self._pace
+        return part
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise OutOfTime
+
+    def bar(self, description: str, **options: Any) -> Any:
+        """A progress bar on stderr that appears only if the work takes a while."""
+        return progress_bar(description, self.progress, self._pace, delay=1, **options)

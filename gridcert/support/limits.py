@@ -1,0 +1,52 @@
+"""Limits on input, well above real use. They keep a refusal quick and its memory small."""
+
+from numbers import Integral
+
+from gridcert.support.errors import InputError
+
+MAX_CONFIG_BYTES = 1_000_000
+MAX_TABLE_NESTING = 20  # arrays, tables and dotted keys inside each other
+MAX_EXPRESSION_NESTING = 200
+MAX_TERMS = 100_000  # numbers, names and operations, in all expressions together
+MAX_EXPANDED_TERMS = 10**9  # the same in one expression, with its definitions written out
+MAX_DIGITS = 2000  # of one number, written without an exponent; any double fits
+MAX_EXPONENT = 1000
+MAX_BEZIER_POINTS = 32
+MAX_NAME_LENGTH = 200
+MAX_NAMES = 20_000  # parameters, and again definitions
+MAX_STATES = 16  # in one mode
+MAX_MODES = 32
+MAX_JUMPS = 128
+MAX_INEQUALITIES = 64  # in one `when` or `where`
+MAX_RANGES = 8
+MAX_DEGREE = 40
+MAX_SAMPLES = 1_000_000
+MAX_UNKNOWNS = 1500  # coefficients of the weight, or of P, in one mode
+MAX_SAMPLES_TIMES_TERMS = 30_000_000
+MAX_SWEEP_KEYS = 16
+MAX_SWEEP_POINTS = 100_000
+MAX_MATRIX_ROWS = 8  # in a determinant, an inverse or a linear system
+MAX_TRACED_VALUES = 300_000  # array entries computed while one Python function is translated
+MAX_JOBS = 1024
+
+MAX_CERTIFICATE_BYTES = 50_000_000
+MAX_CERTIFICATE_ENTRIES = 2_000_000  # numbers, lists and tables
+MAX_REGIONS = 256
+MAX_PIECES = 4096
+# A spline counts as the prover sees it: one polynomial a piece, with six terms for each stored one.
+MAX_POLYNOMIAL_TERMS = 1500
+MAX_POLYNOMIAL_COEFFICIENTS = 8000  # terms times outputs, held for each cell of a batch
+MAX_TERM_PAIRS = 6_000_000  # terms squared, summed over a certificate's distinct sets of terms
+
+
+def require_at_most(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"too many {things}: the limit is {limit:,}. Use fewer.")
+
+
+def require_jobs(jobs: int | None) -> None:
+    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= MAX_JOBS):
+        raise InputError(
+            f"jobs must be a whole number from 1 to {MAX_JOBS}, or None for all cores, "
+            f"not {jobs!r}."
+        )

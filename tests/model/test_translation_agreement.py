@@ -1,0 +1,130 @@
+"""The comparison of each translation with JAX: what it must catch, and what it must let pass."""
+
+from itertools import count
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.linalg import hilbert
+
+from gridcert.model import render
+from gridcert.model.config import read_problem
+from gridcert.model.tracing import rules
+from gridcert.support.errors import InputError
+
+BOX = {"bounds": {"a": [-2, 2], "b": [-2, 2]}}
+TUBE = {"find": "tube", "start": [0.5, 0.5]}
+
+
+def model(flow, region=BOX, **tables):
+    return {"system": {"states": ["a", "b"], "flow": flow}, "region": region, **tables}
+
+
+def is_traced(x):
+    return isinstance(x, jax.core.Tracer)
+
+
+def unlike_its_trace_where(condition, result=jnp.negative):
+    return lambda x: result(x) if not is_traced(x) and condition(np.asarray(x)) else x
+
+
+@pytest.fixture
+def broken_sine(monkeypatch):
+    monkeypatch.setitem(rules.ARITHMETIC_RULES, "sin", rules.ARITHMETIC_RULES["tanh"])
+
+
+@pytest.mark.parametrize(
+    ("key", "config"),
+    [
+        ("system.flow", model(jnp.sin)),
+        ("system.flow", model(jnp.sin, TUBE)),
+        ("region.where.0", model([1, 1], BOX | {"where": jnp.sin})),
+        ("jumps.0.guard", model([1, 1], jumps=[{"guard": lambda x: jnp.sin(x[0])}])),
+        ("jumps.0.when.0", model([1, 1], jumps=[{"guard": "a", "when": jnp.sin}])),
+        ("jumps.0.reset", model([1, 1], jumps=[{"guard": "a", "reset": jnp.sin}])),
+        (
+            "modes.never.flow",
+            model(None, TUBE, modes={"first": {"flow": [1, 1]}, "never": {"flow": jnp.sin}}),
+        ),
+    ],
+)
+def test_a_broken_rule_is_refused_with_its_key_and_a_point(broken_sine, key, config):
+    with pytest.raises(InputError, match=rf"^{key}: at a = \S+, b = \S+, the function gives"):
+        read_problem(config)
+
+
+def test_a_rule_that_is_wrong_in_a_small_part_of_a_range_is_caught(broken_sine):
+    config = model(
+        lambda x, p: x + jnp.sin(jnp.exp(300 * (p["k"] - 1))),
+        parameters={"k": {"min": 0, "max": 1}},
+    )
+    with pytest.raises(InputError, match="k = "):
+        read_problem(config)
+
+
+def test_a_mistake_in_the_rendering_is_caught(monkeypatch):
+    monkeypatch.setattr(render._Text, "at_least", lambda self, binding: self.text)
+    with pytest.raises(InputError, match="but its translation"):
+        read_problem(model(lambda x: x * (x + 1)))
+
+
+COUNTER, RANDOM = count(1), np.random.default_rng(0)
+NOT_AS_TRACED = {
+    "counter": lambda x: x * next(COUNTER),
+    "noise": lambda x: x + 1e-3 * RANDOM.normal(),
+    "faint noise": lambda x: x + 1e-12 * RANDOM.normal(),
+    "other on arrays": unlike_its_trace_where(lambda x: x[0] > 1),
+    "nan on arrays": unlike_its_trace_where(lambda x: x[0] > 1, lambda x: x * np.nan),
+    "raises on arrays": unlike_its_trace_where(lambda x: x[0] > 1, lambda x: 1 / 0),
+    "shorter on arrays": unlike_its_trace_where(lambda x: True, lambda x: x[:1]),
+    "nan when traced": lambda x: x + 0 * jnp.log(x) if is_traced(x) else x,
+    "overflow times zero": lambda x: x + 0 * jnp.exp(x + 1000),
+    "a constant that rounding flips": lambda x: x * jnp.sign(jnp.array(1.0) + 1e-20 - 1 - 1e-30),
+}
+
+
+@pytest.mark.parametrize("name", NOT_AS_TRACED)
+def test_a_function_that_its_trace_does_not_describe_is_refused(name):
+    with pytest.raises(InputError, match="system.flow: at a = "):
+        read_problem(model(NOT_AS_TRACED[name]))
+
+
+def test_a_tube_is_compared_along_its_motion():
+    reset = unlike_its_trace_where(lambda x: 700 < x[0] < 1000)
+    config = model([1, 0], TUBE, jumps=[{"guard": "a - 1000", "reset": reset}])
+    with pytest.raises(InputError, match="jumps.0.reset: at a = [789]"):
+        read_problem(config)
+
+
+def test_a_tube_is_compared_some_way_off_its_motion():
+    flow = unlike_its_trace_where(lambda x: abs(x[1]) > 0.02, lambda x: x * np.nan)
+    config = model([1, 0], {"find": "tube", "start": [0, 0]}, jumps=[{"guard": "a - 1"}])
+    config["jumps"][0]["reset"] = lambda x: flow(x) * np.array([0, 1])
+    with pytest.raises(InputError, match="gives nan"):
+        read_problem(config)
+
+
+HONEST = {
+    "cancelling": lambda x: (x + 1e17) - 1e17 + (1 - jnp.cos(1e-7 * x)) / (1e-7 * x) ** 2,
+    "rewritten": lambda x: 1e14 * jnp.expm1(1e-14 * x) + jnp.arcsinh(1e9 * x),
+    "saturating": lambda x: 1e9 * jax.nn.sigmoid(900 * x) + 1 / (1 + jnp.exp(900 * x)),
+    "fast": lambda x: jnp.sin(1e15 * x + 1) + jnp.tan(1e6 * x),
+    "partly undefined": lambda x: jnp.log(x) + jnp.sqrt(1 - x**2) + x**1.5,
+    "undefined in a term that drops out": lambda x: np.eye(2) @ jnp.log(x),
+    "ill-conditioned": lambda x: jnp.linalg.solve(hilbert(8), jnp.tile(x, 4))[:2],
+    "constants that cancel": lambda x: x * jnp.stack([1.0, jnp.array(0.1) + 0.2 - 0.3]),
+    "exponent in a parameter": lambda x, p: x ** p["n"],
+    "parameters that cancel": lambda x, p: x * (p["near"] - p["n"]) * 1e12,
+}
+
+
+@pytest.mark.parametrize("name", HONEST)
+def test_rounding_and_undefined_parts_are_no_mismatch(name):
+    parameters = {"n": 2, "near": "2.000000000001"}
+    assert len(read_problem(model(HONEST[name], parameters=parameters)).system.modes[0].flow) == 2
+
+
+def test_what_happens_outside_the_region_does_not_count_against_a_function():
+    overflowing = model(lambda x: x + 0 * jnp.exp(-2000 * x[0]), BOX | {"where": "a > 0"})
+    assert read_problem(overflowing).config["system"]["flow"] == ["a", "b"]

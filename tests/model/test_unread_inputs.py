@@ -1,0 +1,265 @@
+"""Ranges, overrides and swept keys that nothing reads, and parameters that a function hides."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import gridcert
+from gridcert.cli import certify, simulate
+from gridcert.model import function_checks
+from gridcert.model.config import read_problem
+from gridcert.support.errors import InputError
+
+RANGE = {"min": -1, "max": 2}
+CLOCK = """
+[system]
+states = ["x", "w"]
+flow = [1, "-w"]
+[parameters]
+k = 1
+[[jumps]]
+guard = "x - 1"
+reset = [0, "w"]
+[region]
+bounds = { x = [0, 1], w = [-1, 1] }
+start = [0, 0.5]
+"""
+
+
+@pytest.fixture(autouse=True)
+def without_the_comparison(monkeypatch):
+    """It takes most of the time, and has tests of its own."""
+    monkeypatch.setattr(function_checks, "require_agreement", lambda *_: None)
+
+
+def clock(k, flow=(1, "-w"), reset=(0, "w"), region=(), **tables):
+    return {
+        "system": {"states": ["x", "w"], "flow": flow},
+        "parameters": {"k": k} | tables.pop("parameters", {}),
+        "jumps": [{"guard": "x - 1", "reset": reset} | tables.pop("jump", {})],
+        "region": {"bounds": {"x": [0, 1], "w": [-1, 1]}} | dict(region),
+        **tables,
+    }
+
+
+def with_own_table(x, params={"k": 1.0}):  # noqa: B006
+    return [1, -params["k"] * x[1]]
+
+
+def with_own_number(x, k=1.0):
+    return [1, -k * x[1]]
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        clock(RANGE),
+        clock(RANGE, with_own_table),
+        clock(RANGE, lambda x, p: [1, -x[1] + 0 * p["k"]]),
+        clock(RANGE, (1, "0 * k - w")),
+        clock(RANGE, definitions={"unused": "k * w"}, parameters={"twice": "2 * k"}),
+        clock(RANGE, region={"start": [0, "k"]}),
+        clock(RANGE, search={"degree": {"k": 2}}),
+        clock(
+            RANGE,
+            None,
+            region={"where": "w < k"},
+            modes={"only": {"flow": [1, "-w"], "region": {"where": "w < 1"}}},
+        ),
+    ],
+)
+def test_a_range_that_nothing_reads_is_refused_or_noted(config):
+    with pytest.raises(InputError, match="parameters.k: no flow.* reads this range"):
+        gridcert.certify(config)
+    assert "reads this range" in read_problem(config, strict=False).notes[0]
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        clock(RANGE, (1, "-c * k - w"), parameters={"c": 0}),
+        clock(RANGE, (1, "pull"), definitions={"pull": "-c * w"}, parameters={"c": "k + 2"}),
+        clock(RANGE, lambda x, p: [1, -p["c"] * x[1]], parameters={"c": "k + 2"}),
+        clock(RANGE, (1, "(-1)^n * k * w"), parameters={"n": 3}),
+        clock(RANGE, reset=(0, "k * w")),
+        clock(RANGE, jump={"guard": "x - k"}),
+        clock(RANGE, jump={"when": "w < k"}),
+        clock(RANGE, region={"where": "w < k"}),
+        clock(RANGE, region={"bounds": {"x": [0, 1], "w": [-2, "k"]}}),
+    ],
+)
+def test_a_range_may_be_read_by_any_part_of_the_claim(config):
+    assert read_problem(config).notes == ()
+
+
+class Tuple(NamedTuple):
+    k: float = 1.0
+
+
+@dataclass(frozen=True)
+class Record:
+    k: float = 1.0
+
+
+TUPLE, RECORD = Tuple(), Record()
+HIDING = {
+    "table": with_own_table,
+    "number": with_own_number,
+    "keyword only": lambda x, p, *, k=1: [1, -k * x[1]],
+    "partial": partial(lambda x, k: [1, -k * x[1]], k=1.0),
+    "partial by position": partial(lambda k, x: [1, -k * x[1]], np.float64(1)),
+    "partial of p": partial(lambda x, table: [1, -table["k"] * x[1]], table={"k": 1.0}),
+    "partial of keywords": partial(lambda x, **rest: [1, -rest["k"] * x[1]], k=1.0),
+    "jit": jax.jit(with_own_number),
+    "tuple": lambda x, own=TUPLE: [1, -own.k * x[1]],
+    "record": lambda x, own=RECORD: [1, -own.k * x[1]],
+    "filled in": lambda x, params=None: [1, -(params or {"k": 1.0})["k"] * x[1]],
+    "number filled in": lambda x, k=None: [1, -(1.0 if k is None else k) * x[1]],
+}
+
+
+@pytest.mark.parametrize("name", HIDING)
+def test_a_function_may_have_its_own_value_only_while_the_config_has_the_same(name):
+    def config(k, **tables):
+        return clock(k, HIDING[name], (0, "k * w / 4"), **tables)
+
+    assert read_problem(config("2 / 2")).notes == ()
+    for arguments, options in [
+        ([config(RANGE)], {}),
+        ([config(2)], {}),
+        ([config(1), {"k": 2}], {}),
+        ([config("c", parameters={"c": 1}, sweep={"c": [1, 2]})], {}),
+        ([config(1)], {"sweep": {"k": [1, 2]}}),
+    ]:
+        with pytest.raises(InputError, match="system.flow: the function uses its own k"):
+            read_problem(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        lambda x, p={"k": 1.0}: [1, -p["k"] * x[1]],  # noqa: B006
+        lambda x, p, own={"k": 1.0}: [1, -(own | p)["k"] * x[1]],  # noqa: B006
+        lambda x, k=1.0: [1, -x[1]],
+        lambda x, params=None: [1, -x[1]],
+        lambda x, other=1.0: [1, -other * x[1]],
+    ],
+)
+def test_a_default_that_hides_nothing_is_left_alone(flow):
+    assert read_problem(clock(RANGE, flow, (0, "k * w / 4"))).notes == ()
+
+
+def test_a_hidden_value_that_nothing_else_reads_is_noted():
+    notes = " ".join(read_problem(clock(1, with_own_table), {"k": 2}).notes)
+    assert "Setting 'k' changes nothing" in notes
+    assert "its own k = 1.0" in notes
+
+
+OWN_REGION = {"start": [0, 0], "where": "w < 1", "bounds": {"w": [-2, 2]}}
+ROOMY = clock(
+    1,
+    None,
+    parameters={"used": 1, "aim": 1},
+    definitions={"spare": "k"},
+    search={"rate": "aim / 2"},
+    modes={"only": {"flow": [1, "-used * w"], "region": OWN_REGION}},
+)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "is_read"),
+    [
+        ("k", 2, False),
+        ("definitions.spare", 2, False),
+        ("region.start", [0, 1], False),
+        ("region.where", "w < 2", False),
+        ("region.bounds.w", [0, 1], False),
+        ("search.degree.used", 2, False),
+        ("used", 2, True),
+        ("aim", 2, True),
+        ("region.bounds.x", [0, 2], True),
+        ("modes.only.region.start", [0, 1], True),
+        ("search.degree", 2, True),
+    ],
+)
+def test_only_an_override_or_swept_key_without_effect_is_noted(key, value, is_read):
+    notes = read_problem(ROOMY, {key: value}).notes
+    sweep_notes = read_problem(ROOMY, sweep={key: [value]}).sweep_notes
+    for found in (notes, sweep_notes):
+        assert [key.removeprefix("definitions.") in note for note in found] == [True] * (
+            not is_read
+        )
+
+
+def test_moving_the_start_as_a_sweep_does_gives_no_note():
+    for config, mode in ((ROOMY, "only"), (clock(1), "main")):
+        moved = {"region.start": None, f"modes.{mode}.region.start": {"x": 0.5, "w": 0}}
+        assert read_problem(config, moved).notes == ()
+
+
+def test_an_override_may_replace_the_table_that_an_earlier_one_changed():
+    assert read_problem(clock(1), {"region.start.w": 1, "region.start": [0, 0]}).notes == ()
+
+
+def test_simulate_notes_a_range_that_it_does_not_refuse():
+    simulation = gridcert.simulate(clock(RANGE))
+    assert simulation.period == pytest.approx(1)
+    assert "reads this range" in simulation.to_dict()["notes"][0]
+    assert "note" in repr(simulation)
+
+
+@pytest.mark.parametrize(("module", "flags"), [(simulate, []), (certify, ["--quick"])])
+def test_the_commands_show_the_note(module, flags, tmp_path):
+    (tmp_path / "clock.toml").write_text(CLOCK)
+    arguments = [str(tmp_path / "clock.toml"), "--set", "k=2", "--out", str(tmp_path / "out")]
+    output = CliRunner().invoke(module.command, [*arguments, "--json", "--no-plot", *flags]).stdout
+    assert json.loads(output)["notes"] == ["Setting 'k' changes nothing: nothing reads it."]
+
+
+WITH_SPARE = {
+    "system": {"states": ["t", "y"], "flow": [1, "-y"]},
+    "parameters": {"spare": 1},
+    "jumps": [{"guard": "t - 1", "reset": [0, "y / 2"]}],
+    "region": {"bounds": {"t": [0, 2], "y": [-1, 1]}},
+}
+
+
+def test_certify_shows_the_note_on_an_override():
+    result = gridcert.certify(WITH_SPARE, overrides={"spare": 2}, quick=True, jobs=1)
+    (note,) = result.to_dict()["notes"]
+    assert "spare" in note and "spare" in repr(result)
+
+
+def test_a_sweep_shows_its_unread_key_and_what_jumps_leave_out():
+    swept = gridcert.sweep(WITH_SPARE, {"spare": [1, 2]}, quick=True, jobs=1)
+    unread, left_out = swept.to_dict()["notes"]
+    assert "spare" in unread and "At 2 of the points, jumps leave out up to 50%" in left_out
+    assert repr(swept).count("note") == 2
+
+
+def test_an_index_after_a_removed_entry_is_refused():
+    config = WITH_SPARE | {"region": WITH_SPARE["region"] | {"where": ["y < 2", "y < 3", "y < 4"]}}
+    kept = read_problem(config, {"region.where.1": None, "region.where.0": None})
+    assert kept.config["region"]["where"] == ["y < 4"]
+    with pytest.raises(gridcert.InputError, match="moved the entries"):
+        read_problem(config, {"region.where.0": None, "region.where.1": None})
+
+
+def test_swept_keys_that_overlap_are_refused():
+    over = {"region.bounds.y": [[5, 6]], "region.bounds": [{"t": [0, 1], "y": [-1, 1]}]}
+    with pytest.raises(gridcert.InputError, match="overlaps region.bounds.y"):
+        read_problem(WITH_SPARE, sweep=over)
+
+
+def test_an_override_that_is_replaced_gets_a_note():
+    overrides = {"system.flow.1": "y", "system.flow": [1, "-y"]}
+    assert "undone" in read_problem(WITH_SPARE, overrides).notes[0]
+    assert not read_problem(WITH_SPARE, dict(reversed(overrides.items()))).notes
+    swept = read_problem(WITH_SPARE, {"system.flow.1": "y"}, sweep={"system.flow.1": ["-y"]})
+    assert "as it is swept" in swept.sweep_notes[0]

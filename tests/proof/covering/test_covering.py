@@ -1,0 +1,162 @@
+"""Claims written by hand: the judge settles no false one, and the cells leave no gap."""
+
+import os
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hand_built import ALLOWANCE, ring_tube, strip
+
+from gridcert.algebra.expression import as_expr, build
+from gridcert.proof.covering.judge import Judge
+from gridcert.proof.covering.subdivision import Cells, Cover, depth_first, first_cells
+from gridcert.proof.covering.workers import Workers
+from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.support.budget import Budget, OutOfTime
+
+DOMAIN = strip().domains[0]
+x, y = DOMAIN.coordinates
+DIP = (x - 0.3) * (x - 0.3) + (y - 0.3) * (y - 0.3)
+DISC = 0.25 - x * x - y * y
+
+
+def positive(*rows):
+    rows = rows if isinstance(rows[0], list) else [rows]
+    return Goal("goal", "", np.array([[as_expr(entry) for entry in row] for row in rows]))
+
+
+def claim(*goals, inside=(), excuses=(), surfaces=(), condition="claim", **more):
+    more.setdefault("options", (goals,) if goals else ())
+    return Claim(condition, "", DOMAIN, inside, excuses, surfaces, **more)
+
+
+def settles(statement, allowance=ALLOWANCE, jobs=1):
+    return Cover(statement, Budget(), allowance).run(Workers(jobs)) is None
+
+
+# Each claim is true exactly if k is positive.
+CLAIMS = {
+    "corner": lambda k: claim(positive(2 + k - x + y)),
+    "second_goal": lambda k: claim(positive(2 - x), positive(1 + k - y)),
+    "first_goal": lambda k: claim(positive(1 + k - y), positive(2 - x)),
+    "matrix": lambda k: claim(positive([1 + k, x], [x, 1])),
+    "matrix_first_entry": lambda k: claim(positive([DIP + k, 0], [0, 1])),
+    "matrix_last_entry": lambda k: claim(positive([1, 0], [0, DIP + k])),
+    "inside": lambda k: claim(positive(0.5 + k - x), inside=(DISC,)),
+    "two_constraints": lambda k: claim(positive(1 + k - x), inside=(x + 0.9, x - 0.5)),
+    "inside_only_touched": lambda k: claim(inside=(x - 1 - k,)),
+    "surface": lambda k: claim(positive(0.5 + k - x), surfaces=(DISC,)),
+    "surface_only_touched": lambda k: claim(surfaces=((x - 0.3) * (x - 0.3) + k,)),
+    "pressed": lambda k: claim(positive(0.5 + k - x), surfaces=(DISC,), condition="landing"),
+    "two_surfaces": lambda k: claim(surfaces=(DISC, x - 0.5 - k)),
+    "inside_surface": lambda k: claim(positive(x + k), surfaces=(x - y,), inside=(y,)),
+    "excuse": lambda k: claim(positive(0.3 + k - x), excuses=((x - 0.3,),)),
+    "excuse_of_two_parts": lambda k: claim(excuses=((x + 2, y + 1 + k),)),
+    "excuse_on_surface": lambda k: claim(surfaces=(x - y,), excuses=((x + k,),), inside=(y,)),
+    "face": lambda k: claim(positive(k - x + 0.3 * y * y - 1), face=(0, -1)),
+    "defined": lambda k: claim(Goal("goal", "", np.array([x, build("sqrt", 1 + k - y), y]))),
+    "options": lambda k: claim(
+        options=((positive(x * x - 0.2),), (positive(0.25 + k - x * x),)),
+        preference=(x, as_expr(0.5)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CLAIMS)
+def test_claim_is_settled_exactly_when_true(name):
+    assert settles(CLAIMS[name](1e-4))
+    assert not settles(CLAIMS[name](-1e-4))
+    assert not settles(CLAIMS[name](0), allowance=2000)
+
+
+def test_undefined_constraint_excludes_nothing():
+    pole = build("log", x - 2) - 1
+    for part in [{"inside": (pole,)}, {"surfaces": (pole,)}, {"excuses": ((-pole,),)}]:
+        assert not settles(claim(**part), allowance=1000)
+
+
+def test_pressing_keeps_the_surface_within_the_coordinates():
+    """On wide cells, where the curvature of the guard matters."""
+    statement = claim(positive(0.499 - x), surfaces=(DISC,), condition="landing")
+    rng = np.random.default_rng(0)
+    radii = rng.uniform(0.01, 0.3, (200, 2))
+    centres = [0.5, 0] + radii * rng.uniform(-0.99, 0.99, (200, 2))
+    assert not Judge(statement, 3)(centres, radii).settled.any()
+
+
+def test_pressing_keeps_the_remainder_of_the_surface():
+    statement = claim(positive(0.5 - y), surfaces=(y - x * x * x * x * x,), condition="landing")
+    assert not Judge(statement, 3)(np.zeros((1, 2)), np.ones((1, 2))).settled
+
+
+def test_smallest_cells_are_reported_not_dropped():
+    unproved = Cover(claim(positive((x - 0.3) * (x - 0.3)), face=(1, 1)), Budget()).run()
+    assert unproved.how == "undecided" and np.allclose(unproved.points, [0.3, 1])
+
+
+def test_a_fault_on_a_thin_ridge_is_found_long_before_the_cells_run_out():
+    ridge = (x + y / 3 - 0.3) * 1e7
+    unproved = Cover(claim(positive(1 - 2 / (1 + ridge * ridge))), Budget(), 100_000).run()
+    assert unproved.how == "violated"
+    assert unproved.points @ [1, 1 / 3] == pytest.approx(0.3, abs=1e-7)
+
+
+def test_running_out_of_cells_or_time_is_not_a_proof():
+    hard = claim(positive(DISC * DISC + 1e-9))
+    assert Cover(hard, Budget(), 300).run().how == "costly"
+    with pytest.raises(OutOfTime):
+        Cover(hard, Budget(0)).run()
+
+
+@pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])
+def test_shares_lose_no_batch(place, monkeypatch):
+    monkeypatch.setattr("gridcert.proof.covering.subdivision._COEFFICIENTS_AT_ONCE", 500)
+    dip = (x - place) * (x - place) + (y - place) * (y - place)
+    assert settles(claim(positive(dip + 1e-3)), jobs=3)
+    assert not settles(claim(positive(dip - 1e-3)), jobs=3)
+
+
+def assert_tiles_the_square(cells):
+    points = np.random.default_rng(0).uniform(-1, 1, (300, 1, 2))
+    assert ((np.abs(points - cells.centres) <= cells.radii).all(axis=2).sum(axis=1) == 1).all()
+    assert sum(Fraction(a) * Fraction(b) for a, b in cells.radii.tolist()) == 1
+
+
+@pytest.mark.parametrize("domain", [DOMAIN, ring_tube().domains[0]], ids=["box", "segment"])
+def test_first_cells_tile_the_cube(domain):
+    assert_tiles_the_square(first_cells(domain))
+
+
+def test_depth_first_leaves_tile_the_cube():
+    rng, leaves = np.random.default_rng(1), []
+
+    def visit(cells):
+        done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-3)
+        leaves.append(cells[done])
+        return cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
+
+    assert sum(depth_first(first_cells(DOMAIN), 37, visit)) > 256
+    centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
+    assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
+
+
+def test_a_helper_process_judges_as_this_one_does_even_if_it_dies(monkeypatch):
+    monkeypatch.setattr("gridcert.proof.covering.workers._WORTH_STARTING", -1)
+    cells, workers = first_cells(DOMAIN), Workers(2)
+
+    def assert_same_as_alone(goal):
+        judge = Judge(claim(positive(goal)), 2)
+        shared = workers.judge(judge, cells.centres, cells.radii).settled
+        assert 0 < shared.sum() < len(cells)
+        assert (shared == judge(cells.centres, cells.radii).settled).all()
+
+    try:
+        assert_same_as_alone(x * x + y * y - 0.5)
+        ((process, started),) = workers._processes
+        started.result()
+        assert_same_as_alone(x * x + y * y - 0.5)
+        assert_same_as_alone(x * y + y + 0.3)
+        process.submit(os._exit, 1).exception()
+        assert_same_as_alone(x - y * y)
+    finally:
+        workers.close()
