@@ -12,9 +12,9 @@ from gridcert.algebra.expression import Expr, number, substitute, variable
 
 @dataclass(frozen=True)
 class Inequality:
-    """Holds where `slack` is positive. `text` is what the user wrote."""
+    """Holds where `value` is positive. `text` is what the user wrote."""
 
-    slack: Expr
+    value: Expr
     text: str
 
 

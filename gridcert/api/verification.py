@@ -10,8 +10,9 @@ from gridcert.api.result import Result
 from gridcert.api.stored_run import Source, certificate_of
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
 from gridcert.certificates.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
-from gridcert.proof.check import Checker, Outcome
-from gridcert.proof.statement.region import Box
+from gridcert.proof.check import Outcome, check
+from gridcert.proof.prover import Provers
+from gridcert.proof.statement.box import Box
 from gridcert.results import advice
 from gridcert.results.result import Failure
 from gridcert.support.budget import Budget, available_cores
@@ -45,9 +46,9 @@ def verify(
         )
     claimed = as_saved(certificate_of(certificate, "verify"))
     budget = Budget(time_limit, progress, jobs or available_cores())
-    checker = Checker(budget)
+    provers = Provers(budget)
     with one_thread_each():
-        checked, outcome = _narrowest_needed(claimed, checker)
+        checked, outcome = _narrowest_needed(claimed, provers)
     contents = contents_of(checked)
     failures: tuple[Failure, ...] = ()
     if outcome.unproved:
@@ -65,19 +66,19 @@ def verify(
         rate=shown.rate if shown else None,
         certificate=shown,
         failures=failures,
-        statistics={"cells": checker.cells, "seconds": budget.elapsed},
+        statistics={"cells": provers.cells, "seconds": budget.elapsed},
         notes=tuple(notes),
     )
 
 
 def _narrowest_needed(
-    certificate: CertificateData, checker: Checker
+    certificate: CertificateData, provers: Provers
 ) -> tuple[CertificateData, Outcome]:
     """The certificate and its outcome; or those of a narrower copy, for an honest early file.
 
     `widening` is checked last, so the region as it is stored has then met every other condition.
     """
-    contents, outcome = contents_of(certificate), checker.check(statement_of(certificate))
+    contents, outcome = contents_of(certificate), check(statement_of(certificate), provers)
     system, boxes = contents.problem.system, [b for b in contents.regions if isinstance(b, Box)]
     if not (_is_too_wide(outcome) and is_as_in_release_0_1(system, boxes)):
         return certificate, outcome
@@ -87,7 +88,7 @@ def _narrowest_needed(
         copy = CertificateData(
             certificate.verdict, certificate.rate, replace(contents, regions=regions)
         )
-        again = checker.check(statement_of(copy))
+        again = check(statement_of(copy), provers)
         if again.verdict == "proved":
             return copy, again
         if not _is_too_wide(again):

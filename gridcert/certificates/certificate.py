@@ -20,9 +20,8 @@ from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.model.config import read_problem
 from gridcert.model.problem import Problem
 from gridcert.proof.check import Statement
-from gridcert.proof.statement.domain import Domain, build_domains, check_layout
+from gridcert.proof.statement.domain import Domain, Region, build_domains, check_layout
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Region
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike, write_file

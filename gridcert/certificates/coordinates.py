@@ -11,9 +11,10 @@ from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.spline import Preimage
+from gridcert.proof.statement.box import BoxChart
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import BoxChart, Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import into_cylinder
 

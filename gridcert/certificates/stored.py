@@ -7,11 +7,14 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
+from gridcert.algebra.bsplines import ORDER
 from gridcert.algebra.monomials import monomials
-from gridcert.algebra.spline import ORDER, Spline
+from gridcert.algebra.spline import Spline
 from gridcert.model.text import read_text
+from gridcert.proof.statement.box import Box
+from gridcert.proof.statement.domain import Region
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Box, Region, Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.support import limits, strict_json
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike, as_path
@@ -78,7 +81,9 @@ def store_region(region: Region) -> StoredBox | StoredSegment:
             mode=region.mode, jump=region.jump, entry=region.entry, gate=region.gate, chart=chart
         )
     barrier = StoredSpline.of(region.barrier) if region.barrier else None
-    return StoredBox(mode=region.mode, padding=region.padding, slack=region.slack, barrier=barrier)
+    return StoredBox(
+        mode=region.mode, padding=region.padding, slack=region.loosening, barrier=barrier
+    )
 
 
 class StoredMetric(_Stored):

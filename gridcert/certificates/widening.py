@@ -1,6 +1,6 @@
-"""The user's regions, widened by a hair so that ties with guards and resets can be decided.
+"""The user's regions, widened a little so that ties with guards and resets can be decided.
 
-Nothing here is trusted: `proof/tolerance.py` checks that the result is as near as it must be.
+Nothing here is trusted: `proof/covering/widening.py` checks that the result is near enough.
 """
 
 from collections import defaultdict
@@ -11,9 +11,9 @@ import numpy as np
 from gridcert.algebra.expression import Expr, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem
-from gridcert.proof.covering.tolerance import TOLERANCE, crosses_a_guard, tolerances
+from gridcert.proof.statement.box import Box, BoxDomain
 from gridcert.proof.statement.domain import Domain, build_domains
-from gridcert.proof.statement.region import Box, BoxChart
+from gridcert.proof.statement.tolerance import TOLERANCE, crosses_a_guard, tolerances
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
 
@@ -28,16 +28,16 @@ def widened(system: HybridSystem, share: float = SHARES[0]) -> list[Box]:
     """Modes that share a state or an inequality widen it alike, so a reset can carry it over."""
     found: dict[str | Expr, list[float]] = defaultdict(list)
     for domain in as_typed(system):
-        hairs, widths = hairs_of(domain, share)
-        for name, hair in zip(domain.mode.states, hairs.tolist(), strict=True):
-            found[name].append(hair)
+        offsets, widths = offsets_of(domain, share)
+        for name, offset in zip(domain.mode.states, offsets.tolist(), strict=True):
+            found[name].append(offset)
         for index, each in enumerate(domain.mode.where):
-            found[each.slack] += _gains(domain, index, 2 * hairs / widths).tolist()
+            found[each.value] += _gains(domain, index, 2 * offsets / widths).tolist()
     return [
         Box(
             index,
             tuple(min(found[name]) for name in mode.states),
-            tuple(min(found[each.slack], default=0.0) for each in mode.where),
+            tuple(min(found[each.value], default=0.0) for each in mode.where),
         )
         for index, mode in enumerate(system.modes)
     ]
@@ -52,26 +52,26 @@ def as_typed(system: HybridSystem) -> list[Domain]:
 
 def _ends(domain: Domain) -> Array:
     """(2, states, N): the low and high bounds, at a spread of the parameters."""
-    assert isinstance(domain.chart, BoxChart)
+    assert isinstance(domain, BoxDomain)
     points = np.vstack([domain.spread(_SEEDS), np.sign(domain.spread(_SEEDS))])
     ends = Function([domain.chart.low, domain.chart.high], domain.coordinates)(points)
     return np.moveaxis(ends[np.isfinite(ends).all(axis=(1, 2))], 0, -1)
 
 
-def hairs_of(domain: Domain, share: float) -> tuple[Array, Array]:
+def offsets_of(domain: Domain, share: float) -> tuple[Array, Array]:
     """For each state: how far to move an edge along it, and its largest range."""
     ends = _ends(domain)
     ranges, magnitudes = np.maximum(ends[1] - ends[0], 0), np.abs(ends).max(axis=0)
-    crosses, widths = crosses_a_guard(domain), ranges.max(axis=1)
-    hairs = share * tolerances(ranges, magnitudes, crosses).min(axis=1)
-    least = np.minimum(hairs, _ROUNDING * magnitudes.max(axis=1) * crosses)
+    crosses, widths = crosses_a_guard(domain.system, domain.region.mode), ranges.max(axis=1)
+    offsets = share * tolerances(ranges, magnitudes, crosses).min(axis=1)
+    least = np.minimum(offsets, _ROUNDING * magnitudes.max(axis=1) * crosses)
     # States that meet in a slanted edge move by like shares, or its corners would open wide.
     for each in domain.mode.where:
-        parts = set(walk([each.slack]))
+        parts = set(walk([each.value]))
         read = np.array([state in parts for state in domain.mode.variables])
         if read.any():
-            hairs[read] = (hairs / widths)[read].min() * widths[read]
-    return np.maximum(hairs, least), widths
+            offsets[read] = (offsets / widths)[read].min() * widths[read]
+    return np.maximum(offsets, least), widths
 
 
 def _gains(domain: Domain, edge: int, steps: Array) -> Array:
@@ -103,6 +103,6 @@ def is_as_in_release_0_1(system: HybridSystem, boxes: Sequence[Box]) -> bool:
         values = np.abs(edges(domain.spread(_SEEDS)))
         largest = np.where(np.isfinite(values), values, 0).max(axis=0)
         most = _EARLY_SHARE * np.append(high - low, largest)
-        if (np.append(box.padding, box.slack) > most).any():
+        if (np.append(box.padding, box.loosening) > most).any():
             return False
     return True

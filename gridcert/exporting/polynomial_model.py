@@ -20,9 +20,9 @@ from gridcert.exporting.expansion import (
     terms_of,
     values_at,
 )
-from gridcert.proof.statement.conditions import on_region
+from gridcert.proof.statement.box import Box
+from gridcert.proof.statement.claim import on_region
 from gridcert.proof.statement.domain import Domain, Exit
-from gridcert.proof.statement.region import Box
 from gridcert.search.grid import Grid
 from gridcert.search.probe import Probe
 from gridcert.support.arrays import Array

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from gridcert.algebra.bsplines import ORDER, PIECE_BASIS
 from gridcert.algebra.constants import to_float
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import Expr, substitute, variable
-from gridcert.algebra.spline import ORDER, PIECE_BASIS, Spline
+from gridcert.algebra.spline import Spline
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.exporting.stamp import stamp
 from gridcert.model.render import render
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import Metric, entry_basis
-from gridcert.proof.statement.region import Box
 from gridcert.support.arrays import Array
 
 LAYOUT = 1
@@ -79,7 +80,7 @@ def _region(domain: Domain) -> dict[str, Any]:
         bounds = list(zip(mode.bounds, region.padding, strict=True))
         formulas["low"] = [low - padding for (low, _), padding in bounds]
         formulas["high"] = [high + padding for (_, high), padding in bounds]
-        formulas["edges"] = [w.slack + s for w, s in zip(mode.where, region.slack, strict=True)]
+        formulas["edges"] = [w.value + s for w, s in zip(mode.where, region.loosening, strict=True)]
         jumps = [jump for jump in system.jumps if jump.source == region.mode]
         result["kind"] = "box"
         if region.barrier:
@@ -89,7 +90,7 @@ def _region(domain: Domain) -> dict[str, Any]:
         result |= {"kind": "tube", "gate": region.gate, **_polynomial("chart", region.chart)}
     for number, jump in enumerate(jumps, 1):
         gradient = jacobian([jump.guard], mode.variables, system.parameters)[0]
-        conditions = [gradient @ mode.flow, *(each.slack for each in jump.when)]
+        conditions = [gradient @ mode.flow, *(each.value for each in jump.when)]
         formulas[f"jump{number}_passed"] = [jump.guard, *conditions]
         formulas[f"jump{number}_reset"] = jump.reset
         result[f"jump{number}_target"] = system.modes[jump.target].name

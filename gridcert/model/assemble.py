@@ -40,6 +40,7 @@ class _Assembler:
         self.modes = mode_tables(config)
         self.shared_region = config.get("region", {})
         self.find = self._agreed_find()
+        self.has_bounds = self.find in (None, "largest")
         self.range_variables = [variable(each.name) for each in scope.ranges]
         ends = [(to_float(each.low), to_float(each.high)) for each in scope.ranges]
         self.range_corners = np.array(list(product(*ends)))
@@ -50,7 +51,7 @@ class _Assembler:
         phases = [self._phase(mode) for mode in self.modes]
         if "start" in self.shared_region and all(phase.start is None for phase in phases):
             self._place_shared_start(phases)
-        if self.find == "tube":
+        if not self.has_bounds:
             self._check_tube(phases)
         jumps = [
             self._transition(jump, ("jumps", index))
@@ -89,7 +90,7 @@ class _Assembler:
 
     def _phase(self, mode: ModeTable) -> Phase:
         flow = self._vector(mode.table["flow"], (*mode.key, "flow"), mode.states, mode.states)
-        bounds = None if self.find == "tube" else self._bounds(mode)
+        bounds = self._bounds(mode) if self.has_bounds else None
         where = self._inequalities(*self._region_entry(mode, "where"), mode.states)
         start = mode.table.get("region", {}).get("start")
         if start is not None:
@@ -157,10 +158,10 @@ class _Assembler:
         middle = self.range_corners.mean(axis=0)
         point = Function(phase.start, self.range_variables).at(middle)
         low, high = Function(phase.bounds, self.range_variables).at(middle).T
-        slacks = Function(
-            [each.slack for each in phase.where], [*phase.variables, *self.range_variables]
+        values = Function(
+            [each.value for each in phase.where], [*phase.variables, *self.range_variables]
         ).at(np.concatenate([point, middle]))
-        return bool(np.all((low <= point) & (point <= high)) and np.all(slacks >= 0))
+        return bool(np.all((low <= point) & (point <= high)) and np.all(values >= 0))
 
     def _check_tube(self, phases: Sequence[Phase]) -> None:
         for mode, name in product(self.modes, ("bounds", "where")):

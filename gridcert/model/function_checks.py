@@ -26,7 +26,7 @@ def _read_back(replaced: Replaced) -> list[Expr]:
     definitions = {name: as_expression(text) for name, text in replaced.definitions.items()}
     scope, texts = Scope(names, None, definitions), map(as_expression, replaced.texts)
     if replaced.is_inequality:
-        return [scope.inequalities(text, replaced.key, names)[0].slack for text in texts]
+        return [scope.inequalities(text, replaced.key, names)[0].value for text in texts]
     return [scope.expression(text, replaced.key, names) for text in texts]
 
 

@@ -91,9 +91,9 @@ class Scope:
                     self._restrict(self._evaluate(text, self._parse(text, span)), states)
                     for span in (link.left, link.right)
                 )
-                slack = build("sub", *((left, right) if link.left_is_larger else (right, left)))
-                self._check_constants(slack)
-                found.append(Inequality(slack, text[link.left[0] : link.right[1]].strip()))
+                value = build("sub", *((left, right) if link.left_is_larger else (right, left)))
+                self._check_constants(value)
+                found.append(Inequality(value, text[link.left[0] : link.right[1]].strip()))
         return found
 
     def _formulas(

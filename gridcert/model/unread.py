@@ -56,7 +56,7 @@ class Reading:
     def _parsed_names(self, text: str, is_inequality: bool = False) -> set[str]:
         try:
             if is_inequality:
-                roots = [each.slack for each in self._symbols.inequalities(text, (), self._names)]
+                roots = [each.value for each in self._symbols.inequalities(text, (), self._names)]
             else:
                 roots = [self._symbols.expression(text, (), self._names)]
         except InputError:  # (-1)^n has a meaning only once n has its value

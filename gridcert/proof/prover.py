@@ -1,69 +1,70 @@
-"""The conditions of the theorem, proved a group at a time on every domain."""
+"""Each hypothesis of the theorem, proved on every domain."""
 
 import math
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
+from functools import wraps
+from typing import Any
 
+from gridcert.algebra.spline import Spline
+from gridcert.algebra.system import HybridSystem
 from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.covering.connected import prove_behind_guards, prove_connected
 from gridcert.proof.covering.subdivision import Cover
-from gridcert.proof.covering.tolerance import Widening
+from gridcert.proof.covering.widening import Widening
 from gridcert.proof.covering.workers import Workers
 from gridcert.proof.statement import conditions
-from gridcert.proof.statement.conditions import Claim
-from gridcert.proof.statement.domain import Domain
+from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.domain import Domain, Region, build_domains, check_layout
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.support.budget import Budget
 
+_Hypothesis = Callable[[Any], Unproved | None]
+
+
+def _once(hypothesis: _Hypothesis) -> _Hypothesis:
+    """It is about the regions alone, so a prover's first answer stands."""
+
+    @wraps(hypothesis)
+    def remembered(prover: "Prover") -> Unproved | None:
+        if hypothesis not in prover._answers:
+            prover._answers[hypothesis] = hypothesis(prover)
+        return prover._answers[hypothesis]
+
+    return remembered
+
 
 class Prover:
-    """Each method proves a group of conditions, and returns None or the first unproved.
+    """Each method returns None if its hypothesis holds, or else where it was not shown.
 
-    `allowance` bounds the cells of one claim, and `cells` counts all those visited. The groups
-    that are about the regions alone are tried once, and then give the same answer.
+    `allowance` bounds the cells of one claim about the regions. `cells` counts all those visited.
     """
 
-    def __init__(self, domains: Sequence[Domain], budget: Budget) -> None:
-        self.domains, self.budget, self.cells = domains, budget, 0
-        self._answers: dict[str, Unproved | None] = {}
+    def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
+        self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
+        self._answers: dict[_Hypothesis, Unproved | None] = {}
         self._workers = Workers(budget.jobs)
         weakref.finalize(self, self._workers.close)
 
-    def regular(self, allowance: float = math.inf) -> Unproved | None:
-        """`defined`, `moving`, `crossing` and `cut_off`."""
-        claims = (c for d in self.domains for c in conditions.regularity(d))
-        return self._once("regular", lambda: self._settle(claims, allowance) or self.cut_off())
+    @_once
+    def defined(self) -> Unproved | None:
+        return self._settle(conditions.defined, self.allowance)
 
-    def contracting(
-        self, metrics: Sequence[Metric], rate: float, allowance: float = math.inf
-    ) -> Unproved | None:
-        """`metric`, `flow` and `jump`."""
-        if not 0 < rate < math.inf:
-            raise ValueError("only a positive rate shows convergence")
-        # The rate is read and printed as a decimal, which may lie above the nearest double.
-        above = Fraction(rate) + Fraction(math.ulp(rate))
-        claims = (c for d in self.domains for c in conditions.contraction(d, metrics, above))
-        return self._settle(claims, allowance)
+    @_once
+    def moving(self) -> Unproved | None:
+        return self._settle(conditions.moving, self.allowance)
 
-    def trapping(self, allowance: float = math.inf) -> Unproved | None:
-        """`inflow`, `landing`, `connected` and `widening`."""
-        claims = (c for d in self.domains for c in conditions.invariance(d))
-        return self._once(
-            "trapping",
-            lambda: self._settle(claims, allowance) or self.connected() or self.widening(),
-        )
+    @_once
+    def crossing(self) -> Unproved | None:
+        return self._settle(conditions.crossing, self.allowance)
 
-    def connected(self) -> Unproved | None:
-        walls = [Boundary(domain) for domain in self.domains]
-        unproved = prove_connected(walls, self.budget)
-        self.cells += sum(each.visited for each in walls)
-        return unproved
-
-    def cut_off(self) -> Unproved | None:
+    @_once
+    def behind_guards(self) -> Unproved | None:
+        """A region that was found promises nothing about what it leaves out."""
         for domain in self.domains:
-            if domain.is_given and domain.exits:
+            if domain.system.find is None and domain.exits:
                 region, kept = Boundary(domain, with_exits=False), Boundary(domain)
                 unproved = prove_behind_guards(region, kept, self.budget)
                 self.cells += region.visited + kept.visited
@@ -71,28 +72,87 @@ class Prover:
                     return unproved
         return None
 
+    def jump(self, metrics: Sequence[Metric], cells: float = math.inf) -> Unproved | None:
+        return self._settle(lambda domain: conditions.jump(domain, metrics), cells)
+
+    def flow(
+        self, metrics: Sequence[Metric], rate: float, cells: float = math.inf
+    ) -> Unproved | None:
+        if not 0 < rate < math.inf:
+            raise ValueError("only a positive rate shows convergence")
+        # The rate is read and printed as a decimal, which may lie above the nearest double.
+        above = Fraction(rate) + Fraction(math.ulp(rate))
+        return self._settle(lambda domain: conditions.flow(domain, metrics, above), cells)
+
+    @_once
+    def inflow(self) -> Unproved | None:
+        return self._settle(conditions.inflow, self.allowance)
+
+    @_once
+    def landing(self) -> Unproved | None:
+        return self._settle(conditions.landing, self.allowance)
+
+    @_once
+    def no_cycle_left_out(self) -> Unproved | None:
+        return self._settle(conditions.no_cycle_left_out, self.allowance)
+
+    @_once
+    def connected(self) -> Unproved | None:
+        boundaries = [Boundary(domain) for domain in self.domains]
+        unproved = prove_connected(boundaries, self.budget)
+        self.cells += sum(each.visited for each in boundaries)
+        return unproved
+
+    @_once
     def widening(self) -> Unproved | None:
         for domain in self.domains:
-            if not domain.is_segment:
-                widening = Widening(domain)
+            if typed := domain.typed_region():
+                widening = Widening(domain, typed)
                 unproved = widening.prove_tiny(self.budget)
                 self.cells += widening.visited
                 if unproved:
                     return unproved
         return None
 
-    def _once(self, group: str, prove: Callable[[], Unproved | None]) -> Unproved | None:
-        if group not in self._answers:
-            self._answers[group] = prove()
-        return self._answers[group]
-
-    def _settle(self, claims: Iterable[Claim], allowance: float) -> Unproved | None:
-        for claim in claims:
-            cover = Cover(claim, self.budget, allowance)
-            try:
-                unproved = cover.run(self._workers)
-            finally:
-                self.cells += cover.visited
-            if unproved:
-                return unproved
+    def _settle(self, claims: Callable[[Domain], Iterable[Claim]], cells: float) -> Unproved | None:
+        for domain in self.domains:
+            for claim in claims(domain):
+                cover = Cover(claim, self.budget, cells)
+                try:
+                    if unproved := cover.run(self._workers):
+                        return unproved
+                finally:
+                    self.cells += cover.visited
         return None
+
+
+class Provers:
+    """Keeps the prover of the latest regions. So what a search has shown is not proved twice."""
+
+    def __init__(self, budget: Budget, allowance: float = math.inf) -> None:
+        self._budget, self._allowance, self._earlier_cells = budget, allowance, 0
+        self._latest: tuple[Hashable, Prover] | None = None
+
+    def of(self, system: HybridSystem, regions: Sequence[Region]) -> Prover:
+        subject = system, tuple(map(_by_value, regions))
+        if self._latest is None or self._latest[0] != subject:
+            check_layout(system, regions)
+            self._earlier_cells = self.cells
+            prover = Prover(build_domains(system, regions), self._budget, self._allowance)
+            self._latest = subject, prover
+        return self._latest[1]
+
+    @property
+    def cells(self) -> int:
+        """All that were visited."""
+        return self._earlier_cells + (self._latest[1].cells if self._latest else 0)
+
+
+def _by_value(region: Region) -> Hashable:
+    """Equal for a region and its copy in a file. Splines themselves compare by identity."""
+    return tuple(
+        (tuple(part.terms.index), part.coefficients.shape, part.coefficients.tobytes())
+        if isinstance(part, Spline)
+        else part
+        for part in vars(region).values()
+    )

@@ -8,13 +8,14 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr, substitute
 from gridcert.algebra.floats.function import Function
+from gridcert.algebra.matrices import objects
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.coordinates import CoordinateMap
-from gridcert.certificates.widening import SHARES, as_typed, hairs_of
+from gridcert.certificates.widening import SHARES, as_typed, offsets_of
 from gridcert.proof.covering.subdivision import Cover
-from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Level
-from gridcert.proof.statement.region import objects
+from gridcert.proof.statement.goal import Goal
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -31,14 +32,13 @@ def left_out(certificate: CertificateData) -> list[dict[str, Any]]:
     """
     contents, parts = contents_of(certificate), []
     system = contents.problem.system
-    if system.find == "tube" or not (system.find or system.jumps):
+    if system.modes[0].bounds is None or not (system.find or system.jumps):
         return []
     for domain in as_typed(system):
         typed, y = _Typed(domain), domain.coordinates
         kept = np.ones(len(typed.points), bool)
-        numbers = [k for k, jump in enumerate(system.jumps) if jump.source == domain.index]
-        for number, exit in zip(numbers, domain.exits, strict=True):
-            level = typed.a_hair_lower(exit.guard.level)
+        for number, exit in zip(domain.jumps, domain.exits, strict=True):
+            level = typed.slightly_lower(exit.guard.level)
             passed = Function([level, *exit.guard.conditions], y)(typed.points)
             beyond = np.asarray((passed > 0).all(axis=1))
             seen = typed.points[beyond]
@@ -78,11 +78,11 @@ class _Typed:
         self._weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
         self._unit = min(math.prod(largest.tolist()), sys.float_info.max) / drawn
 
-    def a_hair_lower(self, level: Level) -> Expr:
-        """Its value a hair down its slope. So an edge on a guard leaves out nothing."""
+    def slightly_lower(self, level: Level) -> Expr:
+        """Its value a tiny step down its slope. So an edge on a guard leaves out nothing."""
         domain = self._chart.domain
-        hairs, widths = hairs_of(domain, SHARES[0])
-        steps = 2 * hairs / widths
+        offsets, widths = offsets_of(domain, SHARES[0])
+        steps = 2 * offsets / widths
         points = self.points if len(self.points) else domain.spread(_SAMPLES)
         slopes = np.nan_to_num(Function(level.gradient, domain.coordinates)(points)) * steps
         weights = (steps * (steps / max(np.abs(slopes).max(), 1e-300))).tolist()

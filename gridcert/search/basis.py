@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from gridcert.algebra.bsplines import ORDER
+from gridcert.algebra.floats.splines import control_weights
 from gridcert.algebra.monomials import Monomials, unit
-from gridcert.algebra.spline import ORDER, Spline, control_weights
+from gridcert.algebra.spline import Spline
 from gridcert.support.arrays import Array
 
 _RIDGE = 1e-7  # bounds the monomial coefficients of a basis function, and with them its rounding

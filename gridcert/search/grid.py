@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.statement.conditions import Claim, on_firing_guard, on_region
+from gridcert.proof.statement.claim import Claim, on_firing_guard, on_region
 from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.proof.statement.unproved import Unproved

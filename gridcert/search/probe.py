@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import project

@@ -1,104 +1,119 @@
-"""One run of the search: from a problem to a result."""
+"""One run: simulate, let the finder for the kind of region search, and keep its best step."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gridcert.certificates.certificate import contents_of
-from gridcert.certificates.widening import SHARES, notes_on_padding, widened
+from gridcert.certificates.widening import notes_on_padding
 from gridcert.model.problem import Problem
-from gridcert.proof.check import Checker
-from gridcert.proof.statement.domain import Domain, build_domains
-from gridcert.proof.statement.unproved import Unproved
+from gridcert.proof.prover import Provers
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
-from gridcert.search.loop import Attempt, Run
-from gridcert.search.metric.families import ladder
-from gridcert.search.reference import simulate_reference
+from gridcert.search.finder import Finder
+from gridcert.search.given import GivenRegion
+from gridcert.search.largest.finder import LargestRegion
+from gridcert.search.reference import Reference, simulate_reference
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.strategies import given_region, largest_region, tube
+from gridcert.search.task import Step, Task
+from gridcert.search.tube.finder import TubeAroundCycle
 from gridcert.search.tube.reach import NotSmooth
-from gridcert.support.budget import Budget, OutOfTime, available_cores
-from gridcert.support.errors import InputError
+from gridcert.search.tuning import loop as tuning
+from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.threads import one_thread_each
+
+_FINDERS: dict[str | None, type[Finder]] = {
+    None: GivenRegion,
+    "largest": LargestRegion,
+    "tube": TubeAroundCycle,
+}
+_OUTSIDE = "The simulated cycle does not stay within the region."
 
 
 def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | None) -> ResultData:
-    settings = problem.settings
-    if settings.formulation == "paper" and problem.system.find == "tube":
-        raise InputError(
-            'search.formulation: "paper" needs a polynomial W in the states, which a tube has not. '
-            'Use "reduced".'
-        )
-    if problem.system.find == "tube" and any(len(m.states) == 1 for m in problem.system.modes):
-        raise InputError(
-            'region.find: a mode with one state has no room for a tube. Use "largest", with bounds.'
-        )
+    system, settings = problem.system, problem.settings
     budget = Budget(settings.time_limit, progress, jobs or available_cores())
-    run = Run(problem, budget, Solver(settings.solver, budget), Checker(budget), quick)
+    solver, reference, steps = Solver(settings.solver, budget), Reference(), list[Step]()
     with one_thread_each(), np.errstate(all="ignore"):
+        finder = _FINDERS[system.find](problem)
+        preset = replace(finder.preset, cells=finder.preset.cells * max(1, settings.effort))
+        provers = Provers(budget, tuning.REGION_CELLS * preset.cells)
         try:
-            failures = _pursue(run)
-        except OutOfTime:
-            failures = [advice.out_of_time(run.stage, settings.time_limit, "`search.time_limit`")]
+            with stage("simulating"):
+                reference = simulate_reference(system, finder.typed_domains, budget)
+            if not (failures := _reasons_not_to_search(finder, reference)):
+                with stage("searching"):
+                    steps.extend(
+                        finder.steps(
+                            Task(problem, quick, reference, preset, budget, solver, provers)
+                        )
+                    )
+                failures = [
+                    *map(advice.from_unproved, steps[-1].unproved),
+                    *_lost(problem, reference),
+                ]
+        except OutOfTime as error:
+            failures = [
+                advice.out_of_time(stage_of(error), settings.time_limit, "`search.time_limit`")
+            ]
         except NotSmooth as error:
-            failures = [advice.not_smooth(problem.system, error.mode, error.state)]
-        except np.linalg.LinAlgError:
-            failures = [advice.breakdown(run.stage)]
-    if run.best is None and run.solver.trouble:
-        failures = advice.with_solver(failures, run.solver.trouble, run.solver.always_failed)
-    best = run.best
-    if best:
-        run.notes += notes_on_padding(problem.system, contents_of(best).regions)
+            failures = [advice.not_smooth(system, error.mode, error.state)]
+        except np.linalg.LinAlgError as error:
+            failures = [advice.breakdown(stage_of(error))]
+    best = max(steps, key=_rank, default=Step())
+    if best.certificate is None and solver.trouble:
+        failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
+    work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}
+    return _result(problem, reference, best, failures, work)
+
+
+def _lost(problem: Problem, reference: Reference) -> list[Failure]:
+    if reference.lost is None:
+        return []
+    parameters, error = reference.lost
+    return [advice.from_simulation(problem.system, error, parameters)]
+
+
+def _reasons_not_to_search(finder: Finder, reference: Reference) -> list[Failure]:
+    if finder.needs_cycle and (reference.lost or not reference.cycles):
+        empty = "the region is empty. Check its bounds and `where`."
+        return _lost(finder.problem, reference) or [Failure("connected", None, None, empty)]
+    cycle, wanted = reference.slowest, finder.problem.settings.rate
+    if cycle and wanted and wanted >= cycle.floquet_rate and not reference.outside:
+        return [advice.beyond_floquet(cycle, wanted)]
+    return []
+
+
+def _rank(step: Step) -> tuple[bool, float]:
+    found = step.certificate
+    return (found.verdict != "conditional", found.rate) if found else (False, 0.0)
+
+
+def _statistics(steps: Sequence[Step], best: Step) -> dict[str, Any]:
+    samples = [0, *(step.statistics["samples"] for step in steps if step.statistics)]
+    totals = {"rounds": sum(step.rounds for step in steps), "samples": samples[-1]}
+    return totals | dict(best.statistics) if best.certificate else totals
+
+
+def _result(
+    problem: Problem,
+    reference: Reference,
+    best: Step,
+    failures: Iterable[Failure],
+    statistics: dict[str, Any],
+) -> ResultData:
+    found, notes = best.certificate, [*problem.notes, *[_OUTSIDE] * reference.outside]
+    if found:
+        notes += [*best.notes, *notes_on_padding(problem.system, contents_of(found).regions)]
     return ResultData(
         name=problem.system.name,
-        verdict=best.verdict if best else "not_proved",
-        rate=best.rate if best else None,
-        certificate=best,
-        failures=() if best and best.verdict != "conditional" else tuple(failures),
-        _cycle=run.reference.slowest,
-        statistics=run.statistics | {"cells": run.checker.cells, "seconds": budget.elapsed},
-        notes=(*problem.notes, *run.notes),
+        verdict=found.verdict if found else "not_proved",
+        rate=found.rate if found else None,
+        certificate=found,
+        failures=() if found and found.verdict != "conditional" else tuple(failures),
+        statistics=statistics,
+        notes=tuple(notes),
+        _cycle=reference.slowest,
     )
-
-
-def _pursue(run: Run) -> list[Failure]:
-    system = run.problem.system
-    domains = build_domains(system, [] if system.find == "tube" else widened(system))
-    if domains:
-        ladder(domains, run.problem.settings)  # refuses a metric that is too large, before any work
-    run.reference = simulate_reference(system, domains, run.budget)
-    lost = []
-    if run.reference.lost:
-        parameters, error = run.reference.lost
-        lost = [advice.from_simulation(system, error, parameters)]
-    if system.find and not lost and not run.reference.cycles:
-        return [
-            Failure("connected", None, None, "the region is empty. Check its bounds and `where`.")
-        ]
-    if system.find and lost:
-        return lost
-    cycle, wanted = run.reference.slowest, run.problem.settings.rate
-    if cycle and wanted and wanted >= cycle.floquet_rate and not run.reference.outside:
-        return [advice.beyond_floquet(cycle, wanted)]
-    if run.reference.outside:
-        run.notes.append("The simulated cycle does not stay within the region.")
-    all_unproved = tube(run) if system.find == "tube" else _in_boxes(run, domains)
-    return [*map(advice.from_unproved, all_unproved), *lost]
-
-
-def _in_boxes(run: Run, domains: Sequence[Domain]) -> list[Unproved]:
-    """Widens the user's regions less, for as long as the widening is what stands in the way."""
-    system = run.problem.system
-    for share in SHARES:
-        if share != SHARES[0]:
-            domains = build_domains(system, widened(system, share))
-        if system.find == "largest":
-            all_unproved = largest_region(run, domains)
-        else:
-            all_unproved = given_region(run, Attempt(run, [domain.region for domain in domains]))
-        if all(each.condition != "widening" for each in all_unproved):
-            break
-    return all_unproved

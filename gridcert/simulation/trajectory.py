@@ -54,7 +54,7 @@ class Event:
         self.jump, self.source, self.target = jump, transition.source, transition.target
         self._parts, self._x = [transition.guard, *transition.reset], source.variables
         self.guard = Function(transition.guard, self._x)
-        self.when = Function([each.slack for each in transition.when], self._x)
+        self.when = Function([each.value for each in transition.when], self._x)
         self.reset = Function(transition.reset, self._x)
 
     @cached_property

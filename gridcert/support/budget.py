@@ -3,6 +3,8 @@
 import math
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from gridcert.support.progress import Pace, progress_bar
@@ -10,6 +12,20 @@ from gridcert.support.progress import Pace, progress_bar
 
 class OutOfTime(Exception):
     """The time limit has passed. Caught by `certify` and `verify`, which report it."""
+
+
+@contextmanager
+def stage(doing: str) -> Iterator[None]:
+    """Notes on any exception what was being done, for `stage_of`. It also serves as a decorator."""
+    try:
+        yield
+    except Exception as error:
+        vars(error).setdefault("stage", doing)
+        raise
+
+
+def stage_of(error: Exception) -> str:
+    return str(vars(error)["stage"])
 
 
 def available_cores() -> int:

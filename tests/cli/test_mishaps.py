@@ -15,7 +15,7 @@ import gridcert
 from gridcert.cli import run
 from gridcert.proof.prover import Prover
 from gridcert.report import figures
-from gridcert.search import run as certification
+from gridcert.search import run as search_run
 from gridcert.search.solving import solvers
 from gridcert.support.budget import Budget
 
@@ -129,7 +129,7 @@ def test_ctrl_c_while_saving_leaves_one_whole_run(
 
 
 def test_ctrl_c_during_the_proof(earlier, tmp_path, monkeypatch, capsys):
-    on_call(monkeypatch, Prover, "contracting", 1, ctrl_c)
+    on_call(monkeypatch, Prover, "flow", 1, ctrl_c)
     assert certify_into(tmp_path) == 130
     out, err = capsys.readouterr()
     assert (out, files_in(tmp_path)) == ("", earlier)
@@ -153,7 +153,7 @@ def test_an_unwritable_folder_is_found_before_the_work(trouble, tmp_path, monkey
         on_call(monkeypatch, os, "fsync", 1, disk_full)
     else:
         on_call(monkeypatch, Path, "mkdir", 1, read_only)
-    monkeypatch.setattr(certification, "certify", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr(search_run, "certify_problem", lambda *_, **__: pytest.fail("the work began"))
     assert certify_into(tmp_path / "out") == 2
     assert "cannot write" in capsys.readouterr().err
     assert not any(files_in(tmp_path).values())
@@ -217,7 +217,7 @@ def test_the_time_limit_holds_inside_a_hanging_solver(monkeypatch):
 
 def test_at_the_time_limit_what_was_proved_so_far_is_returned(monkeypatch):
     with monkeypatch.context() as patch:
-        on_call(patch, Prover, "trapping", 1, lambda: run_out_of_time(patch))
+        on_call(patch, Prover, "inflow", 1, lambda: run_out_of_time(patch))
         result = gridcert.certify(WHEEL, overrides={"search.rate": 0.5}, jobs=1)
     assert (result.verdict, result.rate) == ("conditional", 0.5)
     assert result.failures[0].condition == "time_limit"
@@ -225,7 +225,7 @@ def test_at_the_time_limit_what_was_proved_so_far_is_returned(monkeypatch):
 
 
 def test_the_command_says_where_the_earlier_run_went(earlier, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(certification, "certify", lambda *_, **__: result_of("two_modes"))
+    monkeypatch.setattr(search_run, "certify_problem", lambda *_, **__: result_of("two_modes"))
     for notice in (f"note: moved the earlier run to {tmp_path / 'earlier' / '1'}\n", ""):
         assert certify_into(tmp_path, "--json", "--no-plot") == 0
         out, err = capsys.readouterr()

@@ -3,13 +3,15 @@
 import numpy as np
 import pytest
 
+from gridcert.algebra.floats.splines import control_weights
 from gridcert.algebra.monomials import up_to
-from gridcert.algebra.spline import Spline, control_weights
+from gridcert.algebra.spline import Spline
 from gridcert.api.certificate import Certificate
 from gridcert.certificates.certificate import Contents
 from gridcert.model.config import read_problem
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Box, Segment
+from gridcert.proof.statement.tube import Segment
 
 WHEEL = {
     "system": {"states": ["theta", "omega"], "flow": ["omega", "9.81 * sin(theta)"]},

@@ -12,13 +12,14 @@ from gridcert.algebra.spline import Spline
 from gridcert.api.certificate import Certificate
 from gridcert.certificates.certificate import Contents
 from gridcert.model.config import read_problem
-from gridcert.proof.check import Checker, Statement
+from gridcert.proof.check import Statement, check
 from gridcert.proof.covering.subdivision import Cover
-from gridcert.proof.prover import Prover
+from gridcert.proof.prover import Prover, Provers
 from gridcert.proof.statement import conditions
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import build_domains, check_layout
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Box, Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.support.budget import Budget
 from gridcert.support.threads import one_thread_each
 
@@ -29,7 +30,7 @@ PADDING = 1e-9
 @contextmanager
 def briskly():
     """Gives up early on joining pieces, which otherwise takes seconds to fail."""
-    with one_thread_each(), mock.patch("gridcert.proof.covering.connected._WAYPOINTS", (0, 1000)):
+    with one_thread_each(), mock.patch("gridcert.proof.steering.proposals.WAYPOINTS", (0, 1000)):
         yield
 
 
@@ -64,7 +65,7 @@ class Case:
     barrier: Spline | None = None
     last_metric: Metric | None = None  # of the last region, if it differs
     padding: float | tuple = PADDING
-    slack: float = 0.0
+    loosening: float = 0.0
 
     @cached_property
     def problem(self):
@@ -76,7 +77,7 @@ class Case:
             Box(
                 k,
                 tuple(np.resize(self.padding, len(mode.states)).tolist()),
-                (self.slack,) * len(mode.where),
+                (self.loosening,) * len(mode.where),
                 self.barrier,
             )
             for k, mode in enumerate(self.problem.system.modes)
@@ -109,7 +110,7 @@ class Case:
     @briskly()
     def first_unproved(self):
         """None exactly if the case is proved."""
-        return Checker(Budget()).check(self.statement, ALLOWANCE, ALLOWANCE).unproved
+        return check(self.statement, Provers(Budget(), ALLOWANCE), ALLOWANCE).unproved
 
     @briskly()
     def failing(self, only=None):
@@ -118,9 +119,14 @@ class Case:
             claim
             for domain in self.domains
             for claim in (
-                *conditions.regularity(domain),
-                *conditions.contraction(domain, self.metrics, self.rate),
-                *conditions.invariance(domain),
+                *conditions.defined(domain),
+                *conditions.moving(domain),
+                *conditions.crossing(domain),
+                *conditions.jump(domain, self.metrics),
+                *conditions.flow(domain, self.metrics, self.rate),
+                *conditions.inflow(domain),
+                *conditions.landing(domain),
+                *conditions.no_cycle_left_out(domain),
             )
             if only in (None, claim.condition)
         ]
@@ -129,7 +135,7 @@ class Case:
         # K has no well-defined boundary until these two hold.
         if only is None and not named & {"defined", "crossing"}:
             prover = self.prover
-            all_unproved = prover.connected(), prover.cut_off(), prover.widening()
+            all_unproved = prover.connected(), prover.behind_guards(), prover.widening()
             named |= {each.condition for each in all_unproved if each}
         return named
 

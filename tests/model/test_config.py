@@ -57,7 +57,7 @@ def floats(expressions):
 def test_the_wheel_is_what_its_file_says():
     problem = read_problem(WHEEL)
     (mode,), (jump,) = problem.system.modes, problem.system.jumps
-    outputs = [*mode.flow, jump.guard, *jump.reset, *(each.slack for each in mode.where)]
+    outputs = [*mode.flow, jump.guard, *jump.reset, *(each.value for each in mode.where)]
     alpha, energy = math.pi / 8, 2 + 9.81 * (math.cos(0.3) - 1)
     expected = [2, 9.81 * math.sin(0.3), 0.22 - alpha, 0.08 - alpha, math.sqrt(2)]
     expected += [energy - 0.042, 3.203 - energy]

@@ -112,8 +112,8 @@ def test_mistakes_are_named(text, words):
 
 def test_a_chain_is_one_inequality_a_link():
     first, second = Scope(STATES).inequalities("y >= x > 1", (), STATES)
-    assert (first.slack, first.text) == (Y - X, "y >= x")
-    assert (second.slack, second.text) == (X - 1, "x > 1")
+    assert (first.value, first.text) == (Y - X, "y >= x")
+    assert (second.value, second.text) == (X - 1, "x > 1")
 
 
 @pytest.mark.parametrize("text", ["x", "x = 1", "x == 1", "x =< 1", "0 < x > y", "x <", "(x < 1)"])

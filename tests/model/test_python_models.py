@@ -351,10 +351,10 @@ def test_guards_resets_and_inequalities_use_the_states_of_their_mode():
         region=Region(bounds={"x": (0, 1), "y": (0, 1)}, where=lambda x: x[0]),
     )
     system, x, y = read_problem(config).system, variable("x"), variable("y")
-    assert [mode.where[0].slack for mode in system.modes] == [x, y]
+    assert [mode.where[0].value for mode in system.modes] == [x, y]
     (jump,) = system.jumps
     assert (jump.guard, jump.reset) == (y - 1, (x,))
-    assert [each.slack for each in jump.when] == [x, y, 1 - x]
+    assert [each.value for each in jump.when] == [x, y, 1 - x]
 
 
 def test_the_float64_flag_is_left_alone():

@@ -10,7 +10,8 @@ from hand_built import briskly, polynomial, strip, tube, two_modes, weighted
 
 import gridcert
 from gridcert.certificates.certificate import as_saved, encoded, statement_of
-from gridcert.proof.check import Checker
+from gridcert.proof.check import check
+from gridcert.proof.prover import Provers
 from gridcert.proof.statement import conditions
 from gridcert.support.budget import Budget
 
@@ -124,30 +125,31 @@ def test_a_number_in_the_config_is_read_as_written(tmp_path):
 
 def test_the_rate_is_proved_as_the_decimal_that_is_printed(monkeypatch):
     asked = []
-    monkeypatch.setattr(conditions, "contraction", lambda *args: asked.append(args[2]) or [])
-    CASES["box"].prover.contracting(CASES["box"].metrics, 0.3)
+    monkeypatch.setattr(conditions, "flow", lambda *args: asked.append(args[2]) or [])
+    CASES["box"].prover.flow(CASES["box"].metrics, 0.3)
     assert Fraction(0.3) < Fraction("0.3") < asked[0] < Fraction("0.3000000000000001")
 
 
 def test_the_checker_proves_nothing_twice_and_forgets_for_other_regions():
-    checker, case = Checker(Budget()), CASES["barrier"]
-    prover = checker.prover(case.problem.system, case.regions)
-    assert prover.regular() is None and prover.trapping() is None
-    before, alone = checker.cells, case.prover
-    alone.contracting(case.metrics, case.rate)
-    assert checker.check(statement_of(as_saved(case.certificate))).verdict == "proved"
-    assert checker.cells == before + alone.cells
+    provers, case = Provers(Budget()), CASES["barrier"]
+    early = provers.of(case.problem.system, case.regions)
+    assert not (early.defined() or early.moving() or early.crossing() or early.inflow())
+    assert not (early.landing() or early.connected() or early.widening())
+    before, alone = provers.cells, case.prover
+    assert not (alone.jump(case.metrics) or alone.flow(case.metrics, case.rate))
+    assert check(statement_of(as_saved(case.certificate)), provers).verdict == "proved"
+    assert provers.cells == before + alone.cells
     leaking = strip("0.6 - y", barrier=case.barrier)
     empty = strip(barrier=polynomial({(0, 0): -0.25, (0, 2): -1}))
     for other in (leaking, empty, replace(case, padding=1e-3)):
-        assert checker.check(case.statement).verdict == "proved"
-        assert checker.check(other.statement).verdict == "conditional"
+        assert check(case.statement, provers).verdict == "proved"
+        assert check(other.statement, provers).verdict == "conditional"
 
 
 def test_the_checker_refuses_regions_that_do_not_fit_the_system():
     statement = CASES["modes"].statement
     with pytest.raises(ValueError, match="one region for each mode"):
-        Checker(Budget()).check(replace(statement, regions=statement.regions[:1]))
+        check(replace(statement, regions=statement.regions[:1]), Provers(Budget()))
 
 
 def test_running_out_of_time_is_not_a_proof():
@@ -157,7 +159,7 @@ def test_running_out_of_time_is_not_a_proof():
 @pytest.mark.parametrize("rate", [0, -1, math.inf, math.nan])
 def test_only_a_positive_rate_can_be_claimed(rate):
     with pytest.raises(ValueError, match="positive rate"):
-        CASES["box"].prover.contracting(CASES["box"].metrics, rate)
+        CASES["box"].prover.flow(CASES["box"].metrics, rate)
 
 
 def regions_of(kind):

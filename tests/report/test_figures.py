@@ -18,8 +18,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import gridcert
+from gridcert.algebra.floats.splines import control_weights
 from gridcert.algebra.monomials import up_to
-from gridcert.algebra.spline import Spline, control_weights
+from gridcert.algebra.spline import Spline
 from gridcert.api.certificate import Certificate
 from gridcert.certificates.certificate import Contents
 from gridcert.certificates.widening import widened
@@ -27,7 +28,7 @@ from gridcert.cli import run
 from gridcert.model.config import read_problem
 from gridcert.proof.statement.domain import build_domains
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.report.drawing.margins import box_sheet, segment_sheet
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.view import default_pairs, plan

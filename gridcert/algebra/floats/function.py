@@ -9,8 +9,8 @@ import numpy as np
 
 from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import ARITHMETIC, FUNCTIONS, Expr
+from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.program import flatten
-from gridcert.algebra.spline import invert
 from gridcert.support.arrays import Array
 
 

@@ -56,10 +56,10 @@ class Prober:
         shares = self._random.uniform(size=low.shape)
         shares[::4] = self._random.beta(0.3, 0.3, shares[::4].shape).clip(1e-6, 1 - 1e-6)  # edges
         states = (1 - shares) * low + shares * high
-        slacks = Function(
-            [each.slack for each in mode.where], [*mode.variables, *self._system.parameters]
+        edges = Function(
+            [each.value for each in mode.where], [*mode.variables, *self._system.parameters]
         )
-        return states, np.sum(slacks(np.hstack([states, ranges])) <= 0, axis=1) == 0
+        return states, np.sum(edges(np.hstack([states, ranges])) <= 0, axis=1) == 0
 
     def _on_motion(self, index: int) -> tuple[Array, Array]:
         visited = self._motion[index]

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.monomials import unit
-from gridcert.algebra.spline import Preimage, Spline, invert
+from gridcert.algebra.spline import Preimage, Spline
 from gridcert.proof.enclosure.elementary import reciprocal
 from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import Taylor, combine, space

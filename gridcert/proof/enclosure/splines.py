@@ -5,8 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from gridcert.algebra.bsplines import ORDER, PIECE_BASIS, locate
 from gridcert.algebra.monomials import Exponent, monomials
-from gridcert.algebra.spline import ORDER, PIECE_BASIS, Spline, locate
+from gridcert.algebra.spline import Spline
 from gridcert.proof.enclosure.taylor import EPSILON, UNDERFLOW, Taylor, combine
 from gridcert.support.arrays import Array
 

@@ -1,32 +1,56 @@
 """The system as it looks in a region's coordinates: flow, edges, guards and resets in terms of y.
 
-The search and the proof see only this, so both treat boxes and tubes alike.
+A chart maps the cube [-1, 1]^d onto a region. Its coordinates y are one for each state, then one
+for each uncertain parameter. The proof sees only this, so it treats every kind of region alike.
+A kind is a `Region` with its `Domain`: see `box` and `tube`.
 """
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from gridcert.algebra.derivative import jacobian
-from gridcert.algebra.expression import ONE, ZERO, Expr, as_expr, power, substitute, variable
+from gridcert.algebra.expression import ONE, ZERO, Expr, as_expr, build, substitute, variable
+from gridcert.algebra.matrices import dot, objects
 from gridcert.algebra.system import HybridSystem
-from gridcert.proof.statement.region import (
-    Box,
-    BoxChart,
-    Region,
-    Segment,
-    SegmentChart,
-    dot,
-    objects,
-    parameter_values,
-)
+from gridcert.proof.statement.goal import Goal, positive
+from gridcert.proof.statement.tolerance import TypedRegion
 from gridcert.support.arrays import Array
-from gridcert.support.guesses.sampling import into_cylinder, lattice
+from gridcert.support.guesses.sampling import lattice
+
+
+@dataclass(frozen=True)
+class Region(ABC):
+    """The numbers that a certificate stores about one region of one mode."""
+
+    mode: int
+
+    @abstractmethod
+    def domain(self, system: HybridSystem, index: int) -> Domain: ...
+
+    @abstractmethod
+    def check_fit(self, system: HybridSystem, regions: Sequence[Region], index: int) -> None:
+        """Raises ValueError unless it fits the system, as `regions[index]`."""
+
+
+class Chart(Protocol):
+    states: Array  # x, in terms of y
+    jacobian: Array  # J
+
+    def pull_back(self, vector: Array) -> Array:
+        """J⁻¹ v."""
+
+    def jacobian_rate(self, field: Array) -> Array:
+        """The time derivative of J along a field in y."""
+
+    def inverse(self, states: Array) -> Array:
+        """y, in terms of x."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +98,11 @@ class Exit:
         values.update(zip(target.chart.states, self.states, strict=True))
         return objects(substitute(list(table.flat), values)).reshape(table.shape)
 
+    def landing_margins(self) -> list[tuple[str, Expr]]:
+        """Each of the target's edges and faces, with its value where the reset lands."""
+        edges = [(edge.name, self.after([edge.value])[0]) for edge in self.target.edges]
+        return edges + self.target.face_margins(self)
+
     @cached_property
     def chart_jacobian(self) -> Array:
         """G: the derivative of `landing` in the source's state coordinates."""
@@ -84,16 +113,24 @@ class Exit:
         return objects(columns).T
 
 
-class Domain:
+class Domain(ABC):
     """One region of one mode. K is the cube, cut by `edges`, less what lies beyond `exits`."""
+
+    kind: ClassVar[str]
+    metric_rows_left_out: ClassVar[int] = 0  # the first so many rows and columns of P are zero
 
     def __init__(self, system: HybridSystem, region: Region, index: int) -> None:
         self.system, self.region, self.index = system, region, index
         self.mode = system.modes[region.mode]
+        self.jumps = {k: jump for k, jump in enumerate(system.jumps) if jump.source == region.mode}
         self.size = len(self.mode.states)
         self.coordinates = [variable(k) for k in range(self.size + len(system.ranges))]
-        self.parameters = parameter_values(system, self.size)
-        self.chart = self._box_chart(region) if isinstance(region, Box) else SegmentChart(region)
+        self.dimension = len(self.coordinates)
+        self.parameters = {
+            variable(each.name): (each.low + each.high) / 2 + (each.high - each.low) / 2 * y
+            for each, y in zip(system.ranges, self.coordinates[self.size :], strict=True)
+        }
+        self.chart = self._make_chart()
         self._values = dict(zip(self.mode.variables, self.chart.states, strict=True))
         self._values.update(self.parameters)
         self.flow = self.express(self.mode.flow)  # f, in the user's states
@@ -102,35 +139,78 @@ class Domain:
         # Guards that must not fire in K, each with any condition that excuses it.
         self.barred: list[tuple[Guard, list[tuple[Expr, ...]]]] = []
 
-    def _box_chart(self, box: Box) -> BoxChart:
-        assert self.mode.bounds is not None
-        low, high = (
-            substitute(ends, self.parameters) for ends in zip(*self.mode.bounds, strict=True)
-        )
-        return BoxChart(objects(low) - objects(box.padding), objects(high) + objects(box.padding))
+    # What each kind answers for itself.
+
+    @abstractmethod
+    def _make_chart(self) -> Chart: ...
+
+    @abstractmethod
+    def connect(self, domains: Sequence[Domain]) -> None:
+        """Fills `exits` and `barred`."""
 
     @property
-    def is_segment(self) -> bool:
-        return isinstance(self.region, Segment)
-
-    @property
-    def is_given(self) -> bool:
-        """Whether the region is the user's own, and not one that the search found."""
-        return self.system.find is None
-
-    @property
-    def dimension(self) -> int:
-        return len(self.coordinates)
-
-    @property
+    @abstractmethod
     def faces(self) -> range:
-        """The axes whose ends bound K. A segment's ball lies within its other faces."""
-        return range(1 if self.is_segment else self.size)
+        """The axes whose ends bound K."""
+
+    @abstractmethod
+    def face_name(self, axis: int, side: int) -> str: ...
+
+    @cached_property
+    @abstractmethod
+    def edges(self) -> list[Level]:
+        """K lies where none of these is negative."""
+
+    @abstractmethod
+    def annihilators(self, field: Array) -> list[Array]:
+        """Choices of E. With several, the k-th exists where the flow's k-th component is not 0."""
+
+    @abstractmethod
+    def face_margins(self, exit: Exit) -> list[tuple[str, Expr]]:
+        """For a jump into this domain: what is positive where it lands inside the faces."""
+
+    def own_face_margins(self) -> list[Expr]:
+        """The same at a point of this domain, in the form that a reset may carry over."""
+        return []
+
+    def guards_to_clear(self) -> list[Guard]:
+        """Those whose firing part a jump into this domain must be shown to land short of."""
+        return []
+
+    def region_goals(self) -> list[Goal]:
+        """They show `defined`, unless `flow_goals` do."""
+        return []
+
+    def must_not_vanish(self) -> list[Expr]:
+        """That these are never all zero shows `moving`, unless `flow_goals` do."""
+        return []
+
+    def flow_goals(self) -> list[Goal]:
+        """Proved along with `flow`."""
+        return []
+
+    def jump_goals(self, exit: Exit) -> list[Goal]:
+        """Proved along with `jump`."""
+        return []
+
+    def typed_region(self) -> TypedRegion | None:
+        """What K must stay near to, if the user typed any bounds."""
+        return None
+
+    @property
+    def pieces(self) -> int:
+        """Of the chart, along the first axis."""
+        return 1
 
     def spread(self, count: int, skip: int = 0) -> Array:
         """(count, d): well-spread points of a simple shape that holds K."""
-        points = lattice(count, self.dimension, skip)
-        return into_cylinder(points) if self.is_segment else points
+        return lattice(count, self.dimension, skip)
+
+    @property
+    def is_segment(self) -> bool:  # TEMPORARY
+        return self.kind == "segment"
+
+    # What all kinds share.
 
     def express(self, expressions: Sequence[Expr]) -> Array:
         """Expressions of the user's states, in terms of y."""
@@ -163,35 +243,14 @@ class Domain:
         moved = self.derivative(self.mode.flow) @ chart.jacobian - chart.jacobian_rate(self.field)
         return np.stack([chart.pull_back(column) for column in moved.T], axis=1)
 
-    @cached_property
-    def edges(self) -> list[Level]:
-        """K lies where none of these is negative."""
-        region, y = self.region, self.coordinates
-        if isinstance(region, Segment):
-            ball = ONE - sum(power(u, 2) for u in y[1:])
-            return [self.chart_level("the tube's wall", ball, [ZERO, *(u * -2 for u in y[1:])])]
-        edges = [
-            self.level(f"the edge `{each.text}`", each.slack + slack)
-            for each, slack in zip(self.mode.where, region.slack, strict=True)
-        ]
-        if region.barrier is not None:
-            gradient = [region.barrier.expressions(y, k)[0] for k in range(self.size)]
-            value = region.barrier.expressions(y)[0]
-            edges.append(self.chart_level("the edge that was found", value, gradient))
-        return edges
-
     def face(self, axis: int, side: int) -> Level:
         """Zero on the face `y[axis] = side`, and positive inside."""
-        end = "upper" if side > 0 else "lower"
-        name = (
-            "the tube's end" if self.is_segment else f"the {end} bound of {self.mode.states[axis]}"
-        )
-        return self.along_axis(name, axis, -side, 1)
+        return self.along_axis(self.face_name(axis, side), axis, -side, 1)
 
     def guard(self, jump: int, *more: Expr) -> Guard:
         transition = self.system.jumps[jump]
         level = self.level(f"the guard of jumps.{jump}", transition.guard)
-        return Guard(level, (level.rate, *self.express([w.slack for w in transition.when]), *more))
+        return Guard(level, (level.rate, *self.express([w.value for w in transition.when]), *more))
 
     def add_exit(self, guard: Guard, reset: Sequence[Expr], target: Domain) -> None:
         states = self.express(reset)
@@ -204,59 +263,38 @@ class Domain:
         slopes = self.derivative(reset) @ self.chart.jacobian
         self.exits.append(Exit(guard, target, states, landing, slopes))
 
+    def annihilator(self, field: Array, pivot: int) -> Array:
+        """An E that exists where this component of the flow is not zero."""
+        E = objects([ZERO, ONE])[np.eye(self.size, dtype=int)]
+        E[pivot] = [-build("div", component, field[pivot]) for component in field]
+        return np.delete(E, pivot, axis=1)
+
+    def defined(self) -> Goal:
+        guards = [each.guard for each in self.exits] + [guard for guard, _ in self.barred]
+        parts = [*self.chart.states, *self.flow, *self.field]
+        parts += [edge.value for edge in self.edges]
+        parts += [part for guard in guards for part in guard.passed]
+        return Goal("defined", "the flow, a guard or an edge", objects(parts))
+
+    def landing_goals(self, exit: Exit) -> list[Goal]:
+        """That the reset lands inside the target's edges and faces."""
+        # An edge that the reset carries over unchanged holds already, though not strictly.
+        known = [*(edge.value for edge in self.edges), *self.own_face_margins()]
+        margins = exit.landing_margins()
+        return [positive("landing", name, value) for name, value in margins if value not in known]
+
 
 def build_domains(system: HybridSystem, regions: Sequence[Region]) -> list[Domain]:
-    """One box for each mode, in order; or the segments of a tube, each leading to the next."""
-    domains = [Domain(system, region, index) for index, region in enumerate(regions)]
+    """The regions must have passed `check_layout`."""
+    domains = [region.domain(system, index) for index, region in enumerate(regions)]
     for domain in domains:
-        region = domain.region
-        jumps = {k: jump for k, jump in enumerate(system.jumps) if jump.source == region.mode}
-        if isinstance(region, Box):
-            for k, jump in jumps.items():
-                domain.add_exit(domain.guard(k), jump.reset, domains[jump.target])
-            continue
-        following = domains[(domain.index + 1) % len(domains)]
-        gate = domain.along_axis("the tube's seam", 0, 1, -region.gate)
-        if region.jump is None:
-            # Its rate needs no test: `moving` shows that s rises all over K.
-            domain.add_exit(Guard(gate, (ONE,)), domain.mode.variables, following)
-        else:
-            guard = domain.guard(region.jump, gate.value)
-            domain.add_exit(guard, jumps[region.jump].reset, following)
-        domain.barred = [
-            (domain.guard(k), [(gate.value,)] if k == region.jump else []) for k in jumps
-        ]
+        domain.connect(domains)
     return domains
 
 
 def check_layout(system: HybridSystem, regions: Sequence[Region]) -> None:
-    """Raises ValueError unless the regions fit the system, as `build_domains` assumes."""
-    boxes = [region for region in regions if isinstance(region, Box)]
-    segments = [region for region in regions if isinstance(region, Segment)]
-    if bool(segments) == bool(boxes) or bool(segments) != (system.find == "tube"):
+    """Raises ValueError unless the regions fit the system."""
+    if not regions:
         raise ValueError("the regions are not of the kind that `region.find` asks for")
-    if boxes and [box.mode for box in boxes] != list(range(len(system.modes))):
-        raise ValueError("there must be one region for each mode, in order")
-    for box in boxes:
-        mode = system.modes[box.mode]
-        if (len(box.padding), len(box.slack)) != (len(mode.states), len(mode.where)):
-            raise ValueError("a region's widening does not match its bounds and inequalities")
-        if not all(each >= 0 for each in (*box.padding, *box.slack)):
-            raise ValueError("a region's widening is negative")
-        if (box.barrier is not None) != (system.find == "largest"):
-            raise ValueError('a region has a barrier exactly if `find` is "largest"')
-        shape = (len(mode.states) + len(system.ranges), 1)
-        if box.barrier and (box.barrier.terms.dimension, box.barrier.outputs) != shape:
-            raise ValueError("a barrier does not match its mode's states")
-    for segment, following in zip(segments, segments[1:] + segments[:1], strict=True):
-        if segment.mode not in range(len(system.modes)) or system.ranges:
-            raise ValueError(
-                "a segment of the tube does not belong to a mode with fixed parameters"
-            )
-        size = len(system.modes[segment.mode].states)
-        if (segment.chart.terms.dimension, segment.chart.outputs) != (size, size):
-            raise ValueError("a segment of the tube does not match its mode's states")
-        joins = {k: (jump.source, jump.target) for k, jump in enumerate(system.jumps)}
-        expected = (segment.mode, segment.mode) if segment.jump is None else joins.get(segment.jump)
-        if expected != (segment.mode, following.mode):
-            raise ValueError("a segment of the tube does not lead to the next")
+    for index, region in enumerate(regions):
+        region.check_fit(system, regions, index)

@@ -7,23 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcert.algebra.expression import ZERO, Expr, build
+from gridcert.algebra.matrices import dot
 from gridcert.algebra.monomials import up_to
 from gridcert.algebra.spline import Spline
 from gridcert.proof.statement.domain import Domain
-from gridcert.proof.statement.region import dot
 from gridcert.support.arrays import Array
 
 
 def entry_basis(domain: Domain) -> Array:
     """(entries, n, n): the symmetric matrix that each output of `Metric.shape` multiplies.
 
-    They run along the rows of the upper triangle. On a segment, whose first coordinate always
-    advances, P needs no first row or column.
+    They run along the rows of the upper triangle, but for those that the domain leaves out.
     """
     rows, columns = np.triu_indices(domain.size)
     basis = np.zeros((len(rows), domain.size, domain.size), dtype=int)
     basis[np.arange(len(rows)), rows, columns] = basis[np.arange(len(rows)), columns, rows] = 1
-    return basis[domain.size :] if domain.is_segment else basis
+    return basis[rows >= domain.metric_rows_left_out]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.proof.statement.domain import Exit
-from gridcert.proof.statement.region import Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
 from gridcert.report.drawing.view import View
@@ -25,7 +25,7 @@ def _levels(system: HybridSystem, jump: Transition) -> Function:
     """The guard, then all that must be positive for it to fire."""
     phase = system.modes[jump.source]
     rate = jacobian([jump.guard], phase.variables)[0] @ np.array(phase.flow)
-    return Function([jump.guard, rate, *(each.slack for each in jump.when)], phase.variables)
+    return Function([jump.guard, rate, *(each.value for each in jump.when)], phase.variables)
 
 
 def past_a_guard(system: HybridSystem, mode: int, states: Array) -> Array:

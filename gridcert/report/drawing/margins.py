@@ -9,9 +9,10 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
+from gridcert.algebra.matrices import objects
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
-from gridcert.proof.statement.region import Segment, objects
+from gridcert.proof.statement.tube import Segment
 from gridcert.report.drawing.outline import directions
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from gridcert.algebra.spline import Preimage
 from gridcert.certificates.coordinates import CoordinateMap
-from gridcert.proof.statement.region import Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import bisect, hull, mesh, trace
 from gridcert.report.drawing.view import View

@@ -11,7 +11,7 @@ import numpy as np
 from gridcert.algebra.expression import Expr
 from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
 from gridcert.certificates.coordinates import CoordinateMap, locate
-from gridcert.proof.statement.conditions import on_region
+from gridcert.proof.statement.claim import on_region
 from gridcert.report.drawing.style import assignments
 from gridcert.report.drawing.view import View, alike_modes
 from gridcert.search.probe import Probe

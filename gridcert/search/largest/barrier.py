@@ -15,8 +15,8 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.spline import Spline
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
-from gridcert.proof.statement.region import Box
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
 from gridcert.search.grid import cluster

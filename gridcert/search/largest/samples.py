@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.statement.conditions import on_firing_guard, on_region
+from gridcert.proof.statement.claim import on_firing_guard, on_region
 from gridcert.search.grid import Grid, default_count
 from gridcert.search.largest.singular_points import Hazards
 from gridcert.search.probe import Probe

@@ -9,7 +9,7 @@ from gridcert.algebra.monomials import Monomials, up_to
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import entry_basis
-from gridcert.proof.statement.region import Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.search.basis import Family
 from gridcert.support import limits
 from gridcert.support.errors import InputError

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.proof.statement.region import Segment
+from gridcert.proof.statement.tube import Segment
 from gridcert.search.tube.centre_curve import MOST_PIECES, spines_of
 from gridcert.search.tube.ellipses import Ellipses
 from gridcert.search.tube.margin import Strain, strain

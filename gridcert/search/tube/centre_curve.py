@@ -15,7 +15,7 @@ from scipy.linalg import null_space
 from scipy.sparse import bsr_array, csr_array, eye_array, kron, vstack
 from scipy.sparse.linalg import splu
 
-from gridcert.algebra.spline import control_weights
+from gridcert.algebra.floats.splines import control_weights
 from gridcert.search.tube.reach import NotSmooth, Reach
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Arc, Flow

@@ -6,8 +6,10 @@ import numpy as np
 
 from gridcert.algebra.expression import walk
 from gridcert.proof.covering.judge import Judge
-from gridcert.proof.covering.subdivision import first_cells, taylor_order
-from gridcert.proof.statement.conditions import Claim
+from gridcert.proof.enclosure.cells import first_cells
+from gridcert.proof.statement.claim import Claim
+from gridcert.proof.steering import splits
+from gridcert.proof.steering.splits import taylor_order
 from gridcert.support.budget import Budget
 
 _FOLLOWED = 64
@@ -23,7 +25,10 @@ def work_of_cell(claim: Claim) -> int:
 
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
     """It stops counting above `most`, and leaves violations to refinement."""
-    judge, cells = Judge(claim, taylor_order(claim)), first_cells(claim.domain, claim.face)
+    judge, cells = (
+        Judge(claim, taylor_order(claim)),
+        first_cells(claim.domain.dimension, claim.domain.pieces, claim.face),
+    )
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
     while len(cells) and total <= most:
         budget.check()
@@ -32,7 +37,7 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
             weight *= len(cells) / _FOLLOWED
             cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
         judgement = judge(cells.centres, cells.radii)
-        benefit = cells.benefit(judgement.split)
+        benefit = splits.benefit(cells, judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
         # While nothing settles, two halvings at once save time and cost little accuracy.
         hopeless = remaining.mean() > 0.8 and weight < _FOLLOWED / 2

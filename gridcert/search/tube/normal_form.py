@@ -15,7 +15,8 @@ import numpy as np
 from scipy.sparse import bmat, bsr_array, csr_array, eye_array, kron
 from scipy.sparse.linalg import splu
 
-from gridcert.algebra.spline import ORDER, blend, control_weights
+from gridcert.algebra.bsplines import ORDER
+from gridcert.algebra.floats.splines import blend, control_weights
 from gridcert.search.tube.transverse_chart import Ball, Sleeve, with_next
 from gridcert.support.arrays import Array
 

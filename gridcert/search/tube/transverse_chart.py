@@ -9,9 +9,10 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from gridcert.algebra.floats.splines import blend, control_weights, invert
 from gridcert.algebra.monomials import Monomials, up_to
-from gridcert.algebra.spline import Preimage, Spline, blend, control_weights, invert
-from gridcert.proof.statement.region import Segment
+from gridcert.algebra.spline import Preimage, Spline
+from gridcert.proof.statement.tube import Segment
 from gridcert.search.basis import Family
 from gridcert.search.tube.centre_curve import Spine, fitted
 from gridcert.support.arrays import Array

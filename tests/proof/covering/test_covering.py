@@ -9,9 +9,11 @@ from hand_built import ALLOWANCE, ring_tube, strip
 
 from gridcert.algebra.expression import as_expr, build
 from gridcert.proof.covering.judge import Judge
-from gridcert.proof.covering.subdivision import Cells, Cover, depth_first, first_cells
+from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.covering.workers import Workers
-from gridcert.proof.statement.conditions import Claim, Goal
+from gridcert.proof.enclosure.cells import Cells, depth_first, first_cells
+from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.goal import Goal
 from gridcert.support.budget import Budget, OutOfTime
 
 DOMAIN = strip().domains[0]
@@ -110,7 +112,7 @@ def test_running_out_of_cells_or_time_is_not_a_proof():
 
 @pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])
 def test_shares_lose_no_batch(place, monkeypatch):
-    monkeypatch.setattr("gridcert.proof.covering.subdivision._COEFFICIENTS_AT_ONCE", 500)
+    monkeypatch.setattr("gridcert.proof.steering.splits._COEFFICIENTS_AT_ONCE", 500)
     dip = (x - place) * (x - place) + (y - place) * (y - place)
     assert settles(claim(positive(dip + 1e-3)), jobs=3)
     assert not settles(claim(positive(dip - 1e-3)), jobs=3)
@@ -124,7 +126,7 @@ def assert_tiles_the_square(cells):
 
 @pytest.mark.parametrize("domain", [DOMAIN, ring_tube().domains[0]], ids=["box", "segment"])
 def test_first_cells_tile_the_cube(domain):
-    assert_tiles_the_square(first_cells(domain))
+    assert_tiles_the_square(first_cells(domain.dimension, domain.pieces))
 
 
 def test_depth_first_leaves_tile_the_cube():
@@ -135,14 +137,14 @@ def test_depth_first_leaves_tile_the_cube():
         leaves.append(cells[done])
         return cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
 
-    assert sum(depth_first(first_cells(DOMAIN), 37, visit)) > 256
+    assert sum(depth_first(first_cells(2), 37, visit)) > 256
     centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
     assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
 
 
 def test_a_helper_process_judges_as_this_one_does_even_if_it_dies(monkeypatch):
     monkeypatch.setattr("gridcert.proof.covering.workers._WORTH_STARTING", -1)
-    cells, workers = first_cells(DOMAIN), Workers(2)
+    cells, workers = first_cells(2), Workers(2)
 
     def assert_same_as_alone(goal):
         judge = Judge(claim(positive(goal)), 2)

@@ -6,8 +6,8 @@ import pytest
 from gridcert.algebra.expression import variable
 from gridcert.algebra.floats.function import Function
 from gridcert.model.scope import Scope
-from gridcert.proof.covering.signs import lower_bound, upper_bound
 from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 
 XY = [variable("x"), variable("y")]
 POINTS = np.vstack([np.zeros(2), np.random.default_rng(0).uniform(-1, 1, (500, 2))])

@@ -80,8 +80,8 @@ def padded(case, *padding):
     return replace(case, padding=padding)
 
 
-def loosened(slack, *where, dy="-y"):
-    return replace(strip(dy, where=where), slack=slack)
+def loosened(loosening, *where, dy="-y"):
+    return replace(strip(dy, where=where), loosening=loosening)
 
 
 # Under each condition, by name: a family of cases, a value that is proved, and one at which the
@@ -261,7 +261,7 @@ TWINS = {
         "huge_range": (lambda k: replace(strip(x=(-1e3, 1), y=(-1e6, 1e6)), padding=k), 9e-6, 2e-5),
         "huge_state": (lambda k: padded(far_guard(), k, 1e-9), 9e-3, 1.1e-2),
         "huge_state_without_guard": (lambda k: padded(far_guard(1e9), 1e-3, k), 9e-6, 2e-5),
-        "slack": (lambda k: loosened(k, "y <= 0.5"), 0.9e-5, 1.1e-5),
+        "loosening": (lambda k: loosened(k, "y <= 0.5"), 0.9e-5, 1.1e-5),
         "flat_edge": (lambda k: loosened(k, "y / 1000 <= 0.0005"), 0.9e-8, 1.1e-8),
         "steep_edge": (lambda k: loosened(k, "1000 * y <= 500"), 0.9e-2, 1.1e-2),
         "flat_in_one_place": (
@@ -322,10 +322,10 @@ def test_single_claim(case, claim, named):
     assert case.failing(only=claim) == {named}
 
 
-@pytest.mark.parametrize(("slack", "holds"), [(1e-9, True), (1e-7, False)])
-def test_a_sharp_corner_moves_farther_than_its_edges(slack, holds):
-    """Each edge moves by the slack, and the tip of the wedge by a thousand times as much."""
-    wedge = loosened(slack, "y <= (x - 0.3) / 1000", "y >= (0.3 - x) / 1000")
+@pytest.mark.parametrize(("loosening", "holds"), [(1e-9, True), (1e-7, False)])
+def test_a_sharp_corner_moves_farther_than_its_edges(loosening, holds):
+    """Each edge moves by the loosening, and the tip of the wedge by a thousand times as much."""
+    wedge = loosened(loosening, "y <= (x - 0.3) / 1000", "y >= (0.3 - x) / 1000")
     assert (wedge.prover.widening() is None) == holds
 
 
@@ -335,4 +335,4 @@ def test_an_edge_must_be_defined_on_the_way_back_to_the_typed_region():
 
 
 def test_a_cusp_beyond_a_guard_is_not_overlooked():
-    assert island(0).prover.cut_off().how == "undecided"
+    assert island(0).prover.behind_guards().how == "undecided"

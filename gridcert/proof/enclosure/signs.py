@@ -7,6 +7,7 @@ import numpy as np
 from gridcert.algebra.monomials import unit
 from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
 from gridcert.support.arrays import Array
+from gridcert.support.guesses.directions import cancelling_multiple, convex_squares, whitening
 
 _WORTH_SQUARES = 64  # doubtful cells; fewer are quicker to split
 
@@ -44,12 +45,7 @@ def less_squares(model: Taylor) -> Taylor:
     )
     rows = [[space.terms.index[unit(size, i, j)] for j in range(size)] for i in range(size)]
     quadratic = coefficients[rows].T * (1 + np.eye(size)) / 2
-    curvatures, axes = np.linalg.eigh(quadratic)
-    for curvature, axis in zip(np.maximum(curvatures.T, 0), axes.T, strict=True):
-        reach = np.abs(axis).sum(axis=0)
-        slope = (coefficients[1 : 1 + size] * axis).sum(axis=0)
-        offset = np.clip(slope / (2 * curvature + 1e-300), -reach, reach)
-        terms = np.sqrt(curvature) * np.vstack([offset, axis])
+    for terms in convex_squares(coefficients[1 : 1 + size], quadratic):
         affine = Taylor(space, terms, np.zeros_like(terms))
         model = model - affine * affine
     return model
@@ -57,10 +53,7 @@ def less_squares(model: Taylor) -> Taylor:
 
 def multiplier(model: Taylor, constraint: Taylor) -> Array:
     """The multiple of the constraint that cancels most of the model's variation."""
-    rows = min(len(model.coefficients), len(constraint.coefficients))
-    along = (model.coefficients[1:rows] * constraint.coefficients[1:rows]).sum(axis=0)
-    ratio = along / (constraint.coefficients[1:] ** 2).sum(axis=0)
-    return np.where(np.isfinite(ratio), ratio, 0.0)
+    return cancelling_multiple(model.coefficients, constraint.coefficients)
 
 
 def on_surface(model: Taylor, surface: Taylor) -> Taylor:
@@ -92,11 +85,7 @@ def diagonalised(matrix: Sequence[Sequence[Taylor]]) -> list[list[Taylor]]:
     if len(matrix) == 1:
         return [[matrix[0][0]]]
     centre = np.array([[entry.centre for entry in row] for row in matrix]).transpose(2, 0, 1)
-    centre = np.where(np.isfinite(centre), centre, 0.0)
-    scale = 1 / np.sqrt(np.abs(np.einsum("nii->ni", centre)) + 1e-150)
-    values, vectors = np.linalg.eigh(np.nan_to_num(centre * scale[:, None] * scale[..., None]))
-    change = vectors * scale[..., None] / np.sqrt(np.abs(values) + 1e-16)[:, None]
-    change = np.ascontiguousarray(change.transpose(2, 1, 0))
+    change = whitening(centre)
     columns = [combine(change, row) for row in matrix]
     lower = [combine(change[: k + 1], row) for k, row in enumerate(zip(*columns, strict=True))]
     return [[lower[max(i, j)][min(i, j)] for j in range(len(lower))] for i in range(len(lower))]

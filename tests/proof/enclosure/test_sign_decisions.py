@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from arb_oracle import member, model_of, polynomial_at, probes
 
-from gridcert.proof.covering.signs import (
+from gridcert.proof.enclosure.signs import (
     diagonalised,
     is_dominant,
     less_squares,

@@ -7,77 +7,45 @@ in K to the inner side of every typed edge at once.
 
 import numpy as np
 
-from gridcert.algebra.floats.function import Function
-from gridcert.proof.covering.boundary import Boundary, ascent, unsettled_places
-from gridcert.proof.covering.signs import lower_bound, upper_bound
-from gridcert.proof.covering.subdivision import Cells
+from gridcert.proof.covering.boundary import Boundary
+from gridcert.proof.covering.subdivision import unsettled_places
+from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
 from gridcert.proof.statement.domain import Domain
-from gridcert.proof.statement.region import Box, BoxChart
+from gridcert.proof.statement.tolerance import TypedRegion, tolerances
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.proof.steering.splits import widths_by_axis
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
+from gridcert.support.guesses.directions import ascent
 
-TOLERANCE = 1e-5  # of a state's range, and no more than this in its own units
-_OF_MAGNITUDE = 1e-11  # of a huge state that runs up to a guard: rounding hides a smaller gap
 _STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for a sharp corner
 
 
-def tolerances(widths: Array, magnitudes: Array, crosses: Array) -> Array:
-    """How far K may reach beyond the typed region. (states, N) twice, and `crosses_a_guard`.
-
-    A share of the range alone would not do: bounds of ±1e6 would let an edge move by 20.
-    """
-    largest = np.maximum(TOLERANCE, _OF_MAGNITUDE * magnitudes * crosses[:, None])
-    return np.asarray(np.minimum(TOLERANCE * widths, largest))
-
-
-def crosses_a_guard(domain: Domain) -> Array:
-    """(states,): whether a guard lies between its two bounds, with the other states midway."""
-    system, index = domain.system.at(), domain.region.mode
-    low, high = Function(system.modes[index].bounds, []).at(np.empty(0)).T
-    reach = np.diag(high - low) * 0.5001  # a guard on a bound counts
-    guards = [jump.guard for jump in system.jumps if jump.source == index]
-    below, above = (
-        Function(guards, domain.mode.variables)((low + high) / 2 + side * reach) for side in (-1, 1)
-    )
-    return np.asarray((np.sign(below) * np.sign(above) < 0).any(axis=1))
-
-
 class Widening:
-    """Of one box. `visited` counts its cells."""
+    """Of one domain. `visited` counts its cells."""
 
-    def __init__(self, domain: Domain) -> None:
-        box, mode, y = domain.region, domain.mode, domain.coordinates
-        assert isinstance(box, Box) and isinstance(domain.chart, BoxChart) and mode.bounds
-        self.domain, self.visited, self._walls = domain, 0, Boundary(domain)
-        low, high = zip(*mode.bounds, strict=True)
-        typed = [x - end for x, end in zip(mode.variables, low, strict=True)]
-        typed += [end - x for x, end in zip(mode.variables, high, strict=True)]
-        levels = [domain.level("", each) for each in (*typed, *(w.slack for w in mode.where))]
-        # In K, no typed edge's value is below minus its deficit.
-        self._deficits = np.array([*box.padding, *box.padding, *box.slack])[:, None]
-        self._crosses = crosses_a_guard(domain)
-        self._padding = np.array(box.padding)[:, None]
-        self._values = Enclosure([each.value for each in levels], y, 2)
-        self._gradients = Enclosure([part for each in levels for part in each.gradient], y, 2)
-        ends = domain.express(low), domain.express(high)
-        self._sizes = Enclosure(
-            [*(ends[1] - ends[0]), *ends[0], *ends[1], *domain.chart.half], y, 2
-        )
+    def __init__(self, domain: Domain, typed: TypedRegion) -> None:
+        self.domain, self.visited, self._boundary = domain, 0, Boundary(domain)
+        self._deficits = np.array(typed.deficits)[:, None]
+        self._padding, self._crosses = np.array(typed.padding)[:, None], typed.crosses_a_guard
+        self._values = Enclosure(typed.values, domain.coordinates, 2)
+        self._gradients = Enclosure(typed.gradients, domain.coordinates, 2)
+        self._sizes = Enclosure(list(typed.sizes.flat), domain.coordinates, 2)
 
     def prove_tiny(self, budget: Budget) -> Unproved | None:
         stuck = unsettled_places(self.domain, self._classify, budget)
-        if not len(stuck):
+        if stuck is None:
             return None
-        subject = "the region that was widened reaches beyond the typed one by more than a hair"
+        subject = "the region that was widened is not within the tolerance of the typed one"
         return Unproved("widening", subject, self.domain, stuck)
 
     def _classify(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Cells that are settled; those that look hopeless; and what to split."""
         self.visited += len(cells)
-        settled = self._walls.wall_bounds(cells)[1].min(axis=0) < 0
+        settled = self._boundary.bounds(cells)[1].min(axis=0) < 0
         models = self._values(cells.centres, cells.radii)
         crossed = ~(_lower(models) > 0)
         settled |= ~(crossed & (self._deficits > 0)).any(axis=0)  # here K is as typed
@@ -87,7 +55,7 @@ class Widening:
             if len(rest):
                 steps = np.fmin(longest, multiple * padding)
                 settled[rest] = self._step_reaches_typed(cells[rest], steps[:, rest])
-        widths = np.nan_to_num([m.variation[1:] + m.errors[1:] for m in models], posinf=1e30)
+        widths = widths_by_axis(models)
         shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
         # A cell this small has no room to gain from another halving.
         too_small = (longest / 1e4 > cells.radii[:, : self.domain.size].T).all(axis=0)
@@ -99,7 +67,7 @@ class Widening:
         reach = np.zeros_like(points)
         reach[:, : self.domain.size] = steps.T
         highest = np.array([upper_bound(each) for each in self._values(points, reach)])
-        return np.asarray((highest < 0).any(axis=0) & (self._walls.height(points) > 0))
+        return np.asarray((highest < 0).any(axis=0) & (self._boundary.height(points) > 0))
 
     def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
         """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""

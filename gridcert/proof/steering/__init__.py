@@ -1,0 +1,1 @@
+"""What to try next, and why a claim failed. It settles no cell, so a referee may skip it."""

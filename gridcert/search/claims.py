@@ -1,0 +1,119 @@
+"""From a trial's grids to a metric, and the rate to claim for it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.metric.fitting import MetricSearch
+from gridcert.search.metric.margins import Candidate, flows_of, measure
+from gridcert.search.metric.target import Target
+from gridcert.search.trial import Trial
+from gridcert.search.tuning import loop as tuning
+from gridcert.support.budget import stage
+from gridcert.support.rounding import towards_zero
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Those of one round. They grow more generous with each that fails."""
+
+    round: int
+    margin: float  # the share of the rate on the samples that is given up
+    cells: float
+    highest_rate: float = math.inf
+
+    def after(self, unproved: Unproved, most_cells: float) -> "Terms":
+        margin, cells = self.margin, self.cells
+        if unproved.how == "costly":
+            margin *= tuning.MARGIN_AFTER_COST
+            cells = min(tuning.MARGIN_AFTER_COST * cells, most_cells)
+        elif self.round >= tuning.PATIENT_ROUNDS:
+            margin *= tuning.MARGIN_AFTER_VIOLATION
+        return Terms(self.round + 1, min(margin, tuning.LARGEST_MARGIN), cells, self.highest_rate)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A metric that holds on the samples, and the rate to prove with it."""
+
+    candidate: Candidate
+    rate: float
+    terms: Terms
+
+
+class Fitter:
+    """Its search resumes where it was, which is cheap on a grid that was only tightened."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._task, self._grids = trial.task, trial.grids
+        self._wanted = trial.task.problem.settings.rate
+        self.search = MetricSearch(trial.grids, trial.task.problem.settings, trial.task.solver)
+
+    def first(self) -> Fit | Unproved:
+        return self._fit(Terms(0, self._task.preset.margin, self._task.preset.cells))
+
+    def again(self, last: Fit, unproved: Unproved) -> Fit | Unproved:
+        """After the proof of the last fit has failed, and the grid has been tightened there."""
+        terms = last.terms.after(unproved, tuning.REGION_CELLS * self._task.preset.cells)
+        return (last.terms.round > 0 and self._at_a_lower_rate(last, terms)) or self._fit(terms)
+
+    def claiming(self, fit: Fit, rate: float) -> Fit:
+        """The same metric at this rate, which later rounds will not exceed."""
+        claimed = self._wanted or _rounded_down(rate)
+        return Fit(fit.candidate, claimed, replace(fit.terms, highest_rate=rate))
+
+    @stage("searching for a metric")
+    def _fit(self, terms: Terms) -> Fit | Unproved:
+        target, enough = self._target(terms)
+        candidate = self.search.find(target, enough)
+        reached = min(candidate.rate, target.ceiling)
+        least = self._wanted or tuning.NEGLIGIBLE_RATE * target.unit
+        if not candidate.valid or not reached > least:
+            return candidate.unproved()
+        # A rate far below the unit is the difference of much larger terms, and needs more room.
+        room = min(terms.margin * max(reached, target.unit / 2), reached / 2)
+        rate = self._wanted or _rounded_down(min(reached - room, terms.highest_rate))
+        return Fit(candidate, rate, terms)
+
+    def _at_a_lower_rate(self, last: Fit, terms: Terms) -> Fit | None:
+        """Keeps the metric at a slightly lower rate, if that mends it on the tightened grid.
+
+        A new metric would dip somewhere else, and beyond the plane each round is slow.
+        """
+        if self._wanted or max(grid.domain.dimension for grid in self._grids) <= 2:
+            return None
+        candidate = measure(last.candidate.metrics, self._grids)
+        rate = (1 - terms.margin) * candidate.rate
+        if not (candidate.valid and tuning.SMALLEST_KEPT_RATE * last.rate < rate < last.rate):
+            return None
+        return Fit(candidate, _rounded_down(rate), terms)
+
+    def _target(self, terms: Terms) -> tuple[Target, float]:
+        """What to ask of the search, and the rate on the samples that is good enough."""
+        preset, wanted, margin = self._task.preset, self._wanted, terms.margin
+        limit, stride = self._scales()
+        enough = (preset.target_share - (margin - preset.margin)) * limit
+        if wanted and wanted < limit:
+            room = min(limit - wanted, tuning.FIXED_RATE_ROOM * wanted)
+            margin = room / limit * tuning.FIXED_RATE_MARGIN
+            limit, enough = wanted + room, wanted + room * tuning.FIXED_RATE_ENOUGH
+        at_jumps = min(
+            tuning.JUMP_MARGIN_SHARE * margin * limit * stride, tuning.LARGEST_JUMP_MARGIN
+        )
+        smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
+        return Target(limit, limit, at_jumps, margin * tuning.SHORTFALL_SHARE, smoothing), enough
+
+    def _scales(self) -> tuple[float, float]:
+        """The highest rate worth seeking, and the time from jump to jump."""
+        if cycle := self._task.reference.slowest:
+            return self._task.best_rate, cycle.period / len(cycle.arcs)
+        speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self._grids)]
+        speed = np.nan_to_num(np.median(np.concatenate([[1.0], *speeds])), nan=1.0)
+        stride = 2 / float(np.clip(speed, *tuning.SPEED_RANGE))  # across the cube
+        return max(1 / stride, tuning.ABOVE_FIXED_RATE * (self._wanted or 0)), stride
+
+
+def _rounded_down(rate: float) -> float:
+    return towards_zero(rate, tuning.RATE_DIGITS)

@@ -1,0 +1,54 @@
+"""One value of `region.find`: where its regions come from, and what to try when one fails."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+from gridcert.certificates.widening import SHARES, widened
+from gridcert.model.problem import Problem
+from gridcert.proof.statement.domain import Domain, build_domains
+from gridcert.search.metric.families import ladder
+from gridcert.search.task import Step, Steps, Task
+from gridcert.search.tuning import loop as tuning
+
+
+class Finder(ABC):
+    """Making one raises InputError if the problem does not suit it."""
+
+    needs_cycle = True  # to start from
+    typed_domains: Sequence[Domain] = ()  # in which the cycle should lie
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @property
+    @abstractmethod
+    def preset(self) -> tuning.Preset: ...
+
+    @abstractmethod
+    def steps(self, task: Task) -> Iterator[Step]: ...
+
+
+class FinderInBounds(Finder):
+    """Widens the typed regions less, for as long as the widening is what stands in the way."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.typed_domains = build_domains(problem.system, widened(problem.system))
+        ladder(self.typed_domains, problem.settings)  # refuses too large a metric, before any work
+
+    @property
+    def preset(self) -> tuning.Preset:
+        dimension = max(domain.dimension for domain in self.typed_domains)
+        if dimension != 3:
+            return tuning.PLANAR if dimension < 3 else tuning.LARGE
+        planar = all(domain.size < 3 for domain in self.typed_domains)
+        return tuning.PLANAR_WITH_RANGE if planar else tuning.THREE_STATES
+
+    def steps(self, task: Task) -> Iterator[Step]:
+        system, last = task.problem.system, (yield from self.within(task, self.typed_domains))
+        for share in SHARES[1:]:
+            if last.fails("widening"):
+                last = yield from self.within(task, build_domains(system, widened(system, share)))
+
+    @abstractmethod
+    def within(self, task: Task, boxes: Sequence[Domain]) -> Steps: ...

@@ -1,0 +1,84 @@
+"""One choice of regions with its grids, and the conditions that need no metric."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from gridcert.proof.prover import Prover
+from gridcert.proof.statement import conditions
+from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.domain import Domain, Region, build_domains
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.grid import Grid
+from gridcert.search.task import Task
+from gridcert.support.budget import stage
+
+Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
+_REGULARITY: Conditions = (conditions.defined, conditions.moving, conditions.crossing)
+_INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
+
+
+class Trial:
+    """Samples come first, as they are quick. What the prover shows, it will not show again.
+
+    `statistics` and `notes` go with any certificate for these regions.
+    """
+
+    can_narrow = False  # whether a narrower region is the better remedy for a thin margin
+
+    def __init__(
+        self,
+        task: Task,
+        regions: Sequence[Region],
+        statistics: Mapping[str, Any] | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.task, self.regions, self.statistics, self.notes = (
+            task,
+            regions,
+            statistics or {},
+            notes,
+        )
+        self.domains = build_domains(task.problem.system, regions)
+        count = task.problem.settings.samples
+        self.grids = [Grid(domain, count, task.reference.points(domain)) for domain in self.domains]
+
+    @property
+    def samples(self) -> int:
+        return sum(len(grid.points) for grid in self.grids)
+
+    @property
+    def prover(self) -> Prover:
+        return self.task.provers.of(self.task.problem.system, self.regions)
+
+    @stage("proving regularity")
+    def irregular(self) -> Unproved | None:
+        """`defined`, `moving`, `crossing` and `cut_off`."""
+        if not self.samples:
+            return Unproved(
+                "connected", "the region is empty", self.domains[0], self.grids[0].points
+            )
+        if unproved := self.on_samples(_REGULARITY):
+            return unproved
+        prove = self.prover
+        if self.task.quick:
+            return prove.behind_guards()
+        return prove.defined() or prove.moving() or prove.crossing() or prove.behind_guards()
+
+    @stage("proving invariance")
+    def leak(self) -> Unproved | None:
+        """`inflow`, `landing`, `connected` and `widening`."""
+        if unproved := self.on_samples(_INVARIANCE):
+            return unproved
+        prove = self.prover
+        if self.task.quick:
+            return self.shape_fault()
+        return prove.inflow() or prove.landing() or prove.no_cycle_left_out() or self.shape_fault()
+
+    def shape_fault(self) -> Unproved | None:
+        """Even a quick run proves these: samples cannot tell two close pieces from one."""
+        return self.prover.connected() or self.prover.widening()
+
+    def on_samples(self, group: Conditions) -> Unproved | None:
+        self.task.budget.check()
+        found = (grid.check(each(grid.domain)) for grid in self.grids for each in group)
+        return next(filter(None, found), None)

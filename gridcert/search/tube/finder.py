@@ -1,0 +1,143 @@
+"""The widest tube that looks provable, and then narrower ones until one is."""
+
+import math
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcert.model.problem import Problem
+from gridcert.proof.statement import conditions
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.claims import Fit, Fitter
+from gridcert.search.finder import Finder
+from gridcert.search.loop import refine
+from gridcert.search.task import Step, Task
+from gridcert.search.trial import Conditions, Trial
+from gridcert.search.tube.builder import Tube, TubeBuilder
+from gridcert.search.tube.cost import expected_cells, work_of_cell
+from gridcert.search.tuning import loop as tuning
+from gridcert.support.budget import stage
+from gridcert.support.errors import InputError
+
+
+class _TubeTrial(Trial):
+    """A tube was tested on samples as it was built, and is one piece by its making."""
+
+    can_narrow = True
+
+    def on_samples(self, group: Conditions) -> Unproved | None:
+        return super().on_samples(group if self.task.quick else ())
+
+    def shape_fault(self) -> Unproved | None:
+        return None if self.task.quick else super().shape_fault()
+
+
+class _Width(NamedTuple):
+    """A share of the widest tube, with a first metric."""
+
+    share: float
+    trial: Trial
+    fitter: Fitter
+    fit: Fit | Unproved
+
+
+class TubeAroundCycle(Finder):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        if problem.settings.formulation == "paper":
+            raise InputError(
+                'search.formulation: "paper" needs a polynomial W in the states, which a tube has '
+                'not. Use "reduced".'
+            )
+        if any(len(mode.states) == 1 for mode in problem.system.modes):
+            raise InputError(
+                'region.find: a mode with one state has no room for a tube. Use "largest", with '
+                "bounds."
+            )
+
+    @property
+    def preset(self) -> tuning.Preset:
+        states = max(len(mode.states) for mode in self.problem.system.modes)
+        return tuning.TUBES[min(states, max(tuning.TUBES))]
+
+    def steps(self, task: Task) -> Iterator[Step]:
+        widest = _widest(task)
+        share, cause = 1.0, widest.strain.limit
+        tries = tuning.MOST_WIDTHS if widest.strain.worst <= 1 else 1
+        while tries:
+            (share, trial, fitter, fit), tries = yield from _affordable(
+                task, widest, share, cause, tries
+            )
+            if isinstance(fit, Fit):
+                fit = trial.irregular() or trial.leak() or fit
+            last = yield from refine(trial, fitter, fit)
+            if last.certificate:
+                return
+            share, cause = tuning.NARROWING * share, f"the condition `{last.unproved[0].condition}`"
+
+
+@stage("shaping the tube")
+def _widest(task: Task) -> Tube:
+    cycle, limit, wanted = task.reference.slowest, task.best_rate, task.problem.settings.rate
+    assert cycle is not None
+    rate = tuning.TUBE_SHARE * limit
+    if wanted:
+        rate = min(tuning.TUBE_ABOVE_FIXED_RATE * wanted, (wanted + limit) / 2)
+    return TubeBuilder(cycle, rate, task.problem.settings.effort, task.budget).build()
+
+
+def _affordable(
+    task: Task, widest: Tube, share: float, cause: str, tries: int
+) -> Generator[Step, None, tuple[_Width, int]]:
+    """The first width, from this one down, whose proof is not too dear; and the tries left."""
+    previous, uncounted = math.inf, None
+    while True:
+        trial = _TubeTrial(
+            task, widest.segments(share), notes=[f"The tube's width is limited by {cause}."]
+        )
+        fitter, tries = Fitter(trial), tries - 1
+        fit, planar = fitter.first(), max(d.dimension for d in trial.domains) <= 2  # always cheap
+        if isinstance(fit, Unproved) or task.quick or planar or tries < tuning.UNCOUNTED_WIDTHS:
+            return _Width(share, trial, fitter, fit), tries
+        allowed = tuning.TUBE_WORK * task.problem.settings.effort * len(trial.domains)
+        in_time = tuning.WORK_IN_A_SECOND * max(task.budget.remaining, 0.01)
+        affordable = min(allowed / share**tuning.WORK_BY_WIDTH, in_time)
+        fit, work = _economised(trial, fitter, fit, affordable)
+        if uncounted and work < tuning.IMPLAUSIBLY_CHEAP * affordable:
+            yield Step(rounds=1)
+            return uncounted, tries  # its metric merely dipped between samples
+        # Below some width the work stops falling, as thin sections need short cells.
+        if not tuning.TOLERATED_WORK * affordable < work < tuning.INTENDED_WORK * previous:
+            return _Width(share, trial, fitter, fit), tries
+        yield Step(rounds=1, statistics={"samples": trial.samples})
+        counted = work < tuning.COUNTED_WORK * affordable
+        previous, uncounted = (
+            (work, None) if counted else (math.inf, _Width(share, trial, fitter, fit))
+        )
+        wanted = (tuning.INTENDED_WORK * affordable / work) ** tuning.WIDTH_BY_WORK
+        share *= float(np.clip(wanted, *tuning.NARROWING_FOR_WORK))
+        cause = "the work that `search.effort` allows"
+
+
+@stage("estimating the work")
+def _economised(trial: Trial, fitter: Fitter, fit: Fit, affordable: float) -> tuple[Fit, float]:
+    """The highest claim that is affordable, or else the lowest; and the work of the lowest."""
+    task, highest = trial.task, fit.rate
+    least = highest if task.problem.settings.rate else tuning.LEAST_TUBE_SHARE * task.best_rate
+    lowest = min(highest, least)
+    work = _expected_work(trial, fitter.claiming(fit, lowest), tuning.COUNTED_WORK * affordable)
+    for rate in (highest, (lowest + highest) / 2) if work < affordable / 2 else ():
+        if _expected_work(trial, fitter.claiming(fit, rate), affordable) <= affordable:
+            return fitter.claiming(fit, rate), work
+    return fitter.claiming(fit, lowest), work
+
+
+def _expected_work(trial: Trial, fit: Fit, most: float) -> float:
+    """Of proving `flow`, which outweighs the rest. It stops counting above `most`."""
+    total = 0.0
+    for domain in trial.domains:
+        (claim,) = conditions.flow(domain, fit.candidate.metrics, fit.rate)
+        each = work_of_cell(claim)
+        total += each * expected_cells(claim, (most - total) / each, trial.task.budget)
+    return total

@@ -1,0 +1,72 @@
+"""How hard the loop pushes for a high rate, and how it gives way when the proof fails."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Preset:
+    target_share: float  # of the Floquet rate, on the samples, at which to stop raising degrees
+    margin: float  # the share of that rate given up, as the room that cells need
+    cells: float  # for one claim about the metric, before its margin is widened instead
+
+
+# Cells grow dearer with each dimension, so more of the rate is given up.
+PLANAR = Preset(target_share=0.988, margin=0.007, cells=40_000)
+PLANAR_WITH_RANGE = Preset(target_share=0.93, margin=0.03, cells=200_000)
+THREE_STATES = Preset(
+    target_share=0.9, margin=0.03, cells=200_000
+)  # a degree costs a conic program
+LARGE = Preset(target_share=0.78, margin=0.08, cells=400_000)
+# A tube trades rate for width. By the number of states; the last serves any more.
+TUBES = {
+    2: Preset(target_share=0.9, margin=0.03, cells=100_000),
+    3: Preset(target_share=0.75, margin=0.1, cells=300_000),
+    4: Preset(target_share=0.62, margin=0.12, cells=300_000),
+}
+REGION_CELLS = 10  # times a preset's: a claim about the region has no margin to widen
+
+MOST_ROUNDS = 14  # of search, proof and tightening on one region
+PATIENT_ROUNDS = 2  # in which a violation only tightens the grid; later it also widens the margin
+MARGIN_AFTER_VIOLATION = 1.5  # the factor by which it then grows
+MARGIN_AFTER_COST = 2  # the same when cells ran out, which grow by as much
+LARGEST_MARGIN = 0.25  # beyond it, the fault is the region's
+SMALLEST_KEPT_RATE = 0.9  # of the last claim: any lower, and a new metric is worth its time
+RATE_DIGITS = 4  # so that the rate that is printed is the rate that is proved
+
+SMOOTHING = 0.003  # the price of a local rate that swings, which also dips between the samples
+SMOOTHING_GROWTH = 1.5  # in each round that fails
+JUMP_MARGIN_SHARE = 0.6  # of the margin's e-folds in one stride, asked of each jump as well
+LARGEST_JUMP_MARGIN = 0.3  # a fast decay must not make a jump's condition hard
+SHORTFALL_SHARE = 0.2  # of the margin, by which a program may miss its best rate
+
+DECAY_WITHOUT_LIMIT = 5.0  # e-folds a period, when the multipliers are zero and any rate would do
+ABOVE_FIXED_RATE = 2  # times a fixed rate: the scale for rates where the cycle gives none
+FIXED_RATE_ROOM = 0.4  # of a fixed rate: the most by which the search aims above it
+FIXED_RATE_ENOUGH = 0.25  # of that room, at which the search stops
+FIXED_RATE_MARGIN = 1 / 1.5  # of that room, which stands in for the margin
+NEGLIGIBLE_RATE = 1e-6  # of the rate expected: so small a rate is noise, and is not claimed
+SPEED_RANGE = (1e-150, 1e150)  # keeps the scale of rates finite when there is no cycle
+
+# find = "largest"
+CLEARANCES = (0.25, 0.5, 0.8)  # from singular points, as a share of the cycle's own; tried in turn
+GOOD_SHARE = 0.8  # of the Floquet rate, at which the region need back away no further
+MOST_MENDS = 16  # of one barrier, each after a failed proof
+
+# find = "tube"
+TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for width
+TUBE_ABOVE_FIXED_RATE = 1.25  # the same for a fixed rate, which needs room to be proved
+LEAST_TUBE_SHARE = 0.53  # to which the claim may fall, to make a wide tube affordable
+MOST_WIDTHS = 8
+UNCOUNTED_WIDTHS = 3  # the last ones are proved whatever they cost
+NARROWING = 0.6  # of the width, after a failed proof
+TUBE_WORK = 4.8e9  # multiplications in the proof of `flow` on one segment, at an effort of 1
+WORK_BY_WIDTH = (
+    0.7  # a narrower tube may take more, or one that is costly at any width would vanish
+)
+WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
+COUNTED_WORK = 30  # times what is affordable; beyond it, work is not estimated further
+TOLERATED_WORK = 1.2  # times what is affordable: the estimate is no better than that
+INTENDED_WORK = 0.8  # of what is affordable, for the next width; also the least fall worth having
+WIDTH_BY_WORK = 0.25  # the work grows about as the fourth power of the width
+NARROWING_FOR_WORK = (0.4, 0.9)  # limits on one step, as that law is rough
+IMPLAUSIBLY_CHEAP = 3e-3  # of what is affordable, one width after the work was beyond counting
