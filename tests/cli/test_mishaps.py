@@ -153,7 +153,9 @@ def test_an_unwritable_folder_is_found_before_the_work(trouble, tmp_path, monkey
         on_call(monkeypatch, os, "fsync", 1, disk_full)
     else:
         on_call(monkeypatch, Path, "mkdir", 1, read_only)
-    monkeypatch.setattr(search_run, "certify_problem", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr(
+        search_run, "certify_problem", lambda *_, **__: pytest.fail("the work began")
+    )
     assert certify_into(tmp_path / "out") == 2
     assert "cannot write" in capsys.readouterr().err
     assert not any(files_in(tmp_path).values())

@@ -18,4 +18,4 @@ def test_every_mutant_still_changes_its_file():
 @pytest.mark.parametrize("old", ["no such text", "import"])
 def test_missing_or_repeated_text_is_refused(old):
     with pytest.raises(LookupError, match="not once"):
-        Mutant("conditions.py", old, "pass", "").source()
+        Mutant("proof/check.py", old, "pass", "").source()

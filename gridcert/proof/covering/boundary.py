@@ -16,7 +16,7 @@ from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 from gridcert.proof.enclosure.taylor import Taylor, combine
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.steering.proposals import typical_sizes
-from gridcert.proof.steering.splits import widths_by_axis
+from gridcert.proof.steering.splits import blame_of_parts
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.guesses.directions import ascent
@@ -97,9 +97,8 @@ class Boundary:
         rising = ~deciding[self._smooth :].any(axis=0) & self._ascend(
             cells, deciding[: self._smooth]
         )
-        shares = (widths_by_axis(models) * (self._scales * deciding)[:, None]).sum(axis=0)
         outside, inside = highs.min(axis=0) < 0, lows.min(axis=0) > 0
-        return outside | rising, inside, (shares / (shares.sum(axis=0) + 1e-300)).T
+        return outside | rising, inside, blame_of_parts(models, self._scales * deciding)
 
     def _ascend(self, cells: Cells, deciding: Array) -> Array:
         """Whether one direction raises every deciding part, all over the cell."""

@@ -16,7 +16,8 @@ from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.tolerance import TypedRegion, tolerances
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.proof.steering.splits import widths_by_axis
+from gridcert.proof.steering.proposals import beyond_reach
+from gridcert.proof.steering.splits import blame_of_edges
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.guesses.directions import ascent
@@ -55,19 +56,8 @@ class Widening:
             if len(rest):
                 steps = np.fmin(longest, multiple * padding)
                 settled[rest] = self._step_reaches_typed(cells[rest], steps[:, rest])
-        widths = widths_by_axis(models)
-        shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
-        # A cell this small has no room to gain from another halving.
-        too_small = (longest / 1e4 > cells.radii[:, : self.domain.size].T).all(axis=0)
-        hopeless = too_small | self._is_far(cells.centres, longest)
-        return settled, hopeless, (shares * crossed[:, None]).sum(axis=0).T
-
-    def _is_far(self, points: Array, steps: Array) -> Array:
-        """Whether a point is in K, and no step from it reaches the inner side of some edge."""
-        reach = np.zeros_like(points)
-        reach[:, : self.domain.size] = steps.T
-        highest = np.array([upper_bound(each) for each in self._values(points, reach)])
-        return np.asarray((highest < 0).any(axis=0) & (self._boundary.height(points) > 0))
+        hopeless = beyond_reach(self._values, self._boundary.height, cells, longest)
+        return settled, hopeless, blame_of_edges(models, crossed)
 
     def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
         """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""

@@ -6,6 +6,9 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
+from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.signs import upper_bound
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
@@ -44,3 +47,15 @@ def across_guard(domain: Domain, height: Height, exit: Exit, count: int) -> tupl
     step *= _ACROSS_GUARD / np.abs(step).max(axis=1, keepdims=True)
     chosen = np.flatnonzero(height(points - step) > 0)[: count // 100]
     return (points - step)[chosen], (points + step)[chosen]
+
+
+def beyond_reach(edges: Enclosure, height: Height, cells: Cells, steps: Array) -> Array:
+    """Cells not worth halving, in the search for (states, N) steps to the inner side of the edges.
+
+    Either they are tiny already, or their centre is in K and no step from it gets there.
+    """
+    size, reach = len(steps), np.zeros_like(cells.centres)
+    reach[:, :size] = steps.T
+    highest = np.array([upper_bound(each) for each in edges(cells.centres, reach)])
+    is_far = (highest < 0).any(axis=0) & (height(cells.centres) > 0)
+    return np.asarray(is_far | (steps / 1e4 > cells.radii[:, :size].T).all(axis=0))

@@ -22,9 +22,22 @@ def benefit(cells: Cells, guess: Array) -> Array:
     return np.nan_to_num(guess, posinf=0.0) * widths**0.15 + 1e-3 * widths
 
 
-def widths_by_axis(models: Sequence[Taylor]) -> Array:
+def _widths_by_axis(models: Sequence[Taylor]) -> Array:
     """(models, d, N): what each axis adds to each model's width."""
     return np.nan_to_num([each.variation[1:] + each.errors[1:] for each in models], posinf=1e30)
+
+
+def blame_of_parts(models: Sequence[Taylor], weights: Array) -> Array:
+    """(N, d): each axis's share in the widths of the models, weighted by (models, N)."""
+    shares = (_widths_by_axis(models) * weights[:, None]).sum(axis=0)
+    return np.asarray(shares / (shares.sum(axis=0) + 1e-300)).T
+
+
+def blame_of_edges(models: Sequence[Taylor], chosen: Array) -> Array:
+    """The same for models of unlike sizes, of which each that is chosen counts alike."""
+    widths = _widths_by_axis(models)
+    shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
+    return np.asarray((shares * chosen[:, None]).sum(axis=0).T)
 
 
 def taylor_order(claim: Claim) -> int:

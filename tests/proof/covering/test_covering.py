@@ -11,7 +11,7 @@ from gridcert.algebra.expression import as_expr, build
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.covering.workers import Workers
-from gridcert.proof.enclosure.cells import Cells, depth_first, first_cells
+from gridcert.proof.enclosure.cells import Cells, depth_first, first_cells, settles_all
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.support.budget import Budget, OutOfTime
@@ -140,6 +140,25 @@ def test_depth_first_leaves_tile_the_cube():
     assert sum(depth_first(first_cells(2), 37, visit)) > 256
     centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
     assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
+
+
+@pytest.mark.parametrize("how", ["hopeless", "too small", "stopped"])
+def test_a_cover_that_drops_a_cell_is_no_proof(how):
+    def classify(cells):
+        holds_point = (np.abs(cells.centres - 0.3) <= cells.radii).all(axis=1)
+        return ~holds_point, holds_point & (how == "hopeless"), cells.radii
+
+    answers = iter([True, how != "stopped"])
+    assert not settles_all(first_cells(2), 999, classify, lambda: next(answers, True))
+    assert not settles_all(
+        first_cells(2),
+        9,
+        lambda c: (c.radii[:, 0] < 1, False, c.radii),
+        iter([True, False]).__next__,
+    )
+    assert settles_all(
+        first_cells(2), 9, lambda c: (c.radii[:, 0] < 0.01, False, c.radii), lambda: True
+    )
 
 
 def test_a_helper_process_judges_as_this_one_does_even_if_it_dies(monkeypatch):

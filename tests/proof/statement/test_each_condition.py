@@ -290,6 +290,28 @@ def test_twins(condition, family, sound, faulty, others):
     assert family(sound).first_unproved() is None
 
 
+# For each line of the theorem, a case that no other line refuses under that name.
+ALONE = {
+    "defined": ("defined", "flow"),
+    "moving": ("moving", "rest"),
+    "crossing": ("crossing", "grazing"),
+    "behind_guards": ("cut_off", "never_fires"),
+    "jump": ("jump", "neutral"),
+    "flow": ("flow", "rate"),
+    "inflow": ("inflow", "upper_face"),
+    "landing": ("landing", "upper_face"),
+    "no_cycle_left_out": ("cut_off", "second_cycle"),
+    "connected": ("connected", "two_modes"),
+    "widening": ("widening", "padding"),
+}
+
+
+@pytest.mark.parametrize(("condition", "name"), ALONE.values(), ids=ALONE)
+def test_each_hypothesis_is_part_of_the_verdict(condition, name):
+    family, _, faulty, *_ = TWINS[condition][name]
+    assert family(faulty).first_unproved().condition == condition
+
+
 # Claims that other claims back up. Each must still fail by itself, as `conditional` needs it to.
 SINGLE_CLAIMS = {
     "equilibrium": (strip(dx=f"1 - {bump('x - 0.4')}"), "moving", "moving"),
