@@ -130,13 +130,13 @@ class Case:
             )
             if only in (None, claim.condition)
         ]
-        all_unproved = [Cover(claim, Budget(), ALLOWANCE).run() for claim in claims]
-        named = {each.condition for each in all_unproved if each}
+        found = [Cover(claim, Budget(), ALLOWANCE).run() for claim in claims]
+        named = {each.condition for each in found if each}
         # K has no well-defined boundary until these two hold.
         if only is None and not named & {"defined", "crossing"}:
             prover = self.prover
-            all_unproved = prover.connected(), prover.behind_guards(), prover.widening()
-            named |= {each.condition for each in all_unproved if each}
+            found = prover.connected(), prover.behind_guards(), prover.widening()
+            named |= {each.condition for each in found if each}
         return named
 
 

@@ -1,0 +1,57 @@
+"""The loop's rounds, and what a run keeps of them."""
+
+import numpy as np
+import pytest
+from systems import WHEEL, clocked
+
+import gridcert
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search import loop
+from gridcert.search.claims import Terms
+from gridcert.search.tuning import loop as tuning
+from gridcert.support.budget import OutOfTime, stage, stage_of
+
+
+def failure(how):
+    return Unproved("flow", "W", None, np.zeros((1, 2)), how)
+
+
+def test_violations_widen_the_margin_only_after_the_first_rounds():
+    terms, margins = Terms(0, 0.01, 100), []
+    for _ in range(4):
+        terms = terms.after(failure("violated"), 1000)
+        margins.append(terms.margin)
+    assert margins == pytest.approx([0.01, 0.01, 0.015, 0.0225])
+    assert (terms.round, terms.cells) == (4, 100)
+
+
+def test_running_out_of_cells_doubles_the_margin_and_the_cells_up_to_their_limits():
+    terms = Terms(0, 0.1, 300).after(failure("costly"), 1000)
+    assert (terms.margin, terms.cells) == (0.2, 600)
+    terms = terms.after(failure("costly"), 1000)
+    assert (terms.margin, terms.cells) == (tuning.LARGEST_MARGIN, 1000)
+
+
+def test_each_failed_proof_tightens_the_grid_until_the_rounds_run_out(monkeypatch):
+    added = []
+
+    def refuse(trial, fitter, fit):
+        added.append(len(trial.grids[0].added))
+        where = np.array([[0.05 * len(added), 0.3]])
+        return loop.Step(unproved=[Unproved("flow", "W", trial.domains[0], where)], rounds=1)
+
+    monkeypatch.setattr(loop, "_prove", refuse)
+    result = gridcert.certify(clocked(), overrides={"search.samples": 100}, jobs=1)
+    assert (result.verdict, result.statistics["rounds"]) == ("not_proved", tuning.MOST_ROUNDS)
+    assert added[0] == 0 and (np.diff(added) > 0).all()
+
+
+def test_a_quick_run_calls_the_checker_for_no_verdict(monkeypatch):
+    monkeypatch.setattr(loop, "check", lambda *_: pytest.fail("it was asked"))
+    assert gridcert.certify(WHEEL, quick=True, jobs=1).verdict == "sampled"
+
+
+def test_the_innermost_stage_is_the_one_reported():
+    with pytest.raises(OutOfTime) as caught, stage("searching"), stage("proving"):
+        raise OutOfTime
+    assert stage_of(caught.value) == "proving"
