@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from gridcert.algebra.system import HybridSystem
-from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.certificates.kinds import coordinate_map
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.results.result import Failure
 from gridcert.simulation.cycle import Cycle
@@ -96,7 +96,7 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     domain, condition = unproved.domain, unproved.condition
     message, point = _problem(unproved, searched), None
     if len(unproved.points):
-        chart, first = CoordinateMap(domain), unproved.points[:1]
+        chart, first = coordinate_map(domain), unproved.points[:1]
         names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
         values = [*chart.states(first)[0].tolist(), *chart.parameters(first)[0].tolist()]
         point = dict(zip(names, values, strict=True))

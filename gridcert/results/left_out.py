@@ -9,7 +9,7 @@ import numpy as np
 from gridcert.algebra.expression import Expr, substitute
 from gridcert.algebra.floats.function import Function
 from gridcert.certificates.certificate import CertificateData, contents_of
-from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.certificates.kinds import coordinate_map
 from gridcert.certificates.widening import SHARES, as_typed, hairs_of
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.statement.conditions import Claim, Goal
@@ -67,7 +67,7 @@ class _Typed:
     """Points spread evenly over one mode's typed region, and the volume that each stands for."""
 
     def __init__(self, domain: Domain) -> None:
-        self._chart, self.points, drawn = CoordinateMap(domain), np.empty((0, domain.dimension)), 0
+        self._chart, self.points, drawn = coordinate_map(domain), np.empty((0, domain.dimension)), 0
         edges = Function([edge.value for edge in domain.edges], domain.coordinates)
         while len(self.points) < _SAMPLES and drawn < _MOST_DRAWS:
             more = domain.spread(max(_SAMPLES, drawn), drawn)

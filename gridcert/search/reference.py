@@ -10,6 +10,7 @@ import numpy as np
 
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.certificates.kinds import coordinate_map
 from gridcert.proof.statement.domain import Domain
 from gridcert.simulation.cycle import Cycle, find_cycle, given_start
 from gridcert.simulation.trajectory import NoCycle
@@ -41,7 +42,7 @@ class Reference:
         """The cycles in a domain's coordinates."""
         if domain.is_segment:
             return np.outer(np.linspace(-1, 1, 4 * count), np.eye(1, domain.dimension))
-        chart = CoordinateMap(domain)
+        chart = coordinate_map(domain)
         parts = [
             chart.coordinates(c.points(domain.region.mode, count), at) for at, c in self.cycles
         ]
@@ -78,7 +79,7 @@ def _starts(
 
 def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Budget) -> Reference:
     """Prefers a cycle that lies in the boxes, if there are any."""
-    reference, maps = Reference(), [CoordinateMap(box) for box in boxes]
+    reference, maps = Reference(), [coordinate_map(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
         parameters = system.parameters_at(((fractions + 1) / 2).tolist())
         fixed, found, error = system.at(parameters), None, None

@@ -110,6 +110,10 @@ class Domain:
         return BoxChart(objects(low) - objects(box.padding), objects(high) + objects(box.padding))
 
     @property
+    def kind(self) -> str:
+        return "segment" if self.is_segment else "box"
+
+    @property
     def is_segment(self) -> bool:
         return isinstance(self.region, Segment)
 
