@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from gridcert.algebra.constants import to_float
 from gridcert.certificates import stored
 from gridcert.certificates.coordinates import CoordinateMap, locate
+from gridcert.certificates.kinds import coordinate_map, store_region
 from gridcert.model.config import read_problem
 from gridcert.model.problem import Problem
 from gridcert.proof.check import Statement
@@ -50,7 +50,7 @@ class Contents:
 
     @cached_property
     def maps(self) -> list[CoordinateMap]:
-        return [CoordinateMap(domain) for domain in self.domains]
+        return [coordinate_map(domain) for domain in self.domains]
 
     def mode_index(self, mode: ModeName) -> int:
         names = [each.name for each in self.problem.system.modes]
@@ -187,7 +187,7 @@ def encoded(certificate: CertificateData) -> bytes:
             verdict=certificate.verdict,
             rate=float(certificate.rate),
             config=dict(contents.problem.config),
-            regions=[stored.store_region(region) for region in contents.regions],
+            regions=[store_region(region) for region in contents.regions],
             metrics=[stored.StoredMetric.of(metric) for metric in contents.metrics],
             added_samples=[np.round(points, 4).tolist() for points in contents.added_samples],
             made_by=f"gridcert {VERSION}",
@@ -203,10 +203,10 @@ def decoded(text: str) -> CertificateData:
     if not len(regions) == len(data.metrics) == len(data.added_samples):
         raise ValueError("there must be one metric and one list of samples for each region")
     metrics, added = [metric.restored() for metric in data.metrics], []
-    for region, metric, points in zip(regions, metrics, data.added_samples, strict=True):
+    for region, metric, points in zip(data.regions, metrics, data.added_samples, strict=True):
         size = len(problem.system.modes[region.mode].states)
         dimension = size + len(problem.system.ranges)
-        if not metric.fits(dimension, math.comb(size + (problem.system.find != "tube"), 2)):
+        if not metric.fits(dimension, region.metric_entries(size)):
             raise ValueError("a metric does not match its mode's states")
         added.append(np.array(points, dtype=float).reshape(len(points), dimension))
     return CertificateData(data.verdict, data.rate, Contents(problem, regions, metrics, added))

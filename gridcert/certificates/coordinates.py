@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.algebra.spline import Preimage
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import BoxChart, Segment
 from gridcert.support.arrays import Array
-from gridcert.support.guesses.sampling import into_cylinder
 
 _ON_GUARD = 1e-10  # of the cube's size: a simulator's event lands this near a guard, on either side
-_SECTORS = 6  # of a segment, each searched on its own, since a tube may overlap itself
+_VOLUME_POINTS = 20_000  # for an error of about 1%
 
 
-class CoordinateMap:
-    """One domain. `fractions` are the uncertain parameters' coordinates, each in [-1, 1]."""
+class CoordinateMap(ABC):
+    """One domain. `fractions` are the uncertain parameters' coordinates, each in [-1, 1].
+
+    Each kind of region fills in the abstract methods, and `kinds.coordinate_map` chooses one.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self.domain, y = domain, domain.coordinates
@@ -30,6 +29,18 @@ class CoordinateMap:
         self.parameters = Function(list(domain.parameters.values()), y)
         self.jacobian = Function(domain.chart.jacobian, y)
         self._edges = Function([edge.value for edge in domain.edges], y)
+
+    @abstractmethod
+    def coordinates(self, states: Array, fractions: Array) -> Array:
+        """(N, n) -> (N, d). NaN for a state that has none."""
+
+    @abstractmethod
+    def _scattered(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, n): random coordinates, spread over a simple shape that holds K."""
+
+    @abstractmethod
+    def _uniform(self, count: int, rng: np.random.Generator) -> tuple[Array, float]:
+        """The same with an even density, and that shape's volume."""
 
     @cached_property
     def _guards(self) -> list[tuple[Function, Function]]:
@@ -49,64 +60,14 @@ class CoordinateMap:
     def with_parameters(self, points: Array, fractions: Array) -> Array:
         return np.hstack([points, np.tile(fractions, (len(points), 1))])
 
-    def coordinates(self, states: Array, fractions: Array) -> Array:
-        """(N, n) -> (N, d). Far from a segment there are none, and the answer is NaN."""
-        chart = self.domain.chart
-        if isinstance(chart, BoxChart):
-            origin = self.with_parameters(np.zeros((1, self.domain.size)), fractions)
-            half = np.diagonal(self.jacobian(origin)[0])
-            return self.with_parameters((states - self.states(origin)) / half, fractions)
-        best = np.full(states.shape, np.nan)
-        rank = np.full(len(states), np.inf)
-        for found in (self._in_sector(states, *sector) for sector in self._sectors):
-            # Of several inside, the last: then a trajectory changes coordinates only at the seam.
-            beyond = np.maximum(np.linalg.norm(found[:, 1:], axis=1), np.abs(found[:, 0]))
-            quality = np.where(self.holds(found), -1 - found[:, 0], 1 + beyond)
-            better = quality < rank
-            best[better], rank[better] = found[better], quality[better]
-        return best
-
-    @cached_property
-    def _sectors(self) -> list[tuple[Array, KDTree, Array, float]]:
-        points = self.domain.spread(6000)
-        states = self.states(points)
-        scale = np.ptp(states, axis=0) + 1e-300
-        sectors = []
-        for rows in np.array_split(np.argsort(points[:, 0]), _SECTORS):
-            tree = KDTree(states[rows] / scale)
-            reach = 4 * tree.query(states[rows] / scale, [4])[0].max()
-            sectors.append((points[rows], tree, scale, reach))
-        return sectors
-
-    def _in_sector(
-        self, states: Array, known: Array, tree: KDTree, scale: Array, reach: float
-    ) -> Array:
-        segment = self.domain.region
-        assert isinstance(segment, Segment)
-        finite = np.flatnonzero(np.isfinite(states).all(axis=1))
-        distance, nearest = tree.query(states[finite] / scale, distance_upper_bound=reach)
-        near, starts = finite[distance < np.inf], known[nearest[distance < np.inf]]
-        found = np.full(states.shape, np.nan)
-        found[near] = Preimage(segment.chart, segment.entry).solve(states[near], starts)
-        return found
-
     def draw(self, count: int, fractions: Array, rng: np.random.Generator) -> Array:
         """Coordinates of those among `count` random points that lie in K."""
-        points = rng.uniform(-1, 1, (count, self.domain.size))
-        points = self.with_parameters(
-            into_cylinder(points) if self.domain.is_segment else points, fractions
-        )
+        points = self.with_parameters(self._scattered(count, rng), fractions)
         return points[self.holds(points)]
 
     def volume(self, fractions: Array) -> float:
         """Of K in the user's states, to about 1% unless K fills very little of its bounds."""
-        size, rng = self.domain.size, np.random.default_rng(0)
-        points, whole = rng.uniform(-1, 1, (20_000, size)), 2.0**size
-        if self.domain.is_segment and size > 1:
-            across = rng.normal(size=(len(points), size - 1))
-            radii = np.abs(points[:, 1:2]) ** (1 / (size - 1))
-            points[:, 1:] = across * radii / np.linalg.norm(across, axis=1, keepdims=True)
-            whole = 2 * math.pi ** ((size - 1) / 2) / math.gamma((size + 1) / 2)
+        points, whole = self._uniform(_VOLUME_POINTS, np.random.default_rng(0))
         points = self.with_parameters(points, fractions)
         with np.errstate(all="ignore"):  # states of extreme size overflow a plain determinant
             stretch = np.exp(np.linalg.slogdet(self.jacobian(points[self.holds(points)]))[1])

@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import Annotated, Any, Literal
 
 import msgspec
-import numpy as np
 
-from gridcert.algebra.monomials import monomials
-from gridcert.algebra.spline import ORDER, Spline
+from gridcert.algebra.spline import ORDER
+from gridcert.certificates.kinds import AnyStoredRegion
+from gridcert.certificates.stored_parts import Stored, StoredSpline
 from gridcert.model.text import read_text
 from gridcert.proof.statement.metric import Metric
-from gridcert.proof.statement.region import Box, Region, Segment
 from gridcert.support import limits, strict_json
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike, as_path
@@ -19,69 +18,8 @@ from gridcert.support.limits import MAX_CERTIFICATE_BYTES, require_at_most
 
 FORMAT = 1
 
-_Power = Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_DEGREE)]
-_Exponent = Annotated[
-    tuple[_Power, ...], msgspec.Meta(max_length=limits.MAX_STATES + limits.MAX_RANGES)
-]
 
-
-class _Stored(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
-    pass
-
-
-class StoredSpline(_Stored):
-    exponents: Annotated[list[_Exponent], msgspec.Meta(min_length=1)]
-    coefficients: Annotated[list[list[list[float]]], msgspec.Meta(min_length=1)]
-
-    @staticmethod
-    def of(spline: Spline) -> StoredSpline:
-        exponents = list(spline.terms.index)
-        return StoredSpline(exponents=exponents, coefficients=spline.coefficients.tolist())
-
-    @property
-    def terms(self) -> int:
-        """Of the polynomial on one piece."""
-        return len(self.exponents) * (ORDER + 1 if len(self.coefficients) > 1 else 1)
-
-    def restored(self) -> Spline:
-        if len({len(each) for each in self.exponents}) != 1 or not self.exponents[0]:
-            raise ValueError("a polynomial's exponents differ in length")
-        return Spline(monomials(tuple(self.exponents)), np.array(self.coefficients, dtype=float))
-
-
-class StoredBox(_Stored, tag="box", tag_field="kind"):
-    mode: int
-    padding: tuple[float, ...]
-    slack: tuple[float, ...]
-    barrier: StoredSpline | None
-
-    def restored(self) -> Box:
-        barrier = self.barrier.restored() if self.barrier else None
-        return Box(self.mode, self.padding, self.slack, barrier)
-
-
-class StoredSegment(_Stored, tag="leg", tag_field="kind"):
-    mode: int
-    jump: int | None
-    entry: float
-    gate: float
-    chart: StoredSpline
-
-    def restored(self) -> Segment:
-        return Segment(self.mode, self.chart.restored(), self.jump, self.entry, self.gate)
-
-
-def store_region(region: Region) -> StoredBox | StoredSegment:
-    if isinstance(region, Segment):
-        chart = StoredSpline.of(region.chart)
-        return StoredSegment(
-            mode=region.mode, jump=region.jump, entry=region.entry, gate=region.gate, chart=chart
-        )
-    barrier = StoredSpline.of(region.barrier) if region.barrier else None
-    return StoredBox(mode=region.mode, padding=region.padding, slack=region.slack, barrier=barrier)
-
-
-class StoredMetric(_Stored):
+class StoredMetric(Stored):
     shape: StoredSpline
     weight: StoredSpline | None
     speed_power: float
@@ -98,12 +36,12 @@ class StoredMetric(_Stored):
         return Metric(self.shape.restored(), weight, self.speed_power)
 
 
-class StoredCertificate(_Stored):
+class StoredCertificate(Stored):
     format: int
     verdict: Literal["proved", "conditional", "sampled"]
     rate: Annotated[float, msgspec.Meta(gt=0)]
     config: dict[str, Any]
-    regions: list[StoredBox | StoredSegment]
+    regions: list[AnyStoredRegion]
     metrics: list[StoredMetric]
     added_samples: list[list[list[float]]]  # for each region; only figures read them
     made_by: str
@@ -130,12 +68,10 @@ def read(path: PathLike) -> str:
 def _within_limits(stored: StoredCertificate) -> StoredCertificate:
     """A small file can ask the prover for huge tables, so these are counted before any is built."""
     require_at_most(max(len(stored.regions), len(stored.metrics)), limits.MAX_REGIONS, "regions")
-    parts = [
-        each.chart if isinstance(each, StoredSegment) else each.barrier for each in stored.regions
-    ]
-    parts += [part for metric in stored.metrics for part in (metric.shape, metric.weight)]
+    parts = [part for region in stored.regions for part in region.splines()]
+    parts += [part for metric in stored.metrics for part in (metric.shape, metric.weight) if part]
     distinct = set()
-    for spline in filter(None, parts):
+    for spline in parts:
         outputs = max(map(len, spline.coefficients[0]), default=0)
         require_at_most(len(spline.coefficients) - ORDER, limits.MAX_PIECES, "pieces in a spline")
         require_at_most(spline.terms, limits.MAX_POLYNOMIAL_TERMS, "terms in a polynomial")

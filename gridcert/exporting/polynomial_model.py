@@ -14,21 +14,20 @@ from gridcert.exporting.approximation import Approximation, Approximator
 from gridcert.exporting.expansion import (
     Polynomial,
     degree_of,
-    from_terms,
     rational,
     ring,
     terms_of,
     values_at,
 )
+from gridcert.exporting.kinds import kind_of
 from gridcert.proof.statement.conditions import on_region
 from gridcert.proof.statement.domain import Domain, Exit
-from gridcert.proof.statement.region import Box
 from gridcert.search.grid import Grid
 from gridcert.search.probe import Probe
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 
-_HAIR = 1e-5  # of a function's size: a little above the widening of the bounds
+_TOLERANCE = 1e-5  # of a function's size: a little above the widening of the bounds
 
 
 @dataclass(frozen=True)
@@ -61,20 +60,16 @@ class PolynomialModel:
 
 def polynomial_model(contents: Contents, order: int | None) -> PolynomialModel:
     """Raises InputError for what cannot be posed."""
-    if contents.domains[0].is_segment:
-        raise InputError(
-            "a tube is made of splines along the cycle, and an SOS program needs polynomial edges. "
-            'Certify a region with `bounds`, as given or with `find = "largest"`, and export that.'
-        )
     approximator, modes, jumps, silent, speeds = Approximator(order), [], [], [], []
     for domain in contents.domains:
+        found_edges = kind_of(domain).found_edges(domain)
         grid = Grid(domain, None, domain.spread(0))
         if not len(grid.points):
             raise InputError(
                 f"no point was found in the region of mode {domain.mode.name!r}. "
                 "Remove that mode from the config, or widen its region."
             )
-        converter = _Converter(grid, approximator)
+        converter = _Converter(grid, approximator, found_edges)
         modes.append(converter.mode())
         speeds.append(np.linalg.norm(grid.flow.site.field, axis=1))
         for number, exit, points in zip(
@@ -93,11 +88,13 @@ def polynomial_model(contents: Contents, order: int | None) -> PolynomialModel:
 class _Converter:
     """One mode, with the jumps out of it."""
 
-    def __init__(self, grid: Grid, approximator: Approximator) -> None:
+    def __init__(
+        self, grid: Grid, approximator: Approximator, found_edges: list[Polynomial]
+    ) -> None:
         self.grid, self.domain, self._approximator = grid, grid.domain, approximator
         jumps = enumerate(self.domain.system.jumps)
         self.numbers = [number for number, jump in jumps if jump.source == self.domain.index]
-        self._edges = self._convert_edges()
+        self._edges = [*self._typed_edges(), *found_edges]
 
     def _convert(self, subject: str, expression: Expr, points: Array | None = None) -> Polynomial:
         domain = self.domain
@@ -106,21 +103,12 @@ class _Converter:
         points = self.grid.points if points is None else points
         return self._approximator.polynomial(subject, expression, domain.coordinates, points)
 
-    def _convert_edges(self) -> list[Polynomial]:
-        domain, region = self.domain, self.domain.region
-        assert isinstance(region, Box)
-        edges = [
+    def _typed_edges(self) -> list[Polynomial]:
+        domain = self.domain
+        return [
             self._convert(f"the edge {inequality.text!r}", edge.value)
             for inequality, edge in zip(domain.mode.where, domain.edges, strict=False)
         ]
-        if barrier := region.barrier:
-            if barrier.piecewise:
-                raise InputError(
-                    "the region's edge is a spline. Certify again to get a polynomial."
-                )
-            terms = zip(barrier.terms.index, barrier.coefficients[0, :, 0], strict=True)
-            edges.append(from_terms(dict(terms), domain.dimension))
-        return edges
 
     def _passed(self, number: int, exit: Exit, index: int, points: Array | None) -> Polynomial:
         """An entry of `exit.guard.passed`."""
@@ -138,7 +126,7 @@ class _Converter:
         reasons = np.zeros((len(points), len(domain.exits)), int)
         for column, exit in enumerate(domain.exits):
             values = np.nan_to_num(Function(exit.guard.passed, domain.coordinates)(points))
-            reasons[:, column] = (values <= _HAIR * np.abs(values).max(axis=0)).argmax(axis=1)
+            reasons[:, column] = (values <= _TOLERANCE * np.abs(values).max(axis=0)).argmax(axis=1)
         pieces = []
         for choice in sorted(set(map(tuple, reasons.tolist()))):
             chosen = zip(self.numbers, domain.exits, choice, strict=True)
@@ -192,11 +180,11 @@ def _normalised(polynomial: Polynomial, points: Array) -> Polynomial:
 
 
 def _inequalities(polynomials: Sequence[Polynomial], points: Array) -> list[Polynomial]:
-    """Scaled alike, and without those that hold on the whole cube but for a hair."""
+    """Scaled alike, and without those that hold on the whole cube to within the tolerance."""
     kept = []
     for each in polynomials:
         terms = terms_of(each)
         constant = terms.pop((0,) * points.shape[1], 0.0)
-        if terms and constant < (1 - _HAIR) * sum(map(abs, terms.values())):
+        if terms and constant < (1 - _TOLERANCE) * sum(map(abs, terms.values())):
             kept.append(_normalised(each, points))
     return kept

@@ -16,11 +16,11 @@ from gridcert.algebra.expression import Expr, substitute, variable
 from gridcert.algebra.spline import ORDER, PIECE_BASIS, Spline
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.exporting.kinds import kind_of
 from gridcert.exporting.stamp import stamp
 from gridcert.model.render import render
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import Metric, entry_basis
-from gridcert.proof.statement.region import Box
 from gridcert.support.arrays import Array
 
 LAYOUT = 1
@@ -71,29 +71,18 @@ def mat_file(named: Mapping[str, Any]) -> bytes:
 
 
 def _region(domain: Domain) -> dict[str, Any]:
-    region, mode, system = domain.region, domain.mode, domain.system
-    result: dict[str, Any] = {"mode": mode.name, "states": list(mode.states)}
-    formulas: dict[str, Sequence[Expr]] = {"flow": mode.flow}
-    if isinstance(region, Box):
-        assert mode.bounds is not None
-        bounds = list(zip(mode.bounds, region.padding, strict=True))
-        formulas["low"] = [low - padding for (low, _), padding in bounds]
-        formulas["high"] = [high + padding for (_, high), padding in bounds]
-        formulas["edges"] = [w.slack + s for w, s in zip(mode.where, region.slack, strict=True)]
-        jumps = [jump for jump in system.jumps if jump.source == region.mode]
-        result["kind"] = "box"
-        if region.barrier:
-            result |= _polynomial("barrier", region.barrier)
-    else:
-        jumps = [] if region.jump is None else [system.jumps[region.jump]]
-        result |= {"kind": "tube", "gate": region.gate, **_polynomial("chart", region.chart)}
-    for number, jump in enumerate(jumps, 1):
+    own, mode, system = kind_of(domain).table(domain), domain.mode, domain.system
+    result: dict[str, Any] = {"mode": mode.name, "states": list(mode.states), **own.values}
+    for name, spline in own.polynomials.items():
+        result |= _polynomial(name, spline)
+    formulas = {"flow": mode.flow, **own.formulas}
+    for number, jump in enumerate(own.jumps, 1):
         gradient = jacobian([jump.guard], mode.variables, system.parameters)[0]
         conditions = [gradient @ mode.flow, *(each.slack for each in jump.when)]
         formulas[f"jump{number}_passed"] = [jump.guard, *conditions]
         formulas[f"jump{number}_reset"] = jump.reset
         result[f"jump{number}_target"] = system.modes[jump.target].name
-    return result | {"jumps": len(jumps)} | _texts(domain, formulas)
+    return result | {"jumps": len(own.jumps)} | _texts(domain, formulas)
 
 
 def _texts(domain: Domain, formulas: Mapping[str, Sequence[Expr]]) -> dict[str, list[str]]:
@@ -128,12 +117,12 @@ def _polynomial(name: str, spline: Spline) -> dict[str, Any]:
     return {f"{name}_exponents": exponents, f"{name}_coefficients": coefficients}
 
 
-def _samples(chart: CoordinateMap, metric: Metric) -> dict[str, Array]:
+def _samples(mapping: CoordinateMap, metric: Metric) -> dict[str, Array]:
     """Points of K with W there: a check for any reader, and starts for Newton's method."""
-    points = chart.domain.spread(_DRAWS)
-    points = points[chart.holds(points)][:_SAMPLES]
+    points = mapping.domain.spread(_DRAWS)
+    points = points[mapping.holds(points)][:_SAMPLES]
     return {
         "sample_y": points,
-        "sample_x": chart.states(points),
-        "sample_W": chart.dual_metric(metric, points),
+        "sample_x": mapping.states(points),
+        "sample_W": mapping.dual_metric(metric, points),
     }

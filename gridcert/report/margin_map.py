@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.path import Path
 from matplotlib.ticker import LogLocator
 
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.report.drawing import style
 from gridcert.report.drawing.jumps import real_exits
-from gridcert.report.drawing.margins import Sheet, box_sheet, jump_margins, segment_sheet
-from gridcert.report.drawing.outline import outline
+from gridcert.report.drawing.kinds import kind_of
+from gridcert.report.drawing.margins import Panel, jump_margins
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import corners_of
 from gridcert.report.drawing.view import View
@@ -29,37 +27,6 @@ from gridcert.support.arrays import Array
 _NEGATIVE = "#CC79A7"
 _MOST_BANDS, _MOST_JUMPS, _COLUMNS = 10, 4, 3
 _JUMP_SAMPLES = 1000  # as a size of grid, of which only the points on guards are used
-
-
-@dataclass
-class _Panel:
-    labels: tuple[str, str, str]  # the two axes, and the title
-    sheets: list[Sheet] = field(default_factory=list)
-    outlines: list[Path] = field(default_factory=list)  # one for each sheet, unless of a tube
-    first_grid: list[Array] = field(default_factory=list)
-
-
-def _tube_panel(scene: Scene) -> _Panel:
-    several = any(chart.domain.size > 2 for chart in scene.contents.maps)
-    title = f"flow: the least of {'all directions' if several else 'both sides'}"
-    panel = _Panel(("time along the cycle", "distance from the cycle (wall = 1)", title))
-    for chart in scene.contents.maps:
-        panel.sheets.append(
-            segment_sheet(scene, chart, panel.sheets[-1].x[-1] if panel.sheets else 0)
-        )
-    return panel
-
-
-def _box_panel(scene: Scene, view: View, grids: list[Grid]) -> _Panel:
-    title = "flow: the least found over the other states" if view.hidden else "flow"
-    panel = _Panel((*view.labels, ", ".join(filter(None, [title, view.mode_caption]))))
-    for chart in scene.maps(view):
-        for shape in outline(scene, view, chart.domain.region.mode):
-            panel.outlines.append(shape)
-            panel.sheets.append(box_sheet(scene, view, chart, shape.get_extents().get_points()))
-        if chart.domain.dimension == 2:
-            panel.first_grid.append(chart.states(grids[chart.domain.index].points)[:, view.pair])
-    return panel
 
 
 def _grids(scene: Scene) -> list[Grid]:
@@ -96,15 +63,15 @@ def _colour_scale(values: Array) -> tuple[Array, ScalarMappable]:
     return levels, ScalarMappable(BoundaryNorm(levels, len(shades)), colours)
 
 
-def _draw_flow(ax: Axes, panel: _Panel, levels: Array, scale: ScalarMappable) -> None:
+def _draw_flow(ax: Axes, panel: Panel, levels: Array, scale: ScalarMappable) -> None:
     for index, sheet in enumerate(panel.sheets):
         if np.isfinite(sheet.margin).all():
             look: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "extend": "min"}
             bands = ax.contourf(sheet.x, sheet.y, sheet.margin, levels, zorder=2, **look)
             if panel.outlines:
                 bands.set_clip_path(panel.outlines[index], ax.transData)
-        if index and not panel.outlines:
-            ax.axvline(sheet.x[0], color=style.GUARD, ls=(0, (4, 2)), lw=1, zorder=3)
+    for place in panel.dividers:
+        ax.axvline(place, color=style.GUARD, ls=(0, (4, 2)), lw=1, zorder=3)
     for points in panel.first_grid:
         ax.plot(*points.T, ".", color="0.45", ms=1.6, mew=0, zorder=3, label="first grid")
     added = np.concatenate([np.empty((0, 2)), *(sheet.added for sheet in panel.sheets)])
@@ -113,34 +80,33 @@ def _draw_flow(ax: Axes, panel: _Panel, levels: Array, scale: ScalarMappable) ->
     if panel.outlines:
         style.fill_union(ax, panel.outlines, ("w", "0.25"), 0.6, layer=1)
         style.frame(ax, np.vstack([corners_of(panel.outlines), added]), 0.04)
-    elif panel.sheets:
-        ax.set(xlim=(0, panel.sheets[-1].x[-1]), ylim=(0, 1))
+    ax.set(**panel.window)
     style.label_axes(ax, *panel.labels)
 
 
-def _add_cycle_ends(scene: Scene, chart: CoordinateMap, grid: Grid) -> None:
+def _add_cycle_ends(scene: Scene, mapping: CoordinateMap, grid: Grid) -> None:
     """A jump's margin tends to be least on the cycle, which a coarse grid would miss."""
     arcs = scene.cycle.arcs if scene.cycle else ()
-    ends = [arc.states[-1] for arc in arcs if arc.mode == chart.domain.region.mode]
+    ends = [arc.states[-1] for arc in arcs if arc.mode == mapping.domain.region.mode]
     if ends:
-        points = chart.coordinates(np.array(ends), scene.fractions)
-        if len(points := points[chart.holds(points)]):
+        points = mapping.coordinates(np.array(ends), scene.fractions)
+        if len(points := points[mapping.holds(points)]):
             grid.add(points)
 
 
 def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, str, str]]:
     """For each of the tightest jumps: a state that varies along its guard, margins, and labels."""
     panels = []
-    for chart, exit in real_exits(scene):
-        grid = grids[chart.domain.index]
-        _add_cycle_ends(scene, chart, grid)
+    for mapping, exit in real_exits(scene):
+        grid = grids[mapping.domain.index]
+        _add_cycle_ends(scene, mapping, grid)
         for jump in grid.jumps:
-            if jump.exit is not exit or chart.domain.size == 1:
+            if jump.exit is not exit or mapping.domain.size == 1:
                 continue
-            states, cloud = (chart.states(p) for p in (jump.before.points, scene.clouds[chart]))
+            states, cloud = (mapping.states(p) for p in (jump.before.points, scene.clouds[mapping]))
             extent = np.ptp(np.vstack([states, cloud]), axis=0) + 1e-100
             widest = int((np.ptp(states, axis=0) / extent).argmax())
-            name, title = chart.domain.mode.states[widest], f"at {exit.guard.level.name}"
+            name, title = mapping.domain.mode.states[widest], f"at {exit.guard.level.name}"
             whole = ", all parameters" * bool(scene.parameters)
             panels.append((states[:, widest], jump_margins(scene, jump), name, title + whole))
     tightest = np.argsort([panel[1].min() for panel in panels])[:_MOST_JUMPS]
@@ -161,12 +127,9 @@ def _draw_jump(ax: Axes, places: Array, margins: Array, name: str, title: str) -
 
 
 def margin_figure(scene: Scene, planned: list[list[View]]) -> Figure:
-    """A map of the flow margin for each group of modes, or one for a tube; then the jumps."""
+    """Maps of the flow margin, then the jumps."""
     grids, views = _grids(scene), [views[0] for views in planned if len(views[0].pair) == 2]
-    if scene.system.find == "tube":
-        flows = [_tube_panel(scene)] if views else []
-    else:
-        flows = [_box_panel(scene, view, grids) for view in views]
+    flows = kind_of(scene.contents.domains[0]).margin_panels(scene, views, grids)
     jumps = _jump_panels(scene, grids)
     count = max(len(flows) + len(jumps), 1)
     columns = 2 if count == 4 else min(count, _COLUMNS)
@@ -185,7 +148,7 @@ def margin_figure(scene: Scene, planned: list[list[View]]) -> Figure:
     return style.finish(figure, scene.system.name, scene.subtitle)
 
 
-def _draw_flows(figure: Figure, places: list[Axes], panels: list[_Panel]) -> None:
+def _draw_flows(figure: Figure, places: list[Axes], panels: list[Panel]) -> None:
     sheets = [sheet for panel in panels for sheet in panel.sheets]
     values = np.concatenate([[np.nan], *(sheet.margin.ravel() for sheet in sheets)])
     levels, scale = _colour_scale(values[np.isfinite(values)])

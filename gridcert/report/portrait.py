@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 
 from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
 from gridcert.report.drawing import jumps, style
-from gridcert.report.drawing.outline import outline
+from gridcert.report.drawing.kinds import Kind, kind_of
 from gridcert.report.drawing.scene import Scene
-from gridcert.report.drawing.shapes import corners_of, cover, hull, mesh
+from gridcert.report.drawing.shapes import corners_of, cover, mesh
 from gridcert.report.drawing.view import View, plan, split_fixed
 from gridcert.report.orbit import add_cycle, cycle_points
 from gridcert.support.arrays import Array
@@ -90,7 +90,7 @@ def add_region(ax: Axes, scene: Scene, view: View) -> list[Path]:
         name = f": {scene.system.modes[mode].name}" if len(view.modes) > 1 else ""
         names: dict[str, Any] = {"label": _REGION_LABELS[verdict] + name, "gid": "region"}
         if len(view.pair) == 2:
-            paths = outline(scene, view, mode)
+            paths = _outline(scene, view, mode)
             style.fill_union(ax, paths, tint, 0.7, layer=1, **names)
         else:  # an interval, drawn as a band along the graph of the flow
             graph = view.flatten(mode, np.sort(scene.states(mode), axis=0))
@@ -100,6 +100,11 @@ def add_region(ax: Axes, scene: Scene, view: View) -> list[Path]:
             ax.plot(*band.T, color=tint[0], lw=9, solid_capstyle="butt", **names)
         shapes += paths
     return shapes
+
+
+def _outline(scene: Scene, view: View, mode: int) -> list[Path]:
+    maps = scene.contents.maps_of(mode)
+    return [path for each in maps for path in kind_of(each.domain).outline(scene, view, each)]
 
 
 def _draw_panel(ax: Axes, scene: Scene, view: View) -> None:
@@ -167,10 +172,10 @@ def add_arrows(ax: Axes, points: Array, velocities: Array, window: Array, colour
 
 def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
     if view.is_projection:
-        for chart, exit in jumps.real_exits(scene):
-            if chart.domain.region.mode in view.modes:
-                points = jumps.firing_states(scene, chart, exit)[:, view.pair]
-                _add_patch(ax, points, limits, chart.domain.is_segment, "guard")
+        for mapping, exit in jumps.real_exits(scene):
+            if mapping.domain.region.mode in view.modes:
+                points = jumps.firing_states(scene, mapping, exit)[:, view.pair]
+                _add_patch(ax, points, limits, kind_of(mapping.domain), "guard")
         return
     for jump in view.system.jumps:
         if jump.source in view.modes and len(curve := jumps.guard_curve(view, jump, limits)):
@@ -178,16 +183,16 @@ def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
 
 
 def _add_landings(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
-    for chart, exit in jumps.real_exits(scene):
+    for mapping, exit in jumps.real_exits(scene):
         mode = exit.target.region.mode
         if mode not in view.modes or len(view.pair) == 1:
             continue
-        if chart.domain.region.mode in view.modes and not jumps.moves_the_state(chart, exit):
+        if mapping.domain.region.mode in view.modes and not jumps.moves_the_state(mapping, exit):
             continue
-        points = jumps.landing_states(scene, view, chart, exit)[:, view.pair]
+        points = jumps.landing_states(scene, view, mapping, exit)[:, view.pair]
         points = points[((limits[0] <= points) & (points <= limits[1])).all(axis=1)]
         if view.is_projection:
-            _add_patch(ax, points, limits, chart.domain.is_segment, "landing")
+            _add_patch(ax, points, limits, kind_of(mapping.domain), "landing")
         elif len(points):
             pieces = cover(points, (limits[1] - limits[0]) / 30)
             line = np.vstack([np.vstack([each.vertices, [np.nan, np.nan]]) for each in pieces])
@@ -195,13 +200,13 @@ def _add_landings(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
             ax.plot(*line.T, lw=2.2, label=_LANDING_LABEL, gid="landing", **look)
 
 
-def _add_patch(ax: Axes, points: Array, limits: Array, convex: bool, kind: str) -> None:
+def _add_patch(ax: Axes, points: Array, limits: Array, kind: Kind, name: str) -> None:
     """The projection of a guard or a landing. Smaller ones lie on top, so that none is hidden."""
     if len(points):
-        window, (label, tint) = limits[1] - limits[0], _PATCHES[kind]
-        shapes = [hull(points)] if convex else cover(points, window / 6)
+        window, (label, tint) = limits[1] - limits[0], _PATCHES[name]
+        shapes = kind.patch(points, window)
         layer = 4 - float(np.prod(np.ptp(points, axis=0) / window))
-        style.fill_union(ax, shapes, tint, 0.7, layer, label=label, gid=kind)
+        style.fill_union(ax, shapes, tint, 0.7, layer, label=label, gid=name)
 
 
 def _add_cycle_in_slice(ax: Axes, scene: Scene, view: View) -> None:

@@ -28,7 +28,7 @@ from gridcert.model.config import read_problem
 from gridcert.proof.statement.domain import build_domains
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.region import Segment
-from gridcert.report.drawing.margins import box_sheet, segment_sheet
+from gridcert.report.drawing.kinds import box, segment
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.view import default_pairs, plan
 from gridcert.report.figures import certificate_figures, run_figures
@@ -275,7 +275,7 @@ def test_six_states_get_projections_and_slices_of_them_all():
 def test_the_flow_margin_matches_the_ring_s_closed_form():
     scene = Scene(claimed(RING))
     view = plan(scene.system, scene.groups())[0][0]
-    sheet = box_sheet(scene, view, scene.maps(view)[0], np.array([[-1.5, -1.5], [1.5, 1.5]]))
+    sheet = box.sheet(scene, view, scene.maps(view)[0], np.array([[-1.5, -1.5], [1.5, 1.5]]))
     r2 = sheet.x**2 + sheet.y[:, None] ** 2
     # The flow is (1 - r², 1) r in polar axes, and the symmetric part of A is diag(1 - 3r², 1 - r²).
     rate = -((1 - 3 * r2) + (1 - r2) ** 3) / (1 + (1 - r2) ** 2)
@@ -285,7 +285,7 @@ def test_the_flow_margin_matches_the_ring_s_closed_form():
 
 def test_a_tube_s_margin_is_drawn_against_time():
     scene = Scene(round_tube(3))
-    sheet = segment_sheet(scene, scene.contents.maps[0], start=0)
+    sheet = segment.sheet(scene, scene.contents.maps[0], start=0)
     assert sheet.x[[0, -1]] == pytest.approx([0, 2 * math.pi], abs=0.01)
     assert sheet.margin == pytest.approx(1 - 0.5, abs=0.01)
 

@@ -12,7 +12,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.proof.statement.domain import Exit
-from gridcert.proof.statement.region import Segment
+from gridcert.report.drawing.kinds import kind_of
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh
 from gridcert.report.drawing.view import View
@@ -51,27 +51,25 @@ def guard_curve(view: View, jump: Transition, limits: Array) -> Array:
 
 
 def real_exits(scene: Scene) -> Iterator[tuple[CoordinateMap, Exit]]:
-    """The user's jumps, without the seams at which a tube only changes coordinates."""
-    for chart in scene.contents.maps:
-        region = chart.domain.region
-        if not isinstance(region, Segment) or region.jump is not None:
-            yield from ((chart, exit) for exit in chart.domain.exits)
+    """The user's jumps, without the exits at which only the coordinates change."""
+    for mapping in scene.contents.maps:
+        yield from ((mapping, exit) for exit in kind_of(mapping.domain).jumps(mapping.domain))
 
 
-def firing_states(scene: Scene, chart: CoordinateMap, exit: Exit) -> Array:
+def firing_states(scene: Scene, mapping: CoordinateMap, exit: Exit) -> Array:
     """(N, n): points of the region at which a jump fires."""
-    return chart.states(scene.on_surfaces(chart, [exit.guard.level.value], exit.guard.silent))
+    return mapping.states(scene.on_surfaces(mapping, [exit.guard.level.value], exit.guard.silent))
 
 
-def landing_states(scene: Scene, view: View, chart: CoordinateMap, exit: Exit) -> Array:
+def landing_states(scene: Scene, view: View, mapping: CoordinateMap, exit: Exit) -> Array:
     """(N, n): points at which jumps out of the region land; in a slice, only those within it."""
     planes = [exit.states[k] - value for k, value in view.fixed.items()]
-    before = scene.on_surfaces(chart, [exit.guard.level.value, *planes], exit.guard.silent)
-    after = Function(exit.states, chart.domain.coordinates)(before)
+    before = scene.on_surfaces(mapping, [exit.guard.level.value, *planes], exit.guard.silent)
+    after = Function(exit.states, mapping.domain.coordinates)(before)
     return after[np.isfinite(after).all(axis=1)]
 
 
-def moves_the_state(chart: CoordinateMap, exit: Exit) -> bool:
+def moves_the_state(mapping: CoordinateMap, exit: Exit) -> bool:
     """False for a mere change of mode, which lands on its own guard."""
-    same_states = exit.target.mode.states == chart.domain.mode.states
-    return not same_states or list(exit.states) != list(chart.domain.chart.states)
+    same_states = exit.target.mode.states == mapping.domain.mode.states
+    return not same_states or list(exit.states) != list(mapping.domain.chart.states)

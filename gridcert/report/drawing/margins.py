@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
-from gridcert.proof.statement.region import Segment, objects
-from gridcert.report.drawing.outline import directions
+from gridcert.proof.statement.region import objects
 from gridcert.report.drawing.scene import Scene
-from gridcert.report.drawing.shapes import mesh
-from gridcert.report.drawing.view import View
 from gridcert.search.grid import JumpSamples, annihilator
 from gridcert.search.metric import margins
 from gridcert.search.solving.program import least_eigenvalue
 from gridcert.support.arrays import Array
 
-_HIDDEN_SAMPLES = 16  # behind each point of a projection
-_ALONG, _OUTWARD = 96, 7  # points of a segment
+HIDDEN_SAMPLES = 16  # behind each point of a projection
 
 
 @dataclass(frozen=True)
@@ -35,10 +31,22 @@ class Sheet:
     added: Array  # (N, 2)
 
 
-def flow_margins(scene: Scene, chart: CoordinateMap, points: Array) -> Array:
+@dataclass
+class Panel:
+    """One map of the flow margin."""
+
+    labels: tuple[str, str, str]  # the two axes, and the title
+    sheets: list[Sheet] = field(default_factory=list)
+    outlines: list[Path] = field(default_factory=list)  # none, or one to clip each sheet
+    first_grid: list[Array] = field(default_factory=list)
+    dividers: list[float] = field(default_factory=list)  # places on the x axis where sheets meet
+    window: dict[str, tuple[float, float]] = field(default_factory=dict)  # `xlim` and `ylim`
+
+
+def flow_margins(scene: Scene, mapping: CoordinateMap, points: Array) -> Array:
     """(N, d) -> (N,): the local rate of contraction less the certified rate. NaN outside K."""
-    domain, result = chart.domain, np.full(len(points), np.nan)
-    metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(chart.holds(points))
+    domain, result = mapping.domain, np.full(len(points), np.nan)
+    metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(mapping.holds(points))
     matrices = [domain.field_jacobian, metric.matrix(domain), metric.matrix_rate(domain)]
     scale_rate = objects([metric.log_scale_rate(domain)] * domain.size)
     table = np.vstack([*matrices, domain.field, scale_rate])
@@ -65,61 +73,9 @@ def jump_margins(scene: Scene, jump: JumpSamples) -> Array:
         return -np.expm1(-squared / 2)
 
 
-def _filled(values: Array) -> Array:
+def filled(values: Array) -> Array:
     """Gaps take the nearest value, so that colour reaches the edge of the region."""
     known = np.isfinite(values)
     if known.any():
         values[~known] = values[known][KDTree(np.argwhere(known)).query(np.argwhere(~known))[1]]
     return values
-
-
-def box_sheet(scene: Scene, view: View, chart: CoordinateMap, limits: Array) -> Sheet:
-    """Over a rectangle of states. A projection shows the least margin behind each point."""
-    cloud, pair = scene.clouds[chart], list(view.pair)
-    count = 48 if view.hidden else 160
-    states = np.tile(chart.states(cloud[:1]), (count**2, 1))
-    states[:, pair] = mesh(limits[0], limits[1], count)
-    seen = chart.coordinates(states, scene.fractions)[:, pair].clip(-1, 1)
-
-    def margins_behind(points: Array) -> Array:
-        moved = points.copy()
-        moved[..., pair] = seen
-        values = flow_margins(scene, chart, moved.reshape(-1, cloud.shape[1]))
-        return np.fmin.reduce(values.reshape(-1, len(seen)))
-
-    def nearest_of(points: Array) -> Array:
-        return points[KDTree(points[:, pair]).query(seen)[1]]
-
-    # Margins tend to be least on the boundary, with which the cloud ends, and on the cycle.
-    half = _HIDDEN_SAMPLES // 2
-    fixed = np.vstack([cloud[:half], cloud[-half:]]) if view.hidden else cloud[:1]
-    least = margins_behind(np.repeat(fixed[:, None], len(seen), axis=1))
-    if view.hidden:
-        least = np.where(np.isnan(least), margins_behind(nearest_of(cloud)), least)
-        if scene.cycle and len(orbit := scene.cycle.points(chart.domain.region.mode)):
-            on_cycle = nearest_of(chart.coordinates(orbit, scene.fractions))
-            least = np.fmin(least, margins_behind(on_cycle))
-    added = chart.states(scene.contents.added_samples[chart.domain.index])[:, pair]
-    x, y = np.linspace(limits[0], limits[1], count).T
-    return Sheet(x, y, _filled(least.reshape(count, count)), added)
-
-
-def segment_sheet(scene: Scene, chart: CoordinateMap, start: float) -> Sheet:
-    """Over the time along the cycle, from `start`, and the share of the way out to the wall."""
-    domain, segment = chart.domain, chart.domain.region
-    assert isinstance(segment, Segment)
-    centre = np.outer(np.linspace(segment.entry, 1, 1000), np.eye(1, domain.size))
-    centre = centre[np.logical_and.accumulate(chart.holds(centre))]
-    speed = Function(domain.field[0], domain.coordinates)(centre)
-    clock = start + cumulative_trapezoid(1 / speed, centre[:, 0], initial=0)
-    along, outward = np.linspace(segment.entry, centre[-1, 0], _ALONG), np.linspace(0, 1, _OUTWARD)
-    least = np.full((_OUTWARD, _ALONG), np.nan)
-    if domain.size > 1:
-        ways = directions(domain.size - 1, _HIDDEN_SAMPLES) * (1 - 1e-9)
-        points = np.empty((len(ways), _OUTWARD, _ALONG, domain.size))
-        points[..., 0], points[..., 1:] = along, ways[:, None, None] * outward[:, None, None]
-        values = flow_margins(scene, chart, points.reshape(-1, domain.size))
-        least = _filled(np.fmin.reduce(values.reshape(points.shape[:3])))
-    added = scene.contents.added_samples[domain.index]
-    placed = [np.interp(added[:, 0], centre[:, 0], clock), np.linalg.norm(added[:, 1:], axis=1)]
-    return Sheet(np.interp(along, centre[:, 0], clock), outward, least, np.transpose(placed))

@@ -48,46 +48,51 @@ class Scene:
         return claim + (f"; shown at {assignments(self.parameters)}" if self.parameters else "")
 
     def maps(self, view: View) -> list[CoordinateMap]:
-        return [chart for mode in view.modes for chart in self.contents.maps_of(mode)]
+        return [mapping for mode in view.modes for mapping in self.contents.maps_of(mode)]
 
     @cached_property
     def clouds(self) -> dict[CoordinateMap, Array]:
         """Coordinates of points spread over each domain's K and its boundary."""
-        return {chart: self._cloud(chart) for chart in self.contents.maps}
+        return {mapping: self._cloud(mapping) for mapping in self.contents.maps}
 
-    def _cloud(self, chart: CoordinateMap) -> Array:
-        domain, rng = chart.domain, np.random.default_rng(0)
-        inner, drawn = chart.draw(2 * _CLOUD, self.fractions, rng), 2 * _CLOUD
+    def _cloud(self, mapping: CoordinateMap) -> Array:
+        domain, rng = mapping.domain, np.random.default_rng(0)
+        inner, drawn = mapping.draw(2 * _CLOUD, self.fractions, rng), 2 * _CLOUD
         while len(inner) < _CLOUD / 2 and drawn < _MOST_DRAWS:
-            inner, drawn = np.vstack([inner, chart.draw(drawn, self.fractions, rng)]), 2 * drawn
+            inner, drawn = np.vstack([inner, mapping.draw(drawn, self.fractions, rng)]), 2 * drawn
         inner = inner[:_CLOUD]
         if not len(inner):
             return inner
         moved, size = inner.copy(), domain.size
         moved[:, :size] += 0.2 * np.ptp(inner[:, :size], axis=0) * lattice(len(inner), size)
         boundary = Probe(on_region("flow", "the region", domain)).nearest(
-            moved[~chart.holds(moved)]
+            moved[~mapping.holds(moved)]
         )
         return np.vstack([inner, boundary])
 
     def on_surfaces(
         self,
-        chart: CoordinateMap,
+        mapping: CoordinateMap,
         surfaces: Sequence[Expr],
         excuses: Sequence[tuple[Expr, ...]] = (),
     ) -> Array:
         """Coordinates of points of K at which all the expressions are zero."""
-        claim = on_region("flow", "the region", chart.domain, surfaces, excuses)
-        return Probe(claim).nearest(self.clouds[chart][::2])
+        claim = on_region("flow", "the region", mapping.domain, surfaces, excuses)
+        return Probe(claim).nearest(self.clouds[mapping][::2])
+
+    def cloud_in(self, view: View, mapping: CoordinateMap) -> Array:
+        """Coordinates of points spread over K or, if the view is a slice, over its part in that."""
+        planes = [mapping.domain.chart.states[k] - value for k, value in view.fixed.items()]
+        return self.on_surfaces(mapping, planes) if planes else self.clouds[mapping]
 
     def states(self, mode: int) -> Array:
         """Points spread over a mode's region."""
-        parts = [chart.states(self.clouds[chart]) for chart in self.contents.maps_of(mode)]
+        parts = [mapping.states(self.clouds[mapping]) for mapping in self.contents.maps_of(mode)]
         return np.concatenate(parts)
 
     def groups(self, mode: ModeName = None) -> list[tuple[int, ...]]:
         """The modes that can share a panel: they have the same states, and do not overlap."""
-        entered = {chart.domain.region.mode for chart in self.contents.maps}
+        entered = {mapping.domain.region.mode for mapping in self.contents.maps}
         groups: list[tuple[int, ...]] = []
         for group in alike_modes(self.system, entered, mode):
             crowded = any(self._overlaps(a, b) for a in group for b in group if a != b)
@@ -116,8 +121,8 @@ class Scene:
 
     def _starts(self) -> Iterator[tuple[int, Array]]:
         """The region's own points come first: the config's start may settle on another cycle."""
-        for chart, cloud in self.clouds.items():
-            yield from ((chart.domain.region.mode, state) for state in chart.states(cloud[:2]))
+        for mapping, cloud in self.clouds.items():
+            yield from ((mapping.domain.region.mode, state) for state in mapping.states(cloud[:2]))
         if start := given_start(self.system):
             yield start
 

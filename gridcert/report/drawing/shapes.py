@@ -40,7 +40,7 @@ def trace(holds: Callable[[Array], Array], low: Array, high: Array, count: int) 
 
 
 def hull(points: Array) -> Path:
-    """Anticlockwise, so that overlapping hulls fill as their union. It may be a mere segment."""
+    """Anticlockwise, so that overlapping hulls fill as their union. It may be a mere line."""
     spread = np.ptp(points, axis=0)
     try:
         corners = ConvexHull((points - points[0]) / np.where(spread > 0, spread, 1)).vertices

@@ -1,0 +1,95 @@
+"""A segment of a tube: its stored form, and its geometry."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gridcert.algebra.spline import Preimage
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.certificates.stored_parts import StoredRegion, StoredSpline
+from gridcert.proof.statement.region import Region, Segment
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import into_cylinder
+
+_SECTORS = 6  # of a segment, each searched on its own, since a tube may overlap itself
+
+
+class StoredSegment(StoredRegion, tag="leg"):
+    jump: int | None
+    entry: float
+    gate: float
+    chart: StoredSpline
+
+    @classmethod
+    def of(cls, region: Region) -> Self:
+        assert isinstance(region, Segment)
+        chart = StoredSpline.of(region.chart)
+        return cls(
+            mode=region.mode, jump=region.jump, entry=region.entry, gate=region.gate, chart=chart
+        )
+
+    def restored(self) -> Segment:
+        return Segment(self.mode, self.chart.restored(), self.jump, self.entry, self.gate)
+
+    def splines(self) -> list[StoredSpline]:
+        return [self.chart]
+
+    def metric_entries(self, states: int) -> int:
+        return math.comb(states, 2)  # P has no first row or column
+
+
+class SegmentMap(CoordinateMap):
+    """K lies in a cylinder, and the chart is a spline that Newton's method inverts nearby."""
+
+    def coordinates(self, states: Array, fractions: Array) -> Array:
+        best = np.full(states.shape, np.nan)
+        rank = np.full(len(states), np.inf)
+        for found in (self._in_sector(states, *sector) for sector in self._sectors):
+            # Of several inside, the last: then a trajectory changes coordinates only at the seam.
+            beyond = np.maximum(np.linalg.norm(found[:, 1:], axis=1), np.abs(found[:, 0]))
+            quality = np.where(self.holds(found), -1 - found[:, 0], 1 + beyond)
+            better = quality < rank
+            best[better], rank[better] = found[better], quality[better]
+        return best
+
+    @cached_property
+    def _sectors(self) -> list[tuple[Array, KDTree, Array, float]]:
+        points = self.domain.spread(6000)
+        states = self.states(points)
+        scale = np.ptp(states, axis=0) + 1e-300
+        sectors = []
+        for rows in np.array_split(np.argsort(points[:, 0]), _SECTORS):
+            tree = KDTree(states[rows] / scale)
+            reach = 4 * tree.query(states[rows] / scale, [4])[0].max()
+            sectors.append((points[rows], tree, scale, reach))
+        return sectors
+
+    def _in_sector(
+        self, states: Array, known: Array, tree: KDTree, scale: Array, reach: float
+    ) -> Array:
+        segment = self.domain.region
+        assert isinstance(segment, Segment)
+        finite = np.flatnonzero(np.isfinite(states).all(axis=1))
+        distance, nearest = tree.query(states[finite] / scale, distance_upper_bound=reach)
+        near, starts = finite[distance < np.inf], known[nearest[distance < np.inf]]
+        found = np.full(states.shape, np.nan)
+        found[near] = Preimage(segment.chart, segment.entry).solve(states[near], starts)
+        return found
+
+    def _scattered(self, count: int, rng: np.random.Generator) -> Array:
+        return into_cylinder(rng.uniform(-1, 1, (count, self.domain.size)))
+
+    def _uniform(self, count: int, rng: np.random.Generator) -> tuple[Array, float]:
+        size = self.domain.size
+        points = rng.uniform(-1, 1, (count, size))
+        if size == 1:
+            return points, 2.0
+        across = rng.normal(size=(count, size - 1))
+        radii = np.abs(points[:, 1:2]) ** (1 / (size - 1))
+        points[:, 1:] = across * radii / np.linalg.norm(across, axis=1, keepdims=True)
+        return points, 2 * math.pi ** ((size - 1) / 2) / math.gamma((size + 1) / 2)

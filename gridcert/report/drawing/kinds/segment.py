@@ -1,0 +1,146 @@
+"""Drawing the segments of a tube, along their cycle."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.path import Path
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial import KDTree
+
+from gridcert.algebra.floats.function import Function
+from gridcert.algebra.spline import Preimage
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.proof.statement.domain import Domain, Exit
+from gridcert.proof.statement.region import Segment
+from gridcert.report.drawing.margins import HIDDEN_SAMPLES, Panel, Sheet, filled, flow_margins
+from gridcert.report.drawing.scene import Scene
+from gridcert.report.drawing.shapes import bisect, hull, mesh, trace
+from gridcert.report.drawing.view import View
+from gridcert.search.grid import Grid
+from gridcert.support.arrays import Array
+from gridcert.support.guesses.sampling import lattice
+
+_SECTIONS = 200  # of a segment, whose hulls make up its projection
+_LONGEST_STRETCH = 0.2  # of a segment's first coordinate, for one patch of a slice
+_ALONG, _OUTWARD = 96, 7  # points of a segment, in a map of its margin
+
+
+def jumps(domain: Domain) -> Sequence[Exit]:
+    """None at a seam, where only the coordinates change."""
+    assert isinstance(domain.region, Segment)
+    return [] if domain.region.jump is None else domain.exits
+
+
+def patch(points: Array, window: Array) -> list[Path]:
+    """In one piece, since a cross-section of a tube is nearly convex."""
+    return [hull(points)]
+
+
+def outline(scene: Scene, view: View, mapping: CoordinateMap) -> list[Path]:
+    return _slice(scene, view, mapping) if view.fixed else _projection(view, mapping)
+
+
+def _directions(size: int, count: int) -> Array:
+    """Unit vectors that point all ways."""
+    if size == 1:
+        return np.array([[-1.0], [1.0]])
+    vectors = lattice(count, size, skip=1)
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _projection(view: View, mapping: CoordinateMap) -> list[Path]:
+    size, along = mapping.domain.size, np.linspace(-1, 1, _SECTIONS)
+    slopes = mapping.jacobian(np.outer(along, np.eye(1, size)))[:, view.pair, 1:]
+    # The silhouette of a cross-section lies in the span of the two shown rows of the Jacobian.
+    span = np.linalg.qr(slopes.mT).Q
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    rim = (span @ np.array([np.cos(angles), np.sin(angles)])[: span.shape[2]]).mT
+    others = np.tile(_directions(size - 1, 32), (_SECTIONS, 1, 1))
+    across = np.concatenate([rim, others], axis=1) * (1 - 1e-9)
+    points = np.insert(across, 0, along[:, None], axis=2)
+    inside = mapping.holds(points.reshape(-1, size)).reshape(points.shape[:2])
+    # Points just beyond the guard move back onto it.
+    behind = points - np.eye(1, size) * (along[1] - along[0])
+    cut = ~inside
+    cut[cut] = mapping.holds(behind[cut])
+    points[cut] = bisect(mapping.holds, behind[cut], points[cut])
+    inside |= cut
+    seen = mapping.states(points.reshape(-1, size))[:, view.pair].reshape(_SECTIONS, -1, 2)
+    stretches = (seen[k : k + 3][inside[k : k + 3]] for k in range(_SECTIONS - 2))
+    return [hull(each) for each in stretches if len(each)]
+
+
+def _slice(scene: Scene, view: View, mapping: CoordinateMap) -> list[Path]:
+    cloud = scene.cloud_in(view, mapping)
+    cloud, paths = cloud[np.argsort(cloud[:, 0])], []
+    gaps = np.flatnonzero(np.diff(cloud[:, 0]) > _LONGEST_STRETCH / 2)
+    for piece in np.split(cloud, gaps + 1) if len(cloud) else []:
+        parts = math.ceil(np.ptp(piece[:, 0]) / _LONGEST_STRETCH + 1e-9)
+        for stretch in np.array_split(piece, parts):
+            paths += _slice_near(view, mapping, stretch) if len(stretch) > 2 else []
+    return paths
+
+
+def _slice_near(view: View, mapping: CoordinateMap, known: Array) -> list[Path]:
+    """The slice around some of its points. It may be a sliver, so the grid follows their axes."""
+    segment = mapping.domain.region
+    assert isinstance(segment, Segment)
+    seen = mapping.states(known)[:, view.pair]
+    centre, preimage = seen.mean(axis=0), Preimage(segment.chart, segment.entry)
+    whitened, lengths, axes = np.linalg.svd(seen - centre, full_matrices=False)
+    if np.linalg.det(axes) < 0:  # a mirrored outline would cancel its neighbours where they overlap
+        whitened, axes = whitened * [1, -1], axes * [[1], [-1]]
+    basis, tree = lengths[:, None] * axes, KDTree(whitened)
+    first, last = known[0, 0] - _LONGEST_STRETCH / 2, known[-1, 0] + _LONGEST_STRETCH / 2
+
+    def holds(points: Array) -> Array:
+        found = preimage.solve(view.lift(centre + points @ basis), known[tree.query(points)[1]])
+        return mapping.holds(found) & (first <= found[:, 0]) & (found[:, 0] <= last)
+
+    reach = 1.3 * np.abs(whitened).max(axis=0)
+    for _ in range(6):
+        border = mesh(-np.ones(2), np.ones(2), 25)
+        if not holds(border[np.abs(border).max(axis=1) == 1] * reach).any():
+            break
+        reach = 1.5 * reach
+    paths = trace(holds, -reach, reach, 44)
+    return [Path(centre + np.asarray(path.vertices) @ basis, path.codes) for path in paths]
+
+
+def margin_panels(scene: Scene, views: Sequence[View], grids: Sequence[Grid]) -> list[Panel]:
+    """One for the whole tube, with its segments end to end."""
+    if not views:
+        return []
+    sheets: list[Sheet] = []
+    for mapping in scene.contents.maps:
+        sheets.append(sheet(scene, mapping, sheets[-1].x[-1] if sheets else 0))
+    several = any(domain.size > 2 for domain in scene.contents.domains)
+    title = f"flow: the least of {'all directions' if several else 'both sides'}"
+    labels = ("time along the cycle", "distance from the cycle (wall = 1)", title)
+    dividers = [each.x[0] for each in sheets[1:]]
+    window = {"xlim": (0.0, sheets[-1].x[-1]), "ylim": (0.0, 1.0)}
+    return [Panel(labels, sheets, dividers=dividers, window=window)]
+
+
+def sheet(scene: Scene, mapping: CoordinateMap, start: float) -> Sheet:
+    """Over the time along the cycle, from `start`, and the share of the way out to the wall."""
+    domain, segment = mapping.domain, mapping.domain.region
+    assert isinstance(segment, Segment)
+    centre = np.outer(np.linspace(segment.entry, 1, 1000), np.eye(1, domain.size))
+    centre = centre[np.logical_and.accumulate(mapping.holds(centre))]
+    speed = Function(domain.field[0], domain.coordinates)(centre)
+    clock = start + cumulative_trapezoid(1 / speed, centre[:, 0], initial=0)
+    along, outward = np.linspace(segment.entry, centre[-1, 0], _ALONG), np.linspace(0, 1, _OUTWARD)
+    least = np.full((_OUTWARD, _ALONG), np.nan)
+    if domain.size > 1:
+        ways = _directions(domain.size - 1, HIDDEN_SAMPLES) * (1 - 1e-9)
+        points = np.empty((len(ways), _OUTWARD, _ALONG, domain.size))
+        points[..., 0], points[..., 1:] = along, ways[:, None, None] * outward[:, None, None]
+        values = flow_margins(scene, mapping, points.reshape(-1, domain.size))
+        least = filled(np.fmin.reduce(values.reshape(points.shape[:3])))
+    added = scene.contents.added_samples[domain.index]
+    placed = [np.interp(added[:, 0], centre[:, 0], clock), np.linalg.norm(added[:, 1:], axis=1)]
+    return Sheet(np.interp(along, centre[:, 0], clock), outward, least, np.transpose(placed))
