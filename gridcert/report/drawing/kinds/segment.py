@@ -119,14 +119,14 @@ def margin_panels(scene: Scene, views: Sequence[View], grids: Sequence[Grid]) ->
         sheets.append(sheet(scene, mapping, sheets[-1].x[-1] if sheets else 0))
     several = any(domain.size > 2 for domain in scene.contents.domains)
     title = f"flow: the least of {'all directions' if several else 'both sides'}"
-    labels = ("time along the cycle", "distance from the cycle (wall = 1)", title)
+    labels = ("time along the cycle", "distance from cycle (boundary = 1)", title)
     dividers = [each.x[0] for each in sheets[1:]]
     window = {"xlim": (0.0, sheets[-1].x[-1]), "ylim": (0.0, 1.0)}
     return [Panel(labels, sheets, dividers=dividers, window=window)]
 
 
 def sheet(scene: Scene, mapping: CoordinateMap, start: float) -> Sheet:
-    """Over the time along the cycle, from `start`, and the share of the way out to the wall."""
+    """Over the time along the cycle, from `start`, and the share of the way to the boundary."""
     domain, segment = mapping.domain, mapping.domain.region
     assert isinstance(segment, Segment)
     centre = np.outer(np.linspace(segment.entry, 1, 1000), np.eye(1, domain.size))
