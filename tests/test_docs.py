@@ -1,20 +1,38 @@
 """The manual's examples run as written, and its links lead somewhere."""
 
+import math
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
 
-from gridcert.cli import run
+import gridcert
+from gridcert.cli import commands, run
+from gridcert.model import schema
+from gridcert.model.config import parse_overrides, read_problem
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = [page for page in PAGES if page.parent.name != "results"]
 
 
 def blocks(page, language):
     text = (ROOT / page).read_text(encoding="utf-8")
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def commands_on(page):
+    """The arguments of each `gridcert` command in a page's shell blocks, in order."""
+    for line in re.split(r"\n|&&", "".join(blocks(page, "sh"))):
+        words = shlex.split(line, comments=True)
+        if words and Path(words[0]).name == "gridcert":
+            yield words[1:]
+
+
+def text_of(pages):
+    return "\n".join((ROOT / page).read_text(encoding="utf-8") for page in pages)
 
 
 @pytest.fixture
@@ -27,14 +45,60 @@ def scratch(tmp_path, monkeypatch):
 def test_the_tutorial_from_start_to_end(scratch, capsys):
     (config,) = blocks("docs/tutorial.md", "toml")
     (scratch / "ball.toml").write_text(config)
-    for line in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        assert run(shlex.split(line)[1:]) == 0, line
+    for arguments in commands_on("docs/tutorial.md"):
+        assert run(arguments) == 0, arguments
     printed = capsys.readouterr().out
     # Launched at kick / (1 - bounce) = 5 m/s, the ball flies for 2 * 5 / g.
     assert f"period {10 / 9.81:.7g}" in printed
+    assert f"Floquet rate {-math.log(0.8) * 9.81 / 10:.4f}" in printed
     assert printed.count("proved: Kicked ball") == 2
     (code,) = blocks("docs/tutorial.md", "python")
     exec(code, {})
+
+
+def test_the_commands_that_draw_a_slice(scratch):
+    for arguments in commands_on("docs/figures.md"):
+        assert run(arguments) == 0, arguments
+    assert "slice at y = 0" in (scratch / "out/slices/portrait.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/export.md", "docs/sweeps.md"])
+def test_long_commands_parse_and_have_their_input_in_a_fresh_clone(page):
+    found, made = list(commands_on(page)), []
+    assert found
+    for name, *arguments in found:
+        given = commands.commands[name].make_context(name, arguments).params
+        if config := given.get("config"):
+            read_problem(ROOT / config, parse_overrides(given["settings"]))
+            made.append(given["out"] or Path("out", config.stem))
+        else:
+            assert any(map(given["certificate"].is_relative_to, made)), arguments
+
+
+def test_the_config_examples_have_their_cycles():
+    ball, oscillator = map(tomllib.loads, blocks("docs/config.md", "toml"))
+    # Launched at kick / (1 - bounce) = 2 g / 5, the ball flies for 4 / 5 s.
+    assert gridcert.simulate(ball).period == pytest.approx(0.8)
+    names = {}
+    exec("\n".join(blocks("docs/config.md", "python")), names)
+    for config in (oscillator, names["config"]):  # Van der Pol's, with mu = 1
+        assert gridcert.simulate(config).period == pytest.approx(6.6632869)
+
+
+def test_every_option_and_config_key_is_in_the_manual():
+    named = set(re.findall(r"--[a-z-]+", text_of(MANUAL)))
+    for command in commands.commands.values():
+        assert {flag for each in command.params for flag in each.opts if flag[0] == "-"} <= named
+    page = text_of(["docs/config.md"])
+    for table in ("Config", "System", "Mode", "Jump", "Region", "Search"):
+        for key in schema.keys_of(getattr(schema, table)):
+            assert re.search(rf"`\[*{key}\b", page), key
+
+
+def test_files_that_the_manual_names_exist():
+    text = text_of(MANUAL)
+    paths = re.findall(r"`((?:configs|tests|experiments|gridcert)/[\w./]+)`", text)
+    assert paths and not [path for path in paths if not (ROOT / path).exists()]
 
 
 @pytest.mark.parametrize("page", ["docs/reference.md", "docs/sweeps.md"])
