@@ -12,10 +12,8 @@ from scipy.sparse import csr_array
 
 from gridcert.algebra.monomials import Monomials, unit
 from gridcert.algebra.spline import ORDER, Spline, control_weights
+from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
-
-_RIDGE = 1e-7  # bounds the monomial coefficients of a basis function, and with them its rounding
-_ROUGHNESS = 0.1  # the weight of slopes against values in a basis function's norm
 
 
 @dataclass(frozen=True)
@@ -53,10 +51,18 @@ class Basis:
         self.family = family
         self._mix: Array | None = None  # B-splines are well conditioned and sparse as they are
         if family.pieces is None:
-            some = points[:: max(1, len(points) // (8 * family.size + 100))]
-            slopes = [_ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
+            some = points[
+                :: max(
+                    1,
+                    len(points)
+                    // (
+                        tuning.NORM_SAMPLES_FOR_EACH_TERM * family.size + tuning.FEWEST_NORM_SAMPLES
+                    ),
+                )
+            ]
+            slopes = [tuning.ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
             rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
-            triangle = np.linalg.qr(np.vstack([rows, _RIDGE * np.eye(family.size)]), mode="r")
+            triangle = np.linalg.qr(np.vstack([rows, tuning.RIDGE * np.eye(family.size)]), mode="r")
             self._mix = np.linalg.inv(triangle)
 
     @property

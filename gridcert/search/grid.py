@@ -14,13 +14,12 @@ from gridcert.proof.statement.conditions import Claim, on_firing_guard, on_regio
 from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.kinds import kind_of
 from gridcert.search.probe import Probe
+from gridcert.search.tuning import grid as tuning
+from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
-
-_MOST_DRAWS = 2_000_000  # from the cube, in search of a thin region
-_AROUND_CYCLE = (0.3, 0.1, 0.03)
-_CLUSTER_RADII = (0.003, 0.015, 0.05)  # of the points added around one that the prover hands back
 
 
 def annihilator(field: Array) -> Array:
@@ -69,16 +68,14 @@ class JumpSamples:
 def cluster(points: Array, domain: Domain) -> Array:
     """The points, and a few around each at several distances."""
     size = domain.dimension
-    around = np.vstack([r * lattice(size, size, k * 31) for k, r in enumerate(_CLUSTER_RADII)])
-    if domain.is_segment:
-        around[:, 0] /= 8
+    around = np.vstack(
+        [
+            r * lattice(size, size, k * tuning.CLUSTER_SKIP)
+            for k, r in enumerate(tuning.CLUSTER_RADII)
+        ]
+    )
+    around[:, 0] /= kind_of(domain).elongation
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
-
-
-def default_count(domain: Domain) -> int:
-    if domain.is_segment and domain.dimension > 2:
-        return 6000  # its coordinates make the dynamics nearly linear
-    return {1: 200, 2: 2000, 3: 12_000}.get(domain.dimension, 16_000)
 
 
 class Grid:
@@ -86,7 +83,8 @@ class Grid:
 
     def __init__(self, domain: Domain, count: int | None, known: Array) -> None:
         """`known` are points that must be among the samples if they lie in K: the cycle's."""
-        self.domain, self.count = domain, count or default_count(domain)
+        self.domain, self._kind = domain, kind_of(domain)
+        self.count = count or self._kind.sample_count(domain)
         self._region = Probe(on_region("flow", "the region", domain))
         self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         known = self._region.within(known)
@@ -100,16 +98,21 @@ class Grid:
     def _surround(self, cycle: Array) -> None:
         """The cycle, its jumps, and points near both: there every condition is tight."""
         size, y = self.domain.dimension, self.domain.coordinates
-        offsets = lattice(max(len(cycle), 16 * size), size, 101)
-        offsets[:, self.domain.size :] *= 4
-        offsets[:, 0] /= 8 if self.domain.is_segment else 1
-        near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in _AROUND_CYCLE[size <= 2 :]]
+        offsets = lattice(max(len(cycle), tuning.AROUND_JUMP * size), size, tuning.CYCLE_SKIP)
+        offsets[:, self.domain.size :] *= tuning.PARAMETER_SCATTER
+        offsets[:, 0] /= self._kind.elongation
+        radii = tuning.AROUND_PLANAR_CYCLE if size <= 2 else tuning.AROUND_CYCLE
+        near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in radii]
         on_guards = []
         for exit, guard in zip(self.domain.exits, self._guards, strict=True):
             passed = Function(exit.guard.passed, y)(cycle)
             distance = np.where((passed[:, 1:] > 0).all(axis=1), np.abs(passed[:, 0]), np.inf)
-            ends = np.resize(cycle[np.argsort(distance)[:8]], (16 * size * bool(len(cycle)), size))
-            seeds = [ends[:8], *(ends + r * offsets[: len(ends)] for r in _AROUND_CYCLE)]
+            nearest = cycle[np.argsort(distance)[: tuning.NEAREST_TO_GUARD]]
+            ends = np.resize(nearest, (tuning.AROUND_JUMP * size * bool(len(cycle)), size))
+            seeds = [
+                ends[: tuning.NEAREST_TO_GUARD],
+                *(ends + r * offsets[: len(ends)] for r in tuning.AROUND_CYCLE),
+            ]
             on_guards.append(guard.nearest(np.vstack(seeds).clip(-1, 1)))
         self._include([cycle, self._region.within(np.vstack(near))], on_guards)
 
@@ -118,15 +121,15 @@ class Grid:
         skip = self._drawn
         inner = self._draw(count)
         inner = inner if len(inner) else fallback
-        on_edge = max(8, round(3 * count ** (1 - 1 / max(self.domain.dimension, 2))))
-        boundary = self._region.nearest(self._just_outside(inner, on_edge, skip))
-        seeds = np.vstack([inner[:on_edge], boundary, self._spread(2 * on_edge, skip)])
-        if self.domain.is_segment:  # from far away, a projection would slide off to the wall
-            seeds = np.vstack([seeds, np.column_stack([np.full(len(seeds), 0.95), seeds[:, 1:]])])
-        on_guards = [
-            guard.nearest(seeds[self.domain.is_segment * len(seeds) // 2 :])
-            for guard in self._guards
-        ]
+        on_boundary = max(
+            tuning.FEWEST_ON_BOUNDARY,
+            round(tuning.BOUNDARY_DENSITY * count ** (1 - 1 / max(self.domain.dimension, 2))),
+        )
+        boundary = self._region.nearest(self._just_outside(inner, on_boundary, skip))
+        anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
+        seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
+        seeds, for_guards = self._kind.with_guard_seeds(seeds)
+        on_guards = [guard.nearest(for_guards) for guard in self._guards]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)
 
@@ -138,21 +141,22 @@ class Grid:
 
     def grow(self, count: int) -> None:
         """Makes the grid denser everywhere, up to `count` points inside."""
-        if count > 1.2 * self.count:
+        if count > tuning.LEAST_GROWTH * self.count:
             self._extend(count - self.count, self.points[:0])
             self.count = count
 
-    def _spread(self, count: int, skip: int) -> Array:
-        """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
-        points = self.domain.spread(count, skip)
-        return points if self.domain.is_segment else np.sin(np.pi / 2 * points)
-
     def _draw(self, count: int) -> Array:
-        found, limit = self.points[:0], self._drawn + _MOST_DRAWS
+        found, limit = self.points[:0], self._drawn + tuning.MOST_DRAWS
         while len(found) < count and self._drawn < limit:
-            wanted = 1.1 * (count - len(found)) * max(self._drawn, 1) / max(self._accepted, 1)
-            batch = int(np.clip(wanted, 64, min(16 * self._drawn + count, 250_000)))
-            inside = self._region.within(self._spread(batch, self._drawn))
+            wanted = (
+                tuning.SPARE_DRAWS
+                * (count - len(found))
+                * max(self._drawn, 1)
+                / max(self._accepted, 1)
+            )
+            most = min(tuning.BATCH_GROWTH * self._drawn + count, tuning.LARGEST_BATCH)
+            batch = int(np.clip(wanted, tuning.SMALLEST_BATCH, most))
+            inside = self._region.within(self._kind.spread(self.domain, batch, self._drawn))
             self._drawn, self._accepted = self._drawn + batch, self._accepted + len(inside)
             found = np.vstack([found, inside])
         return found[:count]
@@ -161,14 +165,16 @@ class Grid:
         """Points a little beyond K's boundary, all round it, as seeds for projection."""
         if not len(inner):
             return inner
-        centres = np.resize(inner, (8 * count, self.domain.dimension))
-        points = centres + 0.2 * lattice(len(centres), self.domain.dimension, 7919 + skip)
+        centres = np.resize(inner, (tuning.TRIES_FOR_BOUNDARY * count, self.domain.dimension))
+        points = centres + tuning.SCATTER * lattice(
+            len(centres), self.domain.dimension, tuning.BOUNDARY_SKIP + skip
+        )
         parameters = points[:, self.domain.size :]
-        np.clip(1.2 * parameters, -1, 1, out=parameters)
+        np.clip(tuning.PARAMETER_STRETCH * parameters, -1, 1, out=parameters)
         outside = (np.abs(points) > 1).any(axis=1) | (self._region.edge_values(points) < 0).any(
             axis=1
         )
-        return points[outside][: 2 * count]
+        return points[outside][: tuning.SPARE_SEEDS * count]
 
     def add(self, points: Array) -> None:
         """Tightens the grid at and around the points."""
@@ -176,7 +182,7 @@ class Grid:
         inner, on_guards = self._region.nearest(seeds), []
         for guard in self._guards:
             landed = guard.nearest(seeds)
-            on_guards.append(landed[KDTree(points).query(landed)[0] < 2 * _CLUSTER_RADII[-1]])
+            on_guards.append(landed[KDTree(points).query(landed)[0] < tuning.CLUSTER_REACH])
         self.added = np.vstack([self.added, inner, *on_guards])
         self._include([inner], on_guards)
 
@@ -184,8 +190,8 @@ class Grid:
         """0 on the cycle, rising smoothly to 1 at the farthest point."""
         if self._cycle is None or not len(points):
             return np.zeros(len(points))
-        distance = self._cycle.query(points, eps=0.3)[0]
-        return (distance / (distance.max() + 1e-300)) ** 2
+        distance = self._cycle.query(points, eps=tuning.DISTANCE_ERROR)[0]
+        return (distance / (distance.max() + TINY)) ** 2
 
     def _evaluate(self, tables: list[Array], points: Array) -> list[Array]:
         """The points, and each array of expressions at them, where all are defined."""

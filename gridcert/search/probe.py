@@ -8,10 +8,9 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.conditions import Claim, Goal
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.tuning import grid as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import project
-
-_SEEDS_ON_SURFACE = 64  # and four times as many for each dimension that the surface has
 
 
 class Probe:
@@ -54,8 +53,12 @@ class Probe:
         """Tests the claim near the seeds, which should be spread over K and its boundary."""
         claim = self.claim
         if self._surfaces and len(seeds):
-            most = _SEEDS_ON_SURFACE * 4 ** min(claim.domain.dimension - 1, 3)
-            seeds = seeds[:: -(-len(seeds) // (most if claim.options else most // 4))]
+            most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH ** min(
+                claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS
+            )
+            seeds = seeds[
+                :: -(-len(seeds) // (most if claim.options else most // tuning.FEWER_IF_EMPTY))
+            ]
         points = self.nearest(seeds) if self._surfaces else seeds
         if not len(points):
             return None

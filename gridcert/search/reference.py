@@ -11,20 +11,23 @@ import numpy as np
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.proof.statement.domain import Domain
+from gridcert.search.kinds import kind_of
+from gridcert.search.tuning import grid as tuning
 from gridcert.simulation.cycle import Cycle, find_cycle, given_start
 from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-_GUESSES = 4  # of a start, in each mode, when the config gives none that serves
-
 
 def _fractions(count: int) -> list[Array]:
     """The middle of the ranges first, then points out to their corners."""
     if count == 1:
-        return [np.array([each]) for each in (0, -0.5, 0.5, -1, 1)]
+        return [np.array([each]) for each in tuning.FRACTIONS_OF_RANGE]
     corners = list(product((-1.0, 1.0), repeat=count)) if count else []
-    return [np.zeros(count), *map(np.array, corners[:: max(1, len(corners) // 15)])]
+    return [
+        np.zeros(count),
+        *map(np.array, corners[:: max(1, len(corners) // tuning.CORNERS_OF_RANGES)]),
+    ]
 
 
 @dataclass
@@ -37,21 +40,15 @@ class Reference:
     def slowest(self) -> Cycle | None:
         return min((cycle for _, cycle in self.cycles), key=lambda c: c.floquet_rate, default=None)
 
-    def points(self, domain: Domain, count: int = 100) -> Array:
+    def points(self, domain: Domain, count: int = tuning.CYCLE_POINTS) -> Array:
         """The cycles in a domain's coordinates."""
-        if domain.is_segment:
-            return np.outer(np.linspace(-1, 1, 4 * count), np.eye(1, domain.dimension))
-        chart = CoordinateMap(domain)
-        parts = [
-            chart.coordinates(c.points(domain.region.mode, count), at) for at, c in self.cycles
-        ]
-        return np.concatenate([np.empty((0, domain.dimension)), *parts])
+        return kind_of(domain).cycle_points(domain, self.cycles, count)
 
 
 def _lies_in(cycle: Cycle, maps: Sequence[CoordinateMap], fractions: Array) -> bool:
     def middles(index: int) -> Array:
         arcs = [arc for arc in cycle.arcs if arc.mode == index]
-        states = [arc.at(arc.duration * np.linspace(0.01, 0.99, 40)) for arc in arcs]
+        states = [arc.at(arc.duration * np.linspace(*tuning.TEST_SHARES)) for arc in arcs]
         return np.concatenate([np.empty((0, maps[index].domain.size)), *states])
 
     return all(m.holds(m.coordinates(middles(k), fractions)).all() for k, m in enumerate(maps))
@@ -69,10 +66,12 @@ def _starts(
     if start and system.find:
         return  # the start names the cycle that the user wants
     for mode, chart in enumerate(maps):
-        points = chart.draw(2000, fractions, np.random.default_rng(0))
+        points = chart.draw(tuning.START_DRAWS, fractions, np.random.default_rng(0))
         yield from (
             (mode, state)
-            for state in chart.states(points[: _GUESSES * (1 + 3 * bool(system.find))])
+            for state in chart.states(
+                points[: (tuning.GUESSES_TO_FIND if system.find else tuning.GUESSES)]
+            )
         )
 
 

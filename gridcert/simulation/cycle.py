@@ -11,23 +11,13 @@ import numpy as np
 
 from gridcert.algebra.constants import to_float
 from gridcert.algebra.system import HybridSystem
+from gridcert.simulation import tuning
 from gridcert.simulation.polish import once_round, polished
 from gridcert.simulation.scales import arc_scales, driven, motion
 from gridcert.simulation.trajectory import Arc, NoCycle, Simulator
 from gridcert.simulation.variation import return_map
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
-
-_MOST_STEPS = 8_000  # before a trajectory counts as never settling
-_MOST_EVENTS = 400
-_LONGEST_PATTERN = 32  # events in one period
-_STEPS_WITHOUT_JUMP = 1_500  # after which a hybrid system counts as fallen
-_CLOSE = 0.03  # a return this near, relative to the orbit's extent, is worth Newton's method
-_CREEPING = 4.0  # times its size: how far a state may still have to go, when time has run out
-_CHATTER = 1e-5  # of the longest arc so far
-_NEUTRAL = 1e-6  # a multiplier this near to 1 does not attract
-_MEMORY = 1e8  # times a state's present scale: the most that its past size may count for
-_AT_REST = 1e-8  # of the motion so far
 
 
 @dataclass(frozen=True)
@@ -54,7 +44,7 @@ class Cycle:
             k for k in range(1, 1 + len(jumps)) if jumps[k:] + jumps[:k] == jumps
         )
 
-    def points(self, mode: int, count: int = 200) -> Array:
+    def points(self, mode: int, count: int = tuning.POINTS_ON_ARC) -> Array:
         """(N, n): about `count` states of each arc in a mode, denser where the motion is harder."""
         parts = [np.empty((0, len(self.system.modes[mode].states)))]
         for arc in self.arcs:
@@ -88,15 +78,15 @@ def given_start(system: HybridSystem) -> tuple[int, Array] | None:
 def _extent(simulator: Simulator, arcs: Sequence[Arc], mode: int) -> Array:
     """A positive scale for each of a mode's states, even for one that dies away."""
     spread = np.ptp(np.concatenate([arc.states for arc in arcs if arc.mode == mode]), axis=0)
-    extent = np.maximum(spread, 1e-4 * simulator.sizes[mode])
-    return np.where(extent > 0, extent, 1e-12 * spread.max()) + 1e-300
+    extent = np.maximum(spread, tuning.LEAST_EXTENT * simulator.sizes[mode])
+    return np.where(extent > 0, extent, tuning.EXTENT_OF_ZERO * spread.max()) + tuning.TINY
 
 
 def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
     for count, arc in enumerate(arcs, 1):
         if arc.event is arcs[-1].event:
             miss = arc.following()[1] - arcs[0].states[0]
-            if (np.abs(miss) <= 1e-6 * scale).all():
+            if (np.abs(miss) <= tuning.REPEATS * scale).all():
                 return arcs[:count]
     return arcs
 
@@ -104,19 +94,23 @@ def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
 def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | None:
     """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
     inverse, gap = None, math.inf
-    for _ in range(12):
+    for _ in range(tuning.MOST_NEWTON_STEPS):
         start = arcs[0].states[0]
         miss = (arcs[-1].following()[1] - start) / scale
         before, gap = gap, np.abs(miss).max()
-        if gap < 1e-9 or (gap < 1e-7 and gap > before / 2):
+        if gap < tuning.CLOSED or (
+            gap < tuning.NEARLY_CLOSED and gap > before / tuning.STALLED_GAIN
+        ):
             return _least_period(arcs, scale)
-        if inverse is None or gap > before / 30:
+        if inverse is None or gap > before / tuning.GAIN_TO_KEEP_SLOPE:
             slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
             if not np.isfinite(slope).all():
                 return None
-            inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=1e-7)
+            inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=tuning.NEUTRAL_DIRECTION)
         step = inverse @ miss
-        again = abs(step).max() < 0.5 and once_round(simulator, arcs, start + step * scale)
+        again = abs(step).max() < tuning.LONGEST_NEWTON_STEP and once_round(
+            simulator, arcs, start + step * scale
+        )
         if not again:
             return None
         arcs = again
@@ -125,12 +119,12 @@ def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | 
 
 def _is_speck(orbit: Sequence[Arc], near: Sequence[Arc]) -> bool:
     sizes = [np.ptp(arcs[0].states, axis=0) for arcs in (orbit, near)]
-    return bool((sizes[0] <= 0.01 * sizes[1]).all())
+    return bool((sizes[0] <= tuning.SPECK * sizes[1]).all())
 
 
 def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
     derivative = return_map(simulator, arcs, checked=False)
-    if derivative.is_finite and derivative.decay > _NEUTRAL:
+    if derivative.is_finite and derivative.decay > tuning.NEUTRAL:
         arcs, derivative = polished(simulator, arcs, derivative)
         shortest = _least_period(arcs, arc_scales(simulator, arcs)[0])
         if len(shortest) < len(arcs):  # a state that was dying away hid the repetition
@@ -145,10 +139,10 @@ def _measured(simulator: Simulator, arcs: list[Arc]) -> Cycle:
 def _revise_sizes(simulator: Simulator, arc: Arc) -> None:
     """A state counts as no smaller than what drives it, and a distant start is forgotten."""
     recent = arc.states[len(arc.states) // 2 :]
-    some = recent[:: 1 + len(recent) // 8]
+    some = recent[:: 1 + len(recent) // tuning.STATES_FOR_SIZES]
     scale = driven(simulator.flows[arc.mode], some, arc.duration, motion(recent))
     sizes = simulator.sizes[arc.mode]
-    simulator.sizes[arc.mode] = np.where(scale > 0, sizes.clip(scale, _MEMORY * scale), sizes)
+    simulator.sizes[arc.mode] = np.where(scale > 0, sizes.clip(scale, tuning.MEMORY * scale), sizes)
 
 
 class _Settling:
@@ -163,9 +157,9 @@ class _Settling:
 
     def run(self, mode: int, state: Array) -> Cycle:
         simulator, section = self.simulator, None
-        patience = 100 if simulator.events else 25
+        patience = tuning.FIRST_PATIENCE if simulator.events else tuning.FIRST_PATIENCE_IF_SMOOTH
         events = last_jump = 0
-        while simulator.steps < _MOST_STEPS and events < _MOST_EVENTS:
+        while simulator.steps < tuning.MOST_STEPS and events < tuning.MOST_EVENTS:
             arc = simulator.arc(mode, state, patience, section)
             mode, state = arc.following()
             _revise_sizes(simulator, arc)
@@ -175,20 +169,20 @@ class _Settling:
             if jumped:
                 section, last_jump = None, simulator.steps
                 self._check_chatter(arc, mode, state)
-            elif simulator.events and simulator.steps - last_jump > _STEPS_WITHOUT_JUMP:
+            elif simulator.events and simulator.steps - last_jump > tuning.STEPS_WITHOUT_JUMP:
                 raise NoCycle("falls: no jump fires any more, and it does not settle", mode, state)
             if arc.event is None:
                 self.history.clear()
                 self._tried.clear()
                 section = simulator.section(mode, state, _extent(simulator, [arc], mode))
-                patience = min(2 * patience, _MOST_STEPS // 4)
+                patience = min(2 * patience, tuning.MOST_PATIENCE)
                 continue
             events += 1
-            self.history = [*self.history[-_LONGEST_PATTERN:], arc]
+            self.history = [*self.history[-tuning.LONGEST_PATTERN :], arc]
             if cycle := self._recurrence(mode, state):
                 return cycle
         self._tried.clear()
-        if cycle := self._recurrence(mode, state, _CREEPING):
+        if cycle := self._recurrence(mode, state, tuning.CREEPING):
             return cycle
         raise NoCycle("never settles: it may be chaotic, quasi-periodic or very slow", mode, state)
 
@@ -197,13 +191,13 @@ class _Settling:
         widest = self._widest[arc.mode] = np.maximum(self._widest[arc.mode], spread)
         # Against a very distant start, a whole cycle would look like a point.
         ever = min(max(each.max() for each in self._widest), size.max(initial=1.0))
-        return bool((spread <= _AT_REST * np.minimum(np.maximum(widest, size), ever)).all())
+        return bool((spread <= tuning.AT_REST * np.minimum(np.maximum(widest, size), ever)).all())
 
     def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
         self._durations.append(arc.duration)
-        if len(self._durations) > 8 and max(self._durations[-8:]) <= _CHATTER * max(
-            self._durations
-        ):
+        if len(self._durations) > tuning.CHATTER_ARCS and max(
+            self._durations[-tuning.CHATTER_ARCS :]
+        ) <= tuning.CHATTER * max(self._durations):
             raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
 
     def _recurrence(self, mode: int, state: Array, leeway: float = 0) -> Cycle | None:
@@ -215,7 +209,9 @@ class _Settling:
                 continue
             extent = _extent(self.simulator, history[-length - 1 :], mode) + loose
             gap = np.abs((state - arcs[0].states[0]) / extent).max()
-            if not gap < min(_CLOSE, self._tried.get(length, math.inf) / 8):
+            if not gap < min(
+                tuning.CLOSE, self._tried.get(length, math.inf) / tuning.NEARER_TO_RETRY
+            ):
                 continue
             self._tried[length] = gap
             closed = _closed(self.simulator, arcs, _extent(self.simulator, arcs, mode) + loose)
@@ -225,12 +221,14 @@ class _Settling:
                 continue
             if _is_speck(closed, arcs):
                 continue  # the method found an equilibrium, or a point where jumps pile up
-            if sum(arc.duration for arc in closed) < _CHATTER * max(self._durations, default=0):
+            if sum(arc.duration for arc in closed) < tuning.CHATTER * max(
+                self._durations, default=0
+            ):
                 continue  # the last bounces before rest, lost in rounding
             cycle = _measured(self.simulator, closed)
-            if cycle.floquet_rate * cycle.period > _NEUTRAL:
+            if cycle.floquet_rate * cycle.period > tuning.NEUTRAL:
                 return cycle
-            if gap < 1e-7:
+            if gap < tuning.NEARLY_CLOSED:
                 fallen = self.simulator.events and arcs[-1].jump is None
                 how = "falls: no jump fires any more, and it " if fallen else ""
                 raise NoCycle(f"{how}goes round a closed orbit that does not attract", mode, state)

@@ -8,27 +8,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridcert.simulation import tuning
 from gridcert.simulation.scales import arc_scales
 from gridcert.simulation.trajectory import Arc, NoCycle, Simulator
 from gridcert.simulation.variation import ReturnMap, return_map
 from gridcert.support.arrays import Array
 
-_TOLERANCES = (1e-12, *[1e-13] * 7)  # one a round; most cycles need only the first
-_CANCELLED = 1e-5  # of a state: if Newton's step leaves less, the state is dying away to zero
-_CLOSED = 1e-8  # of each state's scale
-_FEWEST_STEPS = 8  # in an arc, lest one long step pass over its guard
-_MORE_STEPS = 10  # times as many as before; beyond that, the integrator is chasing rounding
-
 
 def once_round(
-    simulator: Simulator, pattern: Sequence[Arc], state: Array, more_steps: int = 3
+    simulator: Simulator, pattern: Sequence[Arc], state: Array, more_steps: int = tuning.MORE_STEPS
 ) -> list[Arc] | None:
     """The arcs from a state, if they meet the same events as the pattern."""
     arcs = []
     for model in pattern:
         section = model.event if model.event and model.event.jump is None else None
-        most_steps = more_steps * (len(model.times) + 20)
-        longest = model.duration / _FEWEST_STEPS or np.inf
+        most_steps = more_steps * (len(model.times) + tuning.SPARE_STEPS)
+        longest = model.duration / tuning.FEWEST_STEPS or np.inf
         try:
             arcs.append(simulator.arc(model.mode, state, most_steps, section, longest))
         except NoCycle:
@@ -52,25 +47,29 @@ def polished(
 ) -> tuple[list[Arc], ReturnMap]:
     """For an orbit that attracts. If a round fails, the one before it stands."""
     step, scales = _newton_step(arcs, derivative), arc_scales(simulator, arcs)
-    for done, tolerance in enumerate(_TOLERANCES):
+    for done, tolerance in enumerate(tuning.POLISH_TOLERANCES):
         finer, start = simulator.fitted_to(arcs, scales, tolerance), arcs[0].states[0]
         moved = start + step
-        snapped = np.where(np.abs(moved) < _CANCELLED * np.abs(start), 0.0, moved)
+        snapped = np.where(np.abs(moved) < tuning.CANCELLED * np.abs(start), 0.0, moved)
         simulators = [finer]
         if done:  # the first round was not enough
             simulators.insert(0, copy.copy(finer))
             simulators[0].follow_dips(arcs)
         starts = [snapped, moved] if (snapped != moved).any() else [moved]
-        trials = (once_round(each, arcs, x, _MORE_STEPS) for x in starts for each in simulators)
+        trials = (
+            once_round(each, arcs, x, tuning.MORE_STEPS_IN_POLISH)
+            for x in starts
+            for each in simulators
+        )
         again = next(filter(None, trials), None)
         if not again or not (better := return_map(finer, again)).is_finite:
             break
         agreed, arcs, derivative = better.agrees_with(derivative), again, better
         step, scales = _newton_step(arcs, derivative), arc_scales(simulator, arcs)
         resolved = all(
-            ((finer.resolution(arc.mode) <= 10 * scale) | (scale == 0)).all()
+            ((finer.resolution(arc.mode) <= tuning.RESOLVED * scale) | (scale == 0)).all()
             for arc, scale in zip(arcs, scales, strict=True)
         )
-        if agreed and resolved and (np.abs(step) <= _CLOSED * scales[0]).all():
+        if agreed and resolved and (np.abs(step) <= tuning.POLISHED * scales[0]).all():
             break
     return arcs, derivative

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridcert.simulation import tuning
 from gridcert.simulation.trajectory import Arc, Flow, Simulator
 from gridcert.support.arrays import Array
-
-_LEAST_MOTION = 1e-3  # of a state's size: on any finer scale, rounding shows
-_NUDGE = 1e-3  # of a state's scale
 
 
 def spectral_bound(matrices: Array) -> Array:
@@ -19,7 +17,7 @@ def spectral_bound(matrices: Array) -> Array:
 
 def motion(states: Array) -> Array:
     """(N, n) -> (n,): how far each state moves."""
-    return np.maximum(np.ptp(states, axis=0), _LEAST_MOTION * np.abs(states).max(axis=0))
+    return np.maximum(np.ptp(states, axis=0), tuning.LEAST_MOTION * np.abs(states).max(axis=0))
 
 
 def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
@@ -32,11 +30,11 @@ def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
     velocities = flow.field(states)
     for _ in scale:
         # Differences, as slopes would miss the square of a term that cancels.
-        nudged = states + _NUDGE * np.diag(scale)[:, None]
+        nudged = states + tuning.NUDGE * np.diag(scale)[:, None]
         changes = flow.field(np.concatenate(nudged)).reshape(nudged.shape) - velocities
         effects = np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=1).max(axis=0)
-        scale, before = np.maximum(scale, effects * lasting / _NUDGE), scale
-        if (scale <= 2 * before).all():
+        scale, before = np.maximum(scale, effects * lasting / tuning.NUDGE), scale
+        if (scale <= tuning.SCALE_SETTLED * before).all():
             break
     return scale
 
@@ -48,7 +46,7 @@ def arc_scales(simulator: Simulator, arcs: Sequence[Arc]) -> list[Array]:
         before = arcs[index - 1]
         assert before.event is not None
         reset = np.nan_to_num(np.abs(before.event.slopes.at(before.states[-1])[1:]), posinf=0)
-        scale = np.maximum(scales[index], _LEAST_MOTION * reset @ scales[index - 1])
-        states = arc.at(np.linspace(0, arc.duration, 15))
+        scale = np.maximum(scales[index], tuning.LEAST_MOTION * reset @ scales[index - 1])
+        states = arc.at(np.linspace(0, arc.duration, tuning.STATES_FOR_SCALES))
         scales[index] = driven(simulator.flows[arc.mode], states, arc.duration, scale)
     return scales

@@ -16,18 +16,11 @@ from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import ZERO
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem, Phase, Transition
+from gridcert.simulation import tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-_TOLERANCE = 1e-10
-_LEAST_TOLERANCE = 3e-14  # that SciPy accepts
-_SMALL = 1e-2  # of a state's size: below that, its error is bounded absolutely
-_DEEP = 1e-4  # of a state's size: in a dip below that, an absolute bound is too coarse
-_SIZE_OF_ZERO = 1e-4  # until a state has moved, nothing tells its size
-_LEAST_SIZE = 1e-280  # so that a tolerance never underflows
-_LOOKS = np.linspace(0, 1, 9)[1:]  # at the guards, within each step
-_BLOWN_UP = 1e12  # times the size of the states in the first few steps
-_FIRST_STEPS = 60  # in which a state that starts at zero shows its size
+_LOOKS = np.linspace(0, 1, tuning.LOOKS_IN_STEP + 1)[1:]
 
 
 class NoCycle(Exception):
@@ -110,9 +103,9 @@ class Simulator:
         self.flows = [Flow(mode) for mode in system.modes]
         self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
         self.sizes = [np.zeros(len(mode.states)) for mode in system.modes]  # the largest seen
-        self._tolerances = [np.full(len(mode.states), _TOLERANCE) for mode in system.modes]
+        self._tolerances = [np.full(len(mode.states), tuning.TOLERANCE) for mode in system.modes]
         self._dips = [np.full(len(mode.states), np.inf) for mode in system.modes]
-        self._limit = _BLOWN_UP
+        self._limit = tuning.BLOWN_UP
 
     def fitted_to(self, arcs: Sequence[Arc], scales: Sequence[Array], share: float) -> Simulator:
         """A copy whose errors are this share of the arcs' scales, whatever it has seen before."""
@@ -124,7 +117,7 @@ class Simulator:
             size = np.abs(np.vstack([scale, *(arcs[k].states for k in own)])).max(axis=0)
             relative = np.divide(scale, size, out=np.ones(len(size)), where=size > 0)
             fitted.sizes[mode] = size
-            fitted._tolerances[mode] = np.maximum(share * relative, _LEAST_TOLERANCE)
+            fitted._tolerances[mode] = np.maximum(share * relative, tuning.LEAST_TOLERANCE)
         return fitted
 
     def follow_dips(self, arcs: Sequence[Arc]) -> None:
@@ -135,18 +128,20 @@ class Simulator:
         self._dips = list(self._dips)  # copies of the simulator share it
         for arc in arcs:
             sizes, size = np.abs(arc.states[1:-1]), self.sizes[arc.mode]
-            moves = sizes.max(axis=0, initial=0) > _SMALL * size
-            deep = moves & (sizes > _LEAST_SIZE) & (sizes < _DEEP * size)
+            moves = sizes.max(axis=0, initial=0) > tuning.SMALL * size
+            deep = moves & (sizes > tuning.LEAST_SIZE) & (sizes < tuning.DEEP * size)
             least = sizes.min(axis=0, initial=np.inf, where=deep)
             self._dips[arc.mode] = np.minimum(self._dips[arc.mode], least)
 
     def _floor(self, mode: int) -> Array:
         size = self.sizes[mode]
-        return _SMALL * np.where(size > 0, np.maximum(size, _LEAST_SIZE), _SIZE_OF_ZERO)
+        return tuning.SMALL * np.where(
+            size > 0, np.maximum(size, tuning.LEAST_SIZE), tuning.SIZE_OF_ZERO
+        )
 
     def resolution(self, mode: int) -> Array:
         """The least scale on which each state is still integrated to ten digits."""
-        return self._floor(mode) * self._tolerances[mode] / _TOLERANCE
+        return self._floor(mode) * self._tolerances[mode] / tuning.TOLERANCE
 
     def section(self, mode: int, state: Array, scale: Array) -> Event:
         """The plane through a state, across the flow."""
@@ -171,7 +166,7 @@ class Simulator:
         rtol = self._tolerances[mode]
         atol = rtol * np.minimum(self._floor(mode), self._dips[mode])
         options = {"rtol": rtol, "atol": atol, "max_step": longest_step}
-        solver = DOP853(lambda _, x: field.at(x), 0, state, 1e200, **options)
+        solver = DOP853(lambda _, x: field.at(x), 0, state, tuning.END_OF_TIME, **options)
         events = [each for each in (*self.events, section) if each and each.source == mode]
         levels = [self._first_level(each, state, size, each is section) for each in events]
         times, states, fired = [0.0], [state], None
@@ -181,8 +176,8 @@ class Simulator:
             self.steps += 1
             with np.errstate(all="ignore"):
                 solver.step()
-            if self.steps <= _FIRST_STEPS:
-                self._limit = max(self._limit, _BLOWN_UP * np.abs([state, solver.y]).max())
+            if self.steps <= tuning.FIRST_STEPS:
+                self._limit = max(self._limit, tuning.BLOWN_UP * np.abs([state, solver.y]).max())
             if solver.status == "failed" or not np.abs(solver.y).max() < self._limit:
                 raise NoCycle("blows up, or leaves the flow's domain", mode, states[-1])
             pieces.append(solver.dense_output())
@@ -200,7 +195,7 @@ class Simulator:
         if is_section:
             return np.inf
         level = float(event.guard.at(state))
-        nearby = event.guard(state + 1e-12 * np.diag(size))
+        nearby = event.guard(state + tuning.ON_GUARD * np.diag(size))
         return 0.0 if 0 < level < np.abs(nearby - level).sum() else level
 
     def _first_firing(
@@ -231,7 +226,7 @@ class Simulator:
 
 def _above_zero(event: Event, piece: Any, start: float, end: float) -> float | None:
     """A time at which the guard is positive, shortly before it becomes undefined."""
-    for _ in range(50):
+    for _ in range(tuning.MOST_HALVINGS):
         middle = (start + end) / 2
         level = event.guard.at(piece(middle))
         if level > 0:
@@ -245,11 +240,22 @@ def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
         return float(event.guard.at(piece(time)))
 
     if level(start) >= 0:  # on the guard already: it fires now, unless it first dips below
-        dips = [t for t in start + (end - start) * 0.5 ** np.arange(1, 20) if level(t) < 0]
+        dips = [
+            t
+            for t in start + (end - start) * 0.5 ** np.arange(1, tuning.LOOKS_FOR_DIP)
+            if level(t) < 0
+        ]
         if not dips:
             return start
         start = dips[0]
     if not level(end) > 0:
         return end
     # At a multiple root it may run out of iterations, but by then it is very near.
-    return brentq(level, start, end, xtol=max(1e-15 * end, 1e-320), maxiter=200, disp=False)
+    return brentq(
+        level,
+        start,
+        end,
+        xtol=max(tuning.TIME_TOLERANCE * end, tuning.LEAST_TIME),
+        maxiter=tuning.ROOT_ITERATIONS,
+        disp=False,
+    )

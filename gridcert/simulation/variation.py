@@ -14,19 +14,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
+from gridcert.simulation import tuning
 from gridcert.simulation.scales import arc_scales, spectral_bound
 from gridcert.simulation.trajectory import Arc, Flow, Simulator
 from gridcert.support.arrays import Array
 
 _GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
-_FEWEST_STEPS = 128  # in an arc, so that a brief pulse in the Jacobian is seen
-_MOST_ENTRIES = 4_000_000  # in all the transition matrices of one arc, which bounds the memory
-_MOST_BISECTIONS = 40
-_LONGEST_STEP = 4.0  # e-folds; in a longer one, what decays is lost in the rounding of the rest
-_TRACE_ERROR = 1e-10  # in the logarithm of one step's determinant
-_SQUARINGS, _TAYLOR_TERMS = 3, 13  # exact to rounding, for a step of that length
-_AGREEMENT = 1e-7  # of two results, of which the finer is at least fifteen times as accurate
-_ROUNDING = 1e-12  # of a multiplier, relative to the matrix
 
 
 @dataclass(frozen=True)
@@ -42,19 +35,19 @@ class ReturnMap:
 
     @property
     def slope(self) -> Array:
-        return self.matrix * math.exp(min(self.log_size, 700))
+        return self.matrix * math.exp(min(self.log_size, tuning.LARGEST_EXPONENT))
 
     @cached_property
     def _eigenvalues(self) -> Array:
         values = np.linalg.eigvals(np.nan_to_num(self.matrix)).astype(complex)
         values = values[np.argsort(-np.abs(values), kind="stable")][:-1]  # the flow's own is zero
-        values[np.abs(values) < _ROUNDING * spectral_bound(self.matrix)] = 0
+        values[np.abs(values) < tuning.ROUNDING * spectral_bound(self.matrix)] = 0
         return values
 
     @property
     def multipliers(self) -> Array:
         """Without the trivial one, the largest first."""
-        return self._eigenvalues * math.exp(min(self.log_size, 700))
+        return self._eigenvalues * math.exp(min(self.log_size, tuning.LARGEST_EXPONENT))
 
     @property
     def decay(self) -> float:
@@ -64,8 +57,8 @@ class ReturnMap:
 
     def agrees_with(self, other: ReturnMap) -> bool:
         apart = np.abs(self.multipliers[:, None] - other.multipliers)
-        return bool((apart.min(axis=1, initial=np.inf) <= _AGREEMENT).all()) and math.isclose(
-            self.decay, other.decay, rel_tol=_AGREEMENT, abs_tol=_ROUNDING
+        return bool((apart.min(axis=1, initial=np.inf) <= tuning.AGREEMENT).all()) and math.isclose(
+            self.decay, other.decay, rel_tol=tuning.AGREEMENT, abs_tol=tuning.ROUNDING
         )
 
 
@@ -86,31 +79,34 @@ def gauss_times(times: Array) -> tuple[Array, Array]:
 
 def _short_exponentials(exponents: Array) -> Array:
     """SciPy's `expm` scales by a norm, and so loses digits if the states differ in size."""
-    identity, small = np.eye(exponents.shape[1]), exponents / 2**_SQUARINGS
-    result = identity + small / _TAYLOR_TERMS
-    for order in range(_TAYLOR_TERMS - 1, 0, -1):
+    identity, small = np.eye(exponents.shape[1]), exponents / 2**tuning.SQUARINGS
+    result = identity + small / tuning.TAYLOR_TERMS
+    for order in range(tuning.TAYLOR_TERMS - 1, 0, -1):
         result = identity + small @ result / order
-    return np.linalg.matrix_power(result, 2**_SQUARINGS)
+    return np.linalg.matrix_power(result, 2**tuning.SQUARINGS)
 
 
 def _most_steps(arc: Arc) -> int:
-    return _MOST_ENTRIES // max(arc.states.shape[1], 3) ** 2
+    return tuning.MOST_ENTRIES // max(arc.states.shape[1], 3) ** 2
 
 
 def _mesh(flow: Flow, arc: Arc) -> Array:
     """Times between which the Jacobian changes little, and nothing grows or decays much."""
-    times = np.union1d(arc.finer_times(3), np.linspace(0, arc.duration, _FEWEST_STEPS + 1))
+    times = np.union1d(
+        arc.finer_times(tuning.PARTS_OF_STEP),
+        np.linspace(0, arc.duration, tuning.FEWEST_VARIATION_STEPS + 1),
+    )
     starts, lengths = times[:-1], np.diff(times)
     # Simpson's rule and Gauss's differ by about the error of either.
     nodes, weights = np.array([0, 0.5, 1, *_GAUSS]), np.array([1, 4, 1, -3, -3]) / 6
-    for _ in range(_MOST_BISECTIONS):
+    for _ in range(tuning.MOST_BISECTIONS):
         if not 0 < len(starts) < _most_steps(arc) / 2 - len(times):
             break
         A = flow.jacobian(arc.at((starts + lengths * nodes[:, None]).ravel()))
         A = A.reshape(len(nodes), len(starts), *A.shape[1:]) * lengths[:, None, None]
-        rough = np.abs(weights @ np.einsum("pkii->pk", A)) > _TRACE_ERROR
+        rough = np.abs(weights @ np.einsum("pkii->pk", A)) > tuning.TRACE_ERROR
         rough |= ~np.isfinite(A).all(axis=(0, 2, 3))
-        split = rough | (spectral_bound(A[1]) > _LONGEST_STEP)
+        split = rough | (spectral_bound(A[1]) > tuning.LONGEST_STEP)
         middles = starts[split] + lengths[split] / 2
         times = np.union1d(times, middles)
         starts, lengths = np.append(starts[split], middles), np.tile(lengths[split] / 2, 2)

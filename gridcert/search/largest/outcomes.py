@@ -9,15 +9,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.search.largest.singular_points import Hazards
+from gridcert.search.largest.singular_points import SingularPoints
+from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
-
-_TOLERANCE = 1e-4  # of one step, in the cube
-_LONGEST_STRIDE = 0.1  # so that no step leaps a hazard
-_MOST_STEPS = 5000
-_ON_CYCLE = 0.08
-_PARAMETER_WEIGHT = 0.05  # in distances to the cycles, which are known at few parameter values
 
 
 @dataclass(frozen=True)
@@ -38,14 +33,18 @@ class _Swarm:
         )
 
 
-class Fates:
+class Outcomes:
     def __init__(
-        self, hazards: Sequence[Hazards], cycles: Sequence[Array], horizon: float, budget: Budget
+        self,
+        singular_points: Sequence[SingularPoints],
+        cycles: Sequence[Array],
+        horizon: float,
+        budget: Budget,
     ) -> None:
-        self._hazards, self._horizon, self._budget = hazards, horizon, budget
-        domains = [each.domain for each in hazards]
+        self._singular_points, self._horizon, self._budget = singular_points, horizon, budget
+        domains = [each.domain for each in singular_points]
         self._weights = [
-            np.where(np.arange(d.dimension) < d.size, 1, _PARAMETER_WEIGHT) for d in domains
+            np.where(np.arange(d.dimension) < d.size, 1, tuning.PARAMETER_WEIGHT) for d in domains
         ]
         self._cycles = [
             KDTree(c * weights) for c, weights in zip(cycles, self._weights, strict=True)
@@ -58,20 +57,20 @@ class Fates:
         """For each mode's starts: the least clearance on the way to the cycle, or else -1."""
         ends = np.cumsum([len(each) for each in starts])
         self._least = np.concatenate(
-            [h.clearance(p) for h, p in zip(self._hazards, starts, strict=True)]
+            [h.clearance(p) for h, p in zip(self._singular_points, starts, strict=True)]
         )
         self._converged = np.zeros(ends[-1], bool)
         swarms = [
             _Swarm(
                 np.arange(end - len(p), end),
                 p,
-                np.full(len(p), self._horizon * 1e-4),
+                np.full(len(p), self._horizon * tuning.FIRST_STEP),
                 np.zeros(len(p)),
             )
             for p, end in zip(starts, ends, strict=True)
         ]
         with np.errstate(all="ignore"):
-            for _ in range(_MOST_STEPS):
+            for _ in range(tuning.MOST_SIMULATION_STEPS):
                 self._budget.check()
                 if not any(len(swarm.owner) for swarm in swarms):
                     break
@@ -86,39 +85,44 @@ class Fates:
 
     def _finish(self, mode: int, swarm: _Swarm) -> None:
         distance = self._cycles[mode].query(swarm.points * self._weights[mode])[0]
-        self._converged[swarm.owner] = distance < _ON_CYCLE
+        self._converged[swarm.owner] = distance < tuning.ON_CYCLE
 
     def _velocity(self, mode: int, points: Array) -> Array:
-        field = self._hazards[mode].field(points)
+        field = self._singular_points[mode].field(points)
         return np.hstack([field, np.zeros((len(points), points.shape[1] - field.shape[1]))])
 
     def _advance(self, mode: int, swarm: _Swarm) -> tuple[_Swarm, list[tuple[int, _Swarm]]]:
         """One Bogacki-Shampine step each. Returns those that flow on, and those that jumped."""
         start, first = swarm.points, self._velocity(mode, swarm.points)
-        step = np.minimum(swarm.step, _LONGEST_STRIDE / np.linalg.norm(first, axis=1))
+        step = np.minimum(swarm.step, tuning.LONGEST_STRIDE / np.linalg.norm(first, axis=1))
         h = step[:, None]
         second = self._velocity(mode, start + h / 2 * first)
         third = self._velocity(mode, start + 3 * h / 4 * second)
         end = start + h * (2 * first + 3 * second + 4 * third) / 9
         last = self._velocity(mode, end)
         error = np.linalg.norm(h * (-5 * first + 6 * second + 8 * third - 9 * last), axis=1) / 72
-        error = np.nan_to_num(error / _TOLERANCE, nan=1e3)
+        error = np.nan_to_num(error / tuning.STEP_TOLERANCE, nan=tuning.UNDEFINED_ERROR)
         taken = error < 1
         end = np.where(taken[:, None], end, start)
         moved = _Swarm(
             swarm.owner,
             end,
-            step * np.clip(0.8 / np.cbrt(error), 0.2, 3),
+            step * np.clip(tuning.STEP_SAFETY / np.cbrt(error), *tuning.STEP_FACTORS),
             swarm.time + step * taken,
         )
 
-        hazards, flowing, jumped = self._hazards[mode], np.ones(len(start), bool), []
+        singular_points, flowing, jumped = (
+            self._singular_points[mode],
+            np.ones(len(start), bool),
+            [],
+        )
         for guard, exit, landing in zip(
-            hazards.guards, hazards.domain.exits, self._landings[mode], strict=True
+            singular_points.guards, singular_points.domain.exits, self._landings[mode], strict=True
         ):
             before, after = guard(start)[:, 0], guard(end)[:, 0]
-            # A start that was projected onto the guard may be a rounding error beyond it.
-            rows = np.flatnonzero(flowing & (after > 0) & (before < 1e-4 * after))
+            rows = np.flatnonzero(
+                flowing & (after > 0) & (before < tuning.ALREADY_ON_GUARD * after)
+            )
             if len(rows):
                 hits = _crossing(guard, start[rows], (h * first)[rows], end[rows], (h * last)[rows])
                 fires = (guard(hits)[:, 1:] > 0).all(axis=1)
@@ -128,28 +132,32 @@ class Fates:
                 arrivals = self._surviving(mode, arrivals)
                 arrivals = _Swarm(**vars(arrivals) | {"points": landing(arrivals.points)})
                 jumped.append((exit.target.index, self._surviving(exit.target.index, arrivals)))
-        moved = self._surviving(mode, moved[flowing & (moved.step > 1e-12 * self._horizon)])
+        moved = self._surviving(
+            mode, moved[flowing & (moved.step > tuning.SHORTEST_STEP * self._horizon)]
+        )
         over = moved.time > self._horizon
         if over.any():
             self._finish(mode, moved[over])
         return moved[~over], jumped
 
     def _surviving(self, mode: int, swarm: _Swarm) -> _Swarm:
-        least = np.minimum(self._least[swarm.owner], self._hazards[mode].clearance(swarm.points))
+        least = np.minimum(
+            self._least[swarm.owner], self._singular_points[mode].clearance(swarm.points)
+        )
         self._least[swarm.owner] = least
-        return swarm[least > 1e-3]
+        return swarm[least > tuning.LEAST_CLEARANCE]
 
 
 def _crossing(guard: Function, start: Array, leaving: Array, end: Array, arriving: Array) -> Array:
     """Where the cubic through both ends meets the guard, by the secant method."""
     before, after = np.zeros(len(start)), np.ones(len(start))
     low, high, points = guard(start)[:, 0], guard(end)[:, 0], end
-    for _ in range(5):
+    for _ in range(tuning.SECANT_STEPS):
         share = np.clip(
             np.where(high != low, after - high * (after - before) / (high - low), after), 0, 1
         )
         t = share[:, None]
-        bend = (1 - t) * (leaving - end + start) - t * (arriving - end + start)
-        points = start + t * (end - start) + t * (1 - t) * bend
+        bulge = (1 - t) * (leaving - end + start) - t * (arriving - end + start)
+        points = start + t * (end - start) + t * (1 - t) * bulge
         before, low, after, high = after, high, share, guard(points)[:, 0]
     return points

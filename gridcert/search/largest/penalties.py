@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
-
-_MOST_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -41,16 +40,16 @@ def least_shortfall(terms: Sequence[tuple[Demand, float, float]], x: Array, ridg
         return float(ridge * x @ x + sum(shortfalls))
 
     before = cost(x)
-    for _ in range(_MOST_STEPS):
+    for _ in range(tuning.MOST_DESCENT_STEPS):
         gram, pull = ridge * np.eye(len(x)), np.zeros(len(x))
         for demand, goal, weight in terms:
             rows = demand.rows(x, np.flatnonzero(demand.values(x) < goal))
             gram += weight * rows.T @ rows
             pull += weight * goal * rows.sum(axis=0)
         step = np.linalg.solve(gram, pull) - x
-        trials = (x + step * 0.4**k for k in range(12))
+        trials = (x + step * tuning.BACKTRACKING**k for k in range(tuning.MOST_BACKTRACKS))
         x, after = next(((t, c) for t in trials if (c := cost(t)) < before), (x, before))
-        if after > 0.998 * before:
+        if after > tuning.STALLED_DESCENT * before:
             break
         before = after
     return x

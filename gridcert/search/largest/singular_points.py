@@ -6,26 +6,24 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.domain import Domain
+from gridcert.search.tuning import largest as tuning
+from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 
-_SLOW = 0.25  # of the median speed: any state that is faster is clear of equilibria
-_NEAR = 0.1  # of the cube: any state that is farther is clear of a doubtful jump
-_BEYOND_FACE = 1e-6  # simulation error, which must not count as leaving
 
-
-class Hazards:
-    """For one box. Clearance is 0 at a hazard, and at least 1 all along the cycle."""
+class SingularPoints:
+    """For one box. Clearance is 0 at a singular point, and at least 1 all along the cycle."""
 
     def __init__(self, domain: Domain, cycle: Array) -> None:
         self.domain, y = domain, domain.coordinates
         self.field = Function(domain.field, y)
         self._edges = Function([edge.value for edge in domain.edges], y)
         self.guards = [Function(exit.guard.passed, y) for exit in domain.exits]
-        points = domain.spread(512)
+        points = domain.spread(tuning.SAMPLES_FOR_MEDIANS)
         self._typical = [_typical(guard(points)) for guard in self.guards]
-        self._limits = np.array([_SLOW * _typical(self._speed(points)), _NEAR])
+        self._limits = np.array([tuning.SLOW * _typical(self._speed(points)), tuning.NEAR])
         if len(cycle):
-            self._limits = np.minimum(self._limits, self._distances(cycle).min(axis=0)) + 1e-300
+            self._limits = np.minimum(self._limits, self._distances(cycle).min(axis=0)) + TINY
 
     def _speed(self, points: Array) -> Array:
         return np.linalg.norm(self.field(points), axis=1)
@@ -43,12 +41,12 @@ class Hazards:
 
     def clearance(self, points: Array) -> Array:
         """(N,). It is -1 outside the user's region, and where anything is undefined."""
-        inside = (np.abs(points) <= 1 + _BEYOND_FACE).all(axis=1) & (self._edges(points) >= 0).all(
-            axis=1
-        )
+        inside = (np.abs(points) <= 1 + tuning.BEYOND_FACE).all(axis=1) & (
+            self._edges(points) >= 0
+        ).all(axis=1)
         clearance = (self._distances(points) / self._limits).min(axis=1)
         return np.where(inside & ~np.isnan(clearance), clearance, -1.0)
 
 
 def _typical(values: Array) -> Array:
-    return np.median(np.nan_to_num(np.abs(values)), axis=0) + 1e-300
+    return np.median(np.nan_to_num(np.abs(values)), axis=0) + TINY

@@ -13,9 +13,9 @@ from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.solving.program import least_eigenvalue
+from gridcert.search.tuning import metric as tuning
+from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
-
-_LARGEST_JUMP_MARGIN = 40.0  # stands for the infinite one of a reset that forgets everything
 
 
 def _rate_of(spline: Spline, site: Site) -> Array:
@@ -49,7 +49,7 @@ def log_scale_rate(metric: Metric, samples: FlowSamples) -> Array:
     return weight + metric.speed_power * log_speed_rate(samples)
 
 
-def whitener(matrices: Array, floor: float = 1e-14) -> Array:
+def whitener(matrices: Array, floor: float = LEAST_EIGENVALUE) -> Array:
     """C with Cᵀ M C = I, once M's eigenvalues are raised to a share of their median."""
     if matrices.shape[1] == 1:
         values, vectors = matrices[:, 0], np.ones_like(matrices)
@@ -72,7 +72,7 @@ def shape_jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
     before, after = metrics[jump.before.domain.index], metrics[jump.after.domain.index]
     pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, shape_at(after, jump.after)))
     growth = -least_eigenvalue(-metric_matrix(pulled, shape_at(before, jump.before)))
-    return -np.log(np.maximum(growth, np.exp(-_LARGEST_JUMP_MARGIN)))
+    return -np.log(np.maximum(growth, np.exp(-tuning.LARGEST_JUMP_MARGIN)))
 
 
 def log_scale_step(metrics: Sequence[Metric], jump: JumpSamples) -> Array:

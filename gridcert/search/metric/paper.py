@@ -15,13 +15,12 @@ from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.metric import margins
-from gridcert.search.metric.shape import FLOOR, ShapeSearch, identities
+from gridcert.search.metric.shape import ShapeSearch, identities
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Term
 from gridcert.search.solving.solvers import Solver
+from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
-
-_MULTIPLIER_SIZE = 30.0  # against W: the multipliers are large where the LMIs are tight
 
 
 class PaperSearch(ShapeSearch):
@@ -46,11 +45,11 @@ class PaperSearch(ShapeSearch):
             return Term.scalar(basis.values(site.points), start)
         along = covectors.mT @ site.field[..., None] / speed
         return Term(
-            (_MULTIPLIER_SIZE * along @ along.mT)[:, None], basis.values(site.points), start
+            (tuning.MULTIPLIER_SIZE * along @ along.mT)[:, None], basis.values(site.points), start
         )
 
     def frame(self, metric: Metric, site: Site) -> Array:
-        return margins.whitener(margins.shape_at(metric, site), FLOOR)
+        return margins.whitener(margins.shape_at(metric, site), tuning.SHAPE_FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float
@@ -58,14 +57,14 @@ class PaperSearch(ShapeSearch):
         rho = self._multiplier("rho", samples.site.domain, samples.site, frame)
         return [*super().flow_terms(samples, frame, growth, unit), rho]
 
-    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, aim: Target) -> Block:
+    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
         before, after = (self.frame(metrics[s.domain.index], s) for s in (jump.before, jump.after))
         count, n, n_after = len(before), before.shape[1], after.shape[1]
         # With U = [I, 0], V = [0, I] and Y = GᵀV, the block is (U + Y)ᵀW(U + Y) - YᵀWY + VᵀW₊V.
         U, V = before @ np.eye(n, n + n_after), after @ np.eye(n_after, n + n_after, n)
         mixed, alone = (self.form(jump.before, each) for each in (U + jump.G.mT @ V, jump.G.mT @ V))
         terms = [self.term(jump.before, mixed.matrices - alone.matrices)]
-        terms.append(self.form(jump.after, V * np.exp(-aim.jump_margin / 2)))
+        terms.append(self.form(jump.after, V * np.exp(-target.jump_margin / 2)))
         terms.append(self._multiplier("zeta", jump.exit, jump.before, U))
         return Block("soft", identities(count, n + n_after, 0.0), terms)
 
@@ -83,7 +82,7 @@ class PaperSearch(ShapeSearch):
         rows = np.vstack([np.zeros(self.unknowns), *map(self._orthogonality, jumps)])
         # The samples repeat a few independent equations many times over, which solvers dislike.
         _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-        return signs, directions[sizes > 1e-7 * sizes[0]]
+        return signs, directions[sizes > tuning.LEAST_SINGULAR_VALUE * sizes[0]]
 
     def _orthogonality(self, jump: JumpSamples) -> Array:
         """The rows of `W z - α f`."""

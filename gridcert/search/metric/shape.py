@@ -18,11 +18,9 @@ from gridcert.search.metric import margins
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Program, Term
 from gridcert.search.solving.solvers import Solver
+from gridcert.search.tuning import metric as tuning
+from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
-
-_STRIDE = 5.0  # the factor by which W may grow or shrink in one step
-FLOOR = 1e-3  # of W's median: where W is smaller, it may not shrink further
-_PENALTY = 2e-3  # also fixes the part of W along the flow, which the reduced form leaves free
 
 
 def identities(count: int, size: int, factor: float) -> Array:
@@ -52,7 +50,7 @@ class ShapeSearch:
     def frame(self, metric: Metric, site: Site) -> Array:
         """The covectors on which the LMIs must hold, orthonormal in the previous P."""
         P = margins.shape_at(metric, site)
-        return site.E @ margins.whitener(metric_matrix(site.E, P), FLOOR)
+        return site.E @ margins.whitener(metric_matrix(site.E, P), tuning.SHAPE_FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float
@@ -66,22 +64,31 @@ class ShapeSearch:
             replace(self.form(site, frame), basis=rates * scale),
         ]
 
-    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, aim: Target) -> Block:
+    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
         P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
-        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), FLOOR)
-        ratio = np.exp(np.minimum(aim.jump_margin - margins.log_scale_step(metrics, jump), 20))
+        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), tuning.SHAPE_FLOOR)
+        ratio = np.exp(
+            np.minimum(
+                target.jump_margin - margins.log_scale_step(metrics, jump), tuning.LARGEST_LOG_RATIO
+            )
+        )
         before = self.form(jump.before, jump.pulled @ scaling)
         terms = [self.form(jump.after, jump.after.E @ scaling)]
         terms.append(replace(before, basis=-ratio[:, None] * before.basis))
         return Block(
-            "soft", identities(len(ratio), scaling.shape[1], 0.0), terms, jump.remoteness / 4
+            "soft",
+            identities(len(ratio), scaling.shape[1], 0.0),
+            terms,
+            jump.remoteness * tuning.JUMP_REWARD,
         )
 
     def side_conditions(self) -> tuple[list[Block], Array]:
         """Further blocks, and rows that must vanish."""
         return [], np.empty((0, self.unknowns))
 
-    def improve(self, metrics: Sequence[Metric], rate: float, aim: Target) -> list[Metric] | None:
+    def improve(
+        self, metrics: Sequence[Metric], rate: float, target: Target
+    ) -> list[Metric] | None:
         """None if the solver fails."""
         blocks, vanishing = self.side_conditions()
         for samples in margins.flows_of(self.grids):
@@ -89,20 +96,24 @@ class ShapeSearch:
             frame = self.frame(metric, site)
             count, size = len(frame), frame.shape[2]
             growth = margins.log_scale_rate(metric, samples) - 2 * rate
-            terms = self.flow_terms(samples, frame, growth, aim.unit)
+            terms = self.flow_terms(samples, frame, growth, target.unit)
             form = self.form(site, frame)
             blocks.append(Block("rate", identities(count, size, 0.0), terms, samples.remoteness))
-            blocks.append(Block("hard", identities(count, size, -1 / _STRIDE), [form]))
+            blocks.append(Block("hard", identities(count, size, -1 / tuning.STRIDE), [form]))
             traces = np.einsum("neii->ne", form.matrices)[..., None, None] / size
             blocks.append(
-                Block("hard", identities(count, 1, _STRIDE), [replace(form, matrices=-traces)])
+                Block(
+                    "hard", identities(count, 1, tuning.STRIDE), [replace(form, matrices=-traces)]
+                )
             )
-        blocks += [self.jump_block(metrics, jump, aim) for jump in margins.jumps_of(self.grids)]
+        blocks += [self.jump_block(metrics, jump, target) for jump in margins.jumps_of(self.grids)]
         previous = self._coefficients(metrics)
-        gram = _PENALTY**2 * np.eye(self.unknowns)
-        ceiling = _STRIDE * max(aim.ceiling - rate, 0) / aim.unit
+        gram = tuning.SHAPE_PENALTY**2 * np.eye(self.unknowns)
+        ceiling = tuning.STRIDE * max(target.ceiling - rate, 0) / target.unit
         # A step that gains much need not be exact.
-        tolerances = replace(aim, tolerance=max(aim.tolerance, 0.02 * ceiling)).tolerances
+        tolerances = replace(
+            target, tolerance=max(target.tolerance, tuning.STEP_TOLERANCE * ceiling)
+        ).tolerances
         program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
         answer = program.solve(self._solver, previous)
         if answer is None:
@@ -110,7 +121,7 @@ class ShapeSearch:
         # The LMIs fix W only up to a factor, which must not drift from step to step.
         forms = [self.form(each.site, each.site.E) for each in margins.flows_of(self.grids)]
         sizes = [Block("hard", 0 * form.matrices[:, 0], [form]).least(answer) for form in forms]
-        self._previous = x = answer / np.exp(np.log(np.abs(np.concatenate(sizes)) + 1e-300).mean())
+        self._previous = x = answer / np.exp(np.log(np.abs(np.concatenate(sizes)) + TINY).mean())
         shapes = [
             basis.spline(x[part]) for basis, part in zip(self.bases, self.columns, strict=True)
         ]
@@ -122,7 +133,9 @@ class ShapeSearch:
         for grid, basis, metric, part in zip(
             self.grids, self.bases, metrics, self.columns, strict=True
         ):
-            points = grid.points[:: max(1, len(grid.points) // (4 * basis.size))]
+            points = grid.points[
+                :: max(1, len(grid.points) // (tuning.REFIT_SAMPLES_FOR_EACH_TERM * basis.size))
+            ]
             x[part] = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())[
                 0
             ].T.ravel()

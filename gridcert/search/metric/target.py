@@ -1,8 +1,9 @@
-"""What the search for a metric aims at."""
+"""What is asked of the search for a metric."""
 
 from dataclasses import dataclass
 
 from gridcert.search.solving.program import Kind
+from gridcert.search.tuning import metric as tuning
 
 
 @dataclass(frozen=True)
@@ -15,4 +16,8 @@ class Target:
 
     @property
     def tolerances(self) -> dict[Kind, float]:
-        return {"rate": self.tolerance, "soft": self.jump_margin / 4, "hard": 0.03}
+        return {
+            "rate": self.tolerance,
+            "soft": self.jump_margin / tuning.JUMP_MARGIN_IN_TOLERANCES,
+            "hard": tuning.STRIDE_TOLERANCE,
+        }

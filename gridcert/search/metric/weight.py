@@ -8,20 +8,19 @@ import numpy as np
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, lay_out
 from gridcert.search.grid import Grid, Site
+from gridcert.search.kinds import kind_of
 from gridcert.search.metric import margins
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Program, Term, dense
 from gridcert.search.solving.solvers import Solver
+from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
-
-_PENALTY = 1e-3  # on the weight's size, which the flow does not always fix
 
 
 class WeightSearch:
     def __init__(self, grids: Sequence[Grid], bases: Sequence[Basis], solver: Solver) -> None:
         self._grids, self._bases, self._solver = grids, bases, solver
-        # A segment's flow has nearly constant speed in its own coordinates.
-        self._with_speed = not grids[0].domain.is_segment
+        self._with_speed = kind_of(grids[0].domain).has_speed_term
         self._columns = lay_out([basis.size + self._with_speed for basis in bases])
         self._previous: Array | None = None
 
@@ -33,24 +32,28 @@ class WeightSearch:
         values = self._bases[site.domain.index].values(site.points)
         return self._term(site, values, margins.log_speed(site), factor)
 
-    def _penalty(self, blocks: Sequence[Block], aim: Target) -> tuple[Array, Array]:
+    def _penalty(self, blocks: Sequence[Block], target: Target) -> tuple[Array, Array]:
         """Keeps the local rate level. One that swings widely also dips between the samples."""
         sizes = [part.stop - part.start for part in self._columns]
-        diagonal = np.repeat([_PENALTY * basis.norm for basis in self._bases], sizes)
+        diagonal = np.repeat([tuning.WEIGHT_PENALTY * basis.norm for basis in self._bases], sizes)
         gram, pull = np.diag(diagonal**2), np.zeros(len(diagonal))
         rates = [block for block in blocks if block.kind == "rate"]
         for block in rates:
-            (term,), excess = block.terms, block.constant[:, 0, 0] - aim.ceiling / aim.unit
-            weights = aim.smoothing**2 / (len(excess) * len(rates)) / (1 + np.abs(excess) / 4)
+            (term,), excess = block.terms, block.constant[:, 0, 0] - target.ceiling / target.unit
+            weights = (
+                target.smoothing**2
+                / (len(excess) * len(rates))
+                / (1 + np.abs(excess) / tuning.LEVELLED_WITHIN)
+            )
             gram[term.columns, term.columns] += dense(
                 term.basis.T @ (term.basis * weights[:, None])
             )
             pull[term.columns] -= term.basis.T @ (weights * excess)
         return gram, pull
 
-    def improve(self, metrics: Sequence[Metric], aim: Target) -> list[Metric] | None:
+    def improve(self, metrics: Sequence[Metric], target: Target) -> list[Metric] | None:
         """None if the solver fails."""
-        blocks, scale = [], 1 / (2 * aim.unit)
+        blocks, scale = [], 1 / (2 * target.unit)
         for samples in margins.flows_of(self._grids):
             site = samples.site
             rates = self._bases[site.domain.index].rates(site.points, site.field)
@@ -58,11 +61,13 @@ class WeightSearch:
             constant = margins.shape_rates(metrics[site.domain.index], samples) * scale
             blocks.append(Block("rate", constant[:, None, None], [term], samples.remoteness))
         for jump in margins.jumps_of(self._grids):
-            constant = margins.shape_jump_margins(metrics, jump) - aim.jump_margin
+            constant = margins.shape_jump_margins(metrics, jump) - target.jump_margin
             terms = [self._value(jump.after, 1.0), self._value(jump.before, -1.0)]
-            blocks.append(Block("soft", constant[:, None, None], terms, jump.remoteness / 4))
+            blocks.append(
+                Block("soft", constant[:, None, None], terms, jump.remoteness * tuning.JUMP_REWARD)
+            )
         program = Program(
-            blocks, *self._penalty(blocks, aim), aim.tolerances, aim.ceiling / aim.unit
+            blocks, *self._penalty(blocks, target), target.tolerances, target.ceiling / target.unit
         )
         answer = program.solve(self._solver, self._previous)
         if answer is None:

@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix, csr_array
 
+from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
-
-_SPARSE_BELOW = 0.1  # the share of entries that are not zero
-_PRICE_OF_SPARSITY = 30  # of a multiplication, against one in a dense factorisation
 
 
 class UnsuitableSolver(Exception):
@@ -48,8 +46,8 @@ def piqp_work(program: Conic) -> float:
     """About how many multiplications each of PIQP's iterations takes."""
     rows = program.inequalities[1][0][:, 0, 0]
     filled, unknowns = np.count_nonzero(rows), rows.shape[1]
-    if filled < _SPARSE_BELOW * rows.size:
-        return _PRICE_OF_SPARSITY * (len(rows) + unknowns) * (filled / len(rows)) ** 2
+    if filled < tuning.SPARSE_BELOW * rows.size:
+        return tuning.PRICE_OF_SPARSITY * (len(rows) + unknowns) * (filled / len(rows)) ** 2
     return (len(rows) + unknowns / 3) * unknowns**2
 
 
@@ -58,11 +56,11 @@ def by_piqp(program: Conic) -> Array:
     import piqp
 
     rows, constant = (each[:, 0, 0] for each in program.inequalities[1])
-    sparse = np.count_nonzero(rows) < _SPARSE_BELOW * rows.size
+    sparse = np.count_nonzero(rows) < tuning.SPARSE_BELOW * rows.size
     solver = piqp.SparseSolver() if sparse else piqp.DenseSolver()
     settings, matrix = solver.settings, csc_matrix if sparse else np.asfortranarray
-    settings.eps_abs = settings.eps_duality_gap_abs = 1e-6
-    settings.max_iter = 100
+    settings.eps_abs = settings.eps_duality_gap_abs = tuning.PIQP_TOLERANCE
+    settings.max_iter = tuning.PIQP_ITERATIONS
     zeros = np.zeros(len(program.vanishing))
     cost = matrix(2 * program.gram), -2 * program.pull
     solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)

@@ -11,13 +11,11 @@ from scipy.linalg import block_diag
 
 from gridcert.search.solving.conic import Conic
 from gridcert.search.solving.solvers import Solver
+from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
 
 Kind = Literal["rate", "soft", "hard"]
-_PRICE_OF_SHORTFALL = 30.0  # far above what any shortfall gains in the objective
-_PRICE_OF_REWARD = 0.03  # in t, at first; it falls to nothing at the full reward
-_FULL_REWARD = 4.0
-_MOST_PASSES = 25
+_GOLDEN = 0.6180339887
 
 
 @dataclass(frozen=True)
@@ -114,8 +112,8 @@ class Program:
             groups.setdefault(len(identity), []).append((rows, block.constant[samples]))
         vanishing = np.empty((0, size - 3)) if self.vanishing is None else self.vanishing
         return Conic(
-            block_diag(self.gram, np.diag([0, 0, _PRICE_OF_REWARD / 2 / _FULL_REWARD])),
-            np.append(self.pull, [0.5, -_PRICE_OF_SHORTFALL / 2, _PRICE_OF_REWARD / 2]),
+            block_diag(self.gram, np.diag([0, 0, tuning.PRICE_OF_REWARD / 2 / tuning.FULL_REWARD])),
+            np.append(self.pull, [0.5, -tuning.PRICE_OF_SHORTFALL / 2, tuning.PRICE_OF_REWARD / 2]),
             np.pad(vanishing, [(0, 0), (0, 3)]),
             {
                 m: (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
@@ -126,9 +124,12 @@ class Program:
     def _quota(self, block: Block, solver: Solver) -> int:
         """How many of a block's samples to add in a pass. Rows are cheap only for PIQP."""
         scalar = all(each.constant.shape[1] == 1 for each in self.blocks)
-        share = (3 if block.kind == "rate" else 1) * (2 if scalar and solver.prefers_rows else 1)
+        share = (tuning.RATE_QUOTA if block.kind == "rate" else 1) * (
+            tuning.QUOTA_IF_ROWS_ARE_CHEAP if scalar and solver.prefers_rows else 1
+        )
         return max(
-            16, int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5)
+            tuning.LEAST_QUOTA,
+            int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5),
         )
 
     def solve(self, solver: Solver, guess: Array | None = None) -> Array | None:
@@ -142,26 +143,40 @@ class Program:
         for block, quota in zip(self.blocks, quotas, strict=True):
             order = np.argsort(block.least(guess))
             everywhere = _spread(np.arange(len(order)), quota)
-            active.append(np.union1d(everywhere, _tightest(order, len(order) // 8, quota)))
+            active.append(
+                np.union1d(
+                    everywhere, _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota)
+                )
+            )
         x = None
-        for done in range(_MOST_PASSES):
+        for done in range(tuning.MOST_PASSES):
             answer = solver.solve(self._restricted(active))
             if answer is None:
                 break
             x, (t, shortfall, reward), complete = answer[:-3], answer[-3:], True
             bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
             for index, (block, quota) in enumerate(zip(self.blocks, quotas, strict=True)):
-                # Half of the reward is as good a cushion as all of it, and takes fewer passes.
-                slack = block.least(x) - bounds[block.kind] - reward / 2 * block.remoteness
-                order = np.argsort(slack)
+                surplus = (
+                    block.least(x)
+                    - bounds[block.kind]
+                    - reward * tuning.REWARD_ENFORCED * block.remoteness
+                )
+                order = np.argsort(surplus)
                 known = np.isin(order, active[index])
                 fresh = order[~known]
-                if len(fresh) and slack[fresh[0]] < -self.tolerances[block.kind]:
+                if len(fresh) and surplus[fresh[0]] < -self.tolerances[block.kind]:
                     complete = False
-                    violated = (slack[fresh] < 0).sum()
-                    added = _tightest(fresh, violated, min(quota, 2 * violated + 8))
-                    # Dropping slack samples for ever could go round in circles.
-                    kept = order[known][: 2 * quota if done < 3 else None]
+                    violated = (surplus[fresh] < 0).sum()
+                    added = _tightest(
+                        fresh,
+                        violated,
+                        min(
+                            quota, tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
+                        ),
+                    )
+                    kept = order[known][
+                        : tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
+                    ]
                     active[index] = np.union1d(kept, added)
             if complete:
                 break
@@ -170,11 +185,13 @@ class Program:
 
 def _tightest(order: Array, among: int, count: int) -> Array:
     """The first few, and a spread of the next: the very worst tend to crowd in one place."""
-    return np.union1d(order[: count // 3], _spread(order[: max(among, count)], count))
+    return np.union1d(
+        order[: count // tuning.WORST_ONE_IN], _spread(order[: max(among, count)], count)
+    )
 
 
 def _spread(items: Array, count: int) -> Array:
     """At most `count` items, picked in golden-ratio strides so that no period of theirs shows."""
     if len(items) <= count:
         return items
-    return items[np.unique((np.arange(count) * 0.6180339887 % 1 * len(items)).astype(int))]
+    return items[np.unique((np.arange(count) * _GOLDEN % 1 * len(items)).astype(int))]

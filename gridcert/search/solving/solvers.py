@@ -24,38 +24,35 @@ from gridcert.search.solving.interrupts import (
     reclaim_ctrl_c,
     was_interrupted,
 )
+from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 
-# By the size of the largest matrix. Quickest first, as experiments/solvers.py measures.
-_AUTO = {
-    1: ("PIQP", "ECOS", "CLARABEL", "SCS"),
-    2: ("ECOS", "CLARABEL", "SCS"),
-    3: ("CLARABEL", "SCS"),
-}
-_GRACE = 0.2  # seconds beyond the limit, in which a solver that heeds it can return
-_GLANCE = 0.02  # seconds between looks at the clock
-# Multiplications in an iteration. PIQP then takes about as long as a process takes to start.
-_WORTH_A_PROCESS = 5e8
-_IDLE_SECONDS = 20.0  # after which that process ends
-_LONGEST_ERROR = 200  # characters
-
 
 def _options(name: str, seconds: float) -> dict[str, Any]:
     """Loose tolerances: samples judge each answer, and solvers stall on the last digits."""
-    seconds = min(max(seconds, 0.01), 1e6)
+    seconds = min(max(seconds, tuning.SHORTEST_LIMIT), tuning.LONGEST_LIMIT)
     if name == "CLARABEL":
-        wanted = {"tol_gap_abs": 1e-4, "tol_gap_rel": 1e-4, "tol_feas": 1e-6}
-        accepted = {f"reduced_{key}": 1e-2 for key in wanted}
-        return wanted | accepted | {"time_limit": seconds, "max_threads": 1, "max_iter": 80}
+        wanted = tuning.CLARABEL_TOLERANCES
+        accepted = {f"reduced_{key}": tuning.CLARABEL_ACCEPTED for key in wanted}
+        return (
+            wanted
+            | accepted
+            | {"time_limit": seconds, "max_threads": 1, "max_iter": tuning.CLARABEL_ITERATIONS}
+        )
     if name == "SCS":
-        return {"time_limit_secs": seconds, "eps_abs": 1e-5, "eps_rel": 1e-5, "max_iters": 5000}
-    return {"abstol": 1e-5, "reltol": 1e-5} if name == "ECOS" else {}
+        return {
+            "time_limit_secs": seconds,
+            "eps_abs": tuning.TOLERANCE,
+            "eps_rel": tuning.TOLERANCE,
+            "max_iters": tuning.SCS_ITERATIONS,
+        }
+    return {"abstol": tuning.TOLERANCE, "reltol": tuning.TOLERANCE} if name == "ECOS" else {}
 
 
 def _in_words(error: BaseException) -> str:
-    text = " ".join(str(error).split())[:_LONGEST_ERROR].rstrip(".")
+    text = " ".join(str(error).split())[: tuning.LONGEST_ERROR].rstrip(".")
     return text if isinstance(error, SolverFailed) else f"raised {type(error).__name__}: {text}"
 
 
@@ -65,7 +62,7 @@ class Solver:
         self._errors: dict[str, str] = {}  # by solver, on the last program that none solved
         self._solved = self._unsolved = 0
         self._process: Any = None
-        if self.name not in ("AUTO", *_AUTO[1]):
+        if self.name not in ("AUTO", *tuning.AUTO_SOLVERS[1]):
             import cvxpy
 
             if self.name not in cvxpy.installed_solvers():
@@ -106,7 +103,9 @@ class Solver:
         if not program.is_finite:
             return None  # the samples overflowed, which is no solver's fault
         errors = {}
-        for name in _AUTO[min(program.largest, 3)] if self.name == "AUTO" else [self.name]:
+        for name in (
+            tuning.AUTO_SOLVERS[min(program.largest, 3)] if self.name == "AUTO" else [self.name]
+        ):
             try:
                 x = self._attempt(program, name)
                 if x is not None and np.isfinite(x).all():
@@ -131,14 +130,14 @@ class Solver:
         if name != "PIQP" or program.largest > 1:
             call = partial(self._in_time, takes_ctrl_c=name in TAKE_CTRL_C)
             return by_cvxpy(program, name, _options(name, self.budget.remaining), call)
-        if piqp_work(program) > _WORTH_A_PROCESS:
+        if piqp_work(program) > tuning.WORTH_A_PROCESS:
             return self._in_process(partial(by_piqp, program))
         return self._in_time(partial(by_piqp, program))
 
     def _result(self, future: Future[Any], at_each_glance: Callable[[], None] | None = None) -> Any:
-        deadline = time.monotonic() + max(self.budget.remaining, 0) + _GRACE
+        deadline = time.monotonic() + max(self.budget.remaining, 0) + tuning.GRACE
         while True:
-            done = wait([future], _GLANCE).done
+            done = wait([future], tuning.GLANCE).done
             if at_each_glance:
                 at_each_glance()
             if done:
@@ -178,7 +177,7 @@ class Solver:
         from gridcert.support.worker_process import worker_process
 
         try:
-            self._process = self._process or worker_process(_IDLE_SECONDS)
+            self._process = self._process or worker_process(tuning.IDLE_SECONDS)
             future = self._process.submit(work)
         except (BrokenExecutor, OSError, AssertionError):  # the last: in a daemon
             self._process = None

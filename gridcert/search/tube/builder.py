@@ -8,96 +8,110 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcert.proof.statement.region import Segment
-from gridcert.search.tube.centre_curve import MOST_PIECES, spines_of
+from gridcert.search.tube.centre_curve import centre_curves_of
 from gridcert.search.tube.ellipses import Ellipses
-from gridcert.search.tube.margin import Strain, strain
-from gridcert.search.tube.normal_form import Bending
-from gridcert.search.tube.transverse_chart import Sleeve, elliptic
+from gridcert.search.tube.margin import MarginUsed, margin_used
+from gridcert.search.tube.normal_form import NormalForm
+from gridcert.search.tube.transverse_chart import TransverseChart, elliptic
+from gridcert.search.tuning import tube as tuning
+from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Simulator
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-# Of the chart in u, by the number of states. Cells cost too much for more.
-_DEGREES = {2: 4, 3: 3, 4: 3, 5: 2, 6: 2}
-_EFFORT_FOR_HIGHER_DEGREE = 10
-_MOST_BENDS = 6
-_MOST_TRIALS = 14
-
 
 @dataclass(frozen=True)
 class Tube:
-    sleeves: Sequence[Sleeve]
-    strain: Strain
+    charts: Sequence[TransverseChart]
+    margin_used: MarginUsed
 
     def segments(self, width: float) -> list[Segment]:
-        return [sleeve.scaled(width).segment() for sleeve in self.sleeves]
+        return [chart.scaled(width).segment() for chart in self.charts]
 
 
 class TubeBuilder:
     def __init__(self, cycle: Cycle, rate: float, effort: float, budget: Budget) -> None:
         """The tube will be no wider than lets it contract at about `rate`."""
         self._cycle, self._budget, self._wanted = cycle, budget, rate * cycle.period
-        self._extra_degree = int(effort >= _EFFORT_FOR_HIGHER_DEGREE)
+        self._extra_degree = int(effort >= tuning.EFFORT_FOR_HIGHER_DEGREE)
         self._choice: Array | None = None  # of the forcing, kept when the pieces are refined
         self._events = Simulator(cycle.system, budget).events
 
-    def _strain(self, sleeves: Sequence[Sleeve]) -> Strain:
+    def _margin_used(self, charts: Sequence[TransverseChart]) -> MarginUsed:
         self._budget.check()
-        return strain(sleeves, self._events, self._wanted)
+        return margin_used(charts, self._events, self._wanted)
 
-    def _widest(self, sleeves: Sequence[Sleeve], factor: float) -> tuple[float, Tube]:
-        """The largest multiple of the width with no strain above 1, or else the least strained.
+    def _widest(self, charts: Sequence[TransverseChart], factor: float) -> tuple[float, Tube]:
+        """The largest multiple of the width within the margins, or else the nearest to that.
 
-        It searches from above, because a spline's own error also strains a tube that is too thin.
+        It searches from above, because a spline's own error also uses up a thin tube's margin.
         """
         low, high, tried = 0.0, np.inf, dict[float, Tube]()
-        while high > 1.12 * low and len(tried) < _MOST_TRIALS:
-            scaled = [sleeve.scaled(factor) for sleeve in sleeves]
-            tried[factor] = Tube(scaled, self._strain(scaled))
-            worst = tried[factor].strain.worst
-            if not low and len(tried) > 1 and 1e3 > worst > tried[high].strain.worst > 1:
+        while high > tuning.WIDTH_PRECISION * low and len(tried) < tuning.MOST_TRIALS:
+            scaled = [chart.scaled(factor) for chart in charts]
+            tried[factor] = Tube(scaled, self._margin_used(scaled))
+            worst = tried[factor].margin_used.worst
+            if (
+                not low
+                and len(tried) > 1
+                and tuning.HOPELESS > worst > tried[high].margin_used.worst > 1
+            ):
                 break
             low, high = (factor, high) if worst <= 1 else (low, factor)
             if low and high < np.inf:
                 factor = float(np.sqrt(low * high))
             else:
-                step = np.clip(abs(np.log(max(worst, 1e-9))) * 0.6, 0.1 * len(tried), 1)
+                step = np.clip(
+                    abs(np.log(max(worst, TINY))) * tuning.WIDTH_GAIN,
+                    tuning.LEAST_WIDTH_STEP * len(tried),
+                    tuning.LONGEST_WIDTH_STEP,
+                )
                 factor *= float(np.exp(step if low else -step))
-        best = low or min(tried, key=lambda each: tried[each].strain.worst)
+        best = low or min(tried, key=lambda each: tried[each].margin_used.worst)
         return best, tried[best]
 
     def build(self) -> Tube:
-        """Its strain is above 1 if no width would do."""
+        """Its `margin_used` is above 1 if no width would do."""
         with np.errstate(all="ignore"):
-            for refinement in (1, 2, 4, 8):
-                tube = self._bent(self._elliptic(refinement))
-                # What strain remains on a narrower tube comes from too few pieces.
-                narrow = self._strain([sleeve.scaled(0.5) for sleeve in tube.sleeves])
-                if tube.strain.worst <= 1 and narrow.worst < 0.75:
+            for refinement in tuning.REFINEMENTS:
+                tube = self._in_normal_form(self._elliptic(refinement))
+                # What margin a narrower tube still uses comes from too few pieces.
+                narrow = self._margin_used([chart.scaled(tuning.NARROWER) for chart in tube.charts])
+                if tube.margin_used.worst <= 1 and narrow.worst < tuning.USED_WHEN_NARROWER:
                     break
-                if all(sleeve.spine.pieces == MOST_PIECES for sleeve in tube.sleeves):
+                if all(chart.centre_curve.pieces == tuning.MOST_PIECES for chart in tube.charts):
                     break
         return tube
 
     def _elliptic(self, refinement: int) -> Tube:
-        spines, jumps = spines_of(self._cycle, refinement)
-        ellipses = Ellipses(spines, jumps, self._wanted)
+        curves, jumps = centre_curves_of(self._cycle, refinement)
+        ellipses = Ellipses(curves, jumps, self._wanted)
         if self._choice is None:
             self._choice = ellipses.best_choice(self._budget)
-        degree = _DEGREES.get(max(len(spine.scale) for spine in spines), 1) + self._extra_degree
-        pairs = zip(spines, ellipses.design(self._choice).axes, strict=True)
-        return self._widest([elliptic(spine, axes, degree) for spine, axes in pairs], 2.0)[1]
+        degree = (
+            tuning.CHART_DEGREES.get(max(len(curve.scale) for curve in curves), 1)
+            + self._extra_degree
+        )
+        pairs = zip(curves, ellipses.design(self._choice).axes, strict=True)
+        return self._widest(
+            [elliptic(curve, axes, degree) for curve, axes in pairs], tuning.FIRST_WIDTH
+        )[1]
 
-    def _bent(self, tube: Tube) -> Tube:
-        if tube.strain.worst > 1e3:
+    def _in_normal_form(self, tube: Tube) -> Tube:
+        if tube.margin_used.worst > tuning.HOPELESS:
             return tube
-        bending = Bending(tube.sleeves)
-        for step in range(_MOST_BENDS):
-            factor, bent = self._widest(bending.improve(tube.sleeves), 1.3 if step else 3.0)
-            if bent.strain.worst > max(1, tube.strain.worst) or (factor < 1 >= tube.strain.worst):
+        normal_form = NormalForm(tube.charts)
+        for step in range(tuning.MOST_NORMAL_FORM_STEPS):
+            factor, changed = self._widest(
+                normal_form.improve(tube.charts),
+                tuning.WIDTH_AFTER_STEP if step else tuning.WIDTH_AFTER_FIRST_STEP,
+            )
+            if changed.margin_used.worst > max(1, tube.margin_used.worst) or (
+                factor < 1 >= tube.margin_used.worst
+            ):
                 break
-            tube = bent
-            if step and factor < 1.1:
+            tube = changed
+            if step and factor < tuning.LEAST_WIDENING:
                 break
         return tube

@@ -17,30 +17,25 @@ from scipy.sparse.linalg import splu
 
 from gridcert.algebra.spline import control_weights
 from gridcert.search.tube.reach import NotSmooth, Reach
+from gridcert.search.tuning import tube as tuning
+from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Arc, Flow
 from gridcert.simulation.variation import gauss_times, transitions
 from gridcert.support.arrays import Array
 
-NODES_IN_PIECE = 4
-MOST_PIECES = 512
-_PIECES_IN_RADIAN = 3.0  # of the quickest motion along the arc
-_OVERHANG = 0.3  # radians by which the curve extends beyond each end, where the tube's rim may lie
-_FORESIGHT = 1.0  # radians beyond each end, within which a singularity shortens the overhang
-_NEAREST = 1e-9  # of the arc's time: a nearer singularity counts as on the cycle
-_SHEAR = 0.7  # the price of leaning a section, against that of an uneven speed across it
-_ALIGNMENT = 10.0  # the price of a section that is not parallel to the guard or to its image
-
 
 def state_scales(cycle: Cycle, mode: int) -> Array:
     """Each state's range along the cycle. One that stays constant borrows from the others."""
-    states = np.concatenate([arc.at(arc.finer_times(8)) for arc in cycle.arcs if arc.mode == mode])
+    states = np.concatenate(
+        [arc.at(arc.finer_times(tuning.PARTS_OF_STEP)) for arc in cycle.arcs if arc.mode == mode]
+    )
     spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
-    moves = spread > 1e-7 * size
+    moves = spread > tuning.LEAST_MOTION * size
     if mode == cycle.arcs[0].mode:  # a state that is still decaying does not close up
-        moves &= np.abs(cycle.arcs[-1].following()[1] - states[0]) < 1e-3 * spread
+        moves &= np.abs(cycle.arcs[-1].following()[1] - states[0]) < tuning.CLOSES_UP * spread
     moves[np.argmax(spread)] = True
-    borrowed = np.where(size > 1e-6 * spread.max(), size, np.median(spread[moves]))
+    borrowed = np.where(size > tuning.LEAST_SIZE * spread.max(), size, np.median(spread[moves]))
     return np.where(moves, spread, borrowed)
 
 
@@ -65,7 +60,7 @@ def _block_diagonal(blocks: Array) -> csr_array:
     return bsr_array((np.ascontiguousarray(blocks), np.arange(count), np.arange(count + 1))).tocsr()
 
 
-class Spine:
+class CentreCurve:
     """Nodes are evenly spaced in s, and closer in time where the dynamics are quick.
 
     The arc itself runs from node `entry` to node `exit`.
@@ -81,18 +76,28 @@ class Spine:
         nearness = 1 / (before + times) + 1 / (after + arc.duration - times)
         pace = np.hypot(self._pace(arc.at(times)), nearness)
         turned = cumulative_trapezoid(pace, times, initial=0)
-        wanted = max(16, _PIECES_IN_RADIAN * turned[-1]) * refinement
-        self.pieces = min(2 ** math.ceil(math.log2(wanted)), MOST_PIECES)
-        self.s = np.linspace(-1, 1, NODES_IN_PIECE * self.pieces + 1)
+        wanted = max(tuning.FEWEST_PIECES, tuning.PIECES_IN_RADIAN * turned[-1]) * refinement
+        self.pieces = min(2 ** math.ceil(math.log2(wanted)), tuning.MOST_PIECES)
+        self.s = np.linspace(-1, 1, tuning.NODES_IN_PIECE * self.pieces + 1)
         self.step = self.s[1] - self.s[0]
-        self.entry = max(1, round(len(self.s) * min(_OVERHANG / turned[-1], 0.08)))
+        self.entry = max(
+            1, round(len(self.s) * min(tuning.OVERHANG / turned[-1], tuning.MOST_OVERHANG))
+        )
         self.exit = len(self.s) - 1 - self.entry
 
         # Time must be a smooth function of s, or the curve would not be.
         share = (self.s - self.s[self.entry]) / (self.s[self.exit] - self.s[self.entry])
         rough = -np.log(np.interp(share * turned[-1], turned, pace))
-        bends = self.pieces // refinement // (16 if min(self.room) == np.inf else 8)
-        slowness = np.exp(smoothed(self.s, rough, bends))
+        clock_pieces = (
+            self.pieces
+            // refinement
+            // (
+                tuning.PIECES_IN_CLOCK_PIECE
+                if min(self.room) == np.inf
+                else tuning.PIECES_IN_SINGULAR_CLOCK_PIECE
+            )
+        )
+        slowness = np.exp(smoothed(self.s, rough, clock_pieces))
         clock = smoothed(self.s, cumulative_trapezoid(slowness, self.s, initial=0), self.pieces)
         stretch = arc.duration / (clock[self.exit] - clock[self.entry])
         self.times = (clock - clock[self.entry]) * stretch
@@ -119,18 +124,23 @@ class Spine:
     def _room_beyond_ends(self, reach: Reach) -> list[float]:
         """For how long the system stays smooth before the arc, and after it."""
         ends = self.arc.states[[0, -1]]
-        horizons = _FORESIGHT / self._pace(ends) * [-1, 1]
+        horizons = tuning.FORESIGHT / self._pace(ends) * [-1, 1]
         room = [reach.time(x, self.scale, time) for x, time in zip(ends, horizons, strict=True)]
-        if min(room) < _NEAREST * self.arc.duration:
+        if min(room) < tuning.NEAREST * self.arc.duration:
             raise NotSmooth(self.arc.mode, ends[np.argmin(room)])
         return room
 
     def _fine_times(self) -> Array:
-        times, duration = self.arc.finer_times(8), self.arc.duration
+        times, duration = self.arc.finer_times(tuning.PARTS_OF_STEP), self.arc.duration
         for room, end in zip(self.room, (0, duration), strict=True):
             if room < np.inf:
                 times = np.union1d(
-                    times, abs(end - np.geomspace(room, room + duration, 200) + room)
+                    times,
+                    abs(
+                        end
+                        - np.geomspace(room, room + duration, tuning.TIMES_NEAR_SINGULARITY)
+                        + room
+                    ),
                 )
         return times[times <= duration]
 
@@ -150,8 +160,8 @@ class Spine:
             (start, end),
             state,
             method="DOP853",
-            rtol=1e-11,
-            atol=1e-12 * self.scale,
+            rtol=tuning.OVERHANG_RTOL,
+            atol=tuning.OVERHANG_ATOL * self.scale,
             dense_output=True,
         )
 
@@ -206,7 +216,9 @@ class Spine:
         # The unknown spline is n times the speed, which varies far less than n does.
         speed, A = np.linalg.norm(f, axis=1), self._jacobians(self.states)
         speeding = np.einsum("ki,kij,kj->k", f, A, f) / speed**2
-        values, slopes = (control_weights(self.s, self.pieces // 2, k) for k in (0, 1))
+        values, slopes = (
+            control_weights(self.s, self.pieces // tuning.PIECES_IN_NORMAL_PIECE, k) for k in (0, 1)
+        )
         rates = slopes * (1 / self.slowness[:, None]) - values * speeding[:, None]
         n, turning = (
             kron(each * (1 / speed[:, None]), eye_array(size)).tocsr() for each in (values, rates)
@@ -215,39 +227,44 @@ class Spine:
         relative = np.sqrt(speed / pace)  # slow stretches are where tubes are thin
         lean = n * np.repeat(relative * pace, size)[:, None]
         lean, mean = lean.tocsr(), len(f) ** -0.5
-        shear = np.repeat(mean * _SHEAR * own / pace, size)
+        shear = np.repeat(mean * tuning.SHEAR * own / pace, size)
         ends = [
             (null_space(guard_normal[None]).T, self.exit),
-            (arrival.T / max(np.linalg.norm(arrival, 2), 1e-300), self.entry),
+            (arrival.T / max(np.linalg.norm(arrival, 2), TINY), self.entry),
         ]
         rows = vstack(
             [b * np.repeat(mean * relative, size)[:, None], lean * shear[:, None]]
-            + [_ALIGNMENT * csr_array(along) @ lean[k * size : (k + 1) * size] for along, k in ends]
+            + [
+                tuning.ALIGNMENT * csr_array(along) @ lean[k * size : (k + 1) * size]
+                for along, k in ends
+            ]
         )
         fixed = _block_diagonal(f[:, None]) @ n
-        firm = 1e3 * (rows**2).sum() / (fixed**2).sum() / self.pieces
+        firm = tuning.FIRMNESS * (rows**2).sum() / (fixed**2).sum() / self.pieces
         x = splu((rows.T @ rows + firm * fixed.T @ fixed).tocsc()).solve(firm * fixed.sum(axis=0))
         along = (fixed @ x)[:, None]
         return (n @ x).reshape(f.shape) / along, (b @ x).reshape(f.shape) / along
 
 
-def spines_of(cycle: Cycle, refinement: int) -> tuple[list[Spine], list[Array]]:
-    """One spine an arc, and for each the derivative of its jump, from section to section."""
+def centre_curves_of(cycle: Cycle, refinement: int) -> tuple[list[CentreCurve], list[Array]]:
+    """One curve an arc, and for each the derivative of its jump, from section to section."""
     flows = [Flow(mode) for mode in cycle.system.modes]
     reaches = [
         Reach(mode, [jump.guard for jump in cycle.system.jumps if jump.source == index])
         for index, mode in enumerate(cycle.system.modes)
     ]
-    spines = [
-        Spine(arc, flows[arc.mode], reaches[arc.mode], state_scales(cycle, arc.mode), refinement)
+    curves = [
+        CentreCurve(
+            arc, flows[arc.mode], reaches[arc.mode], state_scales(cycle, arc.mode), refinement
+        )
         for arc in cycle.arcs
     ]
-    following = spines[1:] + spines[:1]
-    slopes = [each.event_slopes(after.scale) for each, after in zip(spines, following, strict=True)]
-    for index, spine in enumerate(spines):
-        spine.lay_sections(slopes[index - 1][1], slopes[index][0])
+    following = curves[1:] + curves[:1]
+    slopes = [each.event_slopes(after.scale) for each, after in zip(curves, following, strict=True)]
+    for index, curve in enumerate(curves):
+        curve.lay_sections(slopes[index - 1][1], slopes[index][0])
     jumps = [
-        after.projections[after.entry] @ derivative @ spine.frames[spine.exit]
-        for spine, after, (_, derivative) in zip(spines, following, slopes, strict=True)
+        after.projections[after.entry] @ derivative @ curve.frames[curve.exit]
+        for curve, after, (_, derivative) in zip(curves, following, slopes, strict=True)
     ]
-    return spines, jumps
+    return curves, jumps

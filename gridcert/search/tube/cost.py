@@ -8,9 +8,8 @@ from gridcert.algebra.expression import walk
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import first_cells, taylor_order
 from gridcert.proof.statement.conditions import Claim
+from gridcert.search.tuning import tube as tuning
 from gridcert.support.budget import Budget
-
-_FOLLOWED = 64
 
 
 def work_of_cell(claim: Claim) -> int:
@@ -28,13 +27,14 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
     while len(cells) and total <= most:
         budget.check()
         total += weight * len(cells)
-        if len(cells) > _FOLLOWED:
-            weight *= len(cells) / _FOLLOWED
-            cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
+        if len(cells) > tuning.CELLS_FOLLOWED:
+            weight *= len(cells) / tuning.CELLS_FOLLOWED
+            cells = cells[np.sort(rng.choice(len(cells), tuning.CELLS_FOLLOWED, replace=False))]
         judgement = judge(cells.centres, cells.radii)
         benefit = cells.benefit(judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
-        # While nothing settles, two halvings at once save time and cost little accuracy.
-        hopeless = remaining.mean() > 0.8 and weight < _FOLLOWED / 2
-        cells = cells[remaining].refined(benefit[remaining], 4 * len(cells) * hopeless)
+        hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.CELLS_FOLLOWED / 2
+        cells = cells[remaining].refined(
+            benefit[remaining], tuning.CELLS_AFTER_TWO_HALVINGS * len(cells) * hopeless
+        )
     return total

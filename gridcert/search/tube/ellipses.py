@@ -14,19 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from gridcert.search.tube.centre_curve import Spine, smoothed
+from gridcert.search.tube.centre_curve import CentreCurve, smoothed
 from gridcert.search.tube.transverse_chart import Ball, elliptic, with_next
+from gridcert.search.tuning import tube as tuning
+from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
-
-_PROBE = 1e-4  # the radius at which the quadratic terms are measured
-_PROBE_IN_GAP = 0.03  # the most of the way to a singularity that the probe may span
-_ROOM = 300.0  # by which a jump may stretch that probe, and still land within reach
-_JUMP_SHARE = 0.15  # of a segment's forcing and margin, spent at its jump
-_PRICE_OF_THINNESS = 2.0
-_WIDEST = 0.5  # of a state's range, where no nonlinear term sets a limit
-_MARGIN_IN_RADIAN = 0.15  # e-folds of the radius; any more of the decay goes into width
-_STRONGEST_JUMP = 6.0  # e-folds by which one jump may count as shrinking the radius
 
 
 def _quadratic_part(ball: Ball, values: Array, probe: float) -> Array:
@@ -39,94 +32,106 @@ def _quadratic_part(ball: Ball, values: Array, probe: float) -> Array:
 
 def _root(matrices: Array) -> Array:
     values, vectors = np.linalg.eigh(matrices)
-    return vectors * np.sqrt(np.maximum(values, 1e-14 * values[:, -1:]))[:, None] @ vectors.mT
+    return (
+        vectors
+        * np.sqrt(np.maximum(values, LEAST_EIGENVALUE * values[:, -1:]))[:, None]
+        @ vectors.mT
+    )
 
 
 def _nonlinearity(tensor: Array, before: Array, after: Array) -> Array:
     """About how much the quadratic terms change the Jacobian over the unit ball."""
     inner = before.mT[..., None, :, :] @ tensor @ before[..., None, :, :]
     outer = np.linalg.solve(after, inner.reshape(*inner.shape[:-2], -1))
-    return 1.5 * np.linalg.norm(outer, axis=(-2, -1))
+    return tuning.NONLINEARITY * np.linalg.norm(outer, axis=(-2, -1))
 
 
 @dataclass(frozen=True)
 class Design:
-    axes: list[Array]  # for each spine, (nodes, m, m)
+    axes: list[Array]  # for each curve, (nodes, m, m)
     merit: float  # about the logarithm of the volume
 
 
 class Ellipses:
     """`jumps` are the linearised jumps. `wanted` e-folds a period must survive the nonlinearity."""
 
-    def __init__(self, spines: Sequence[Spine], jumps: Sequence[Array], wanted: float) -> None:
-        self._spines, self._wanted = spines, wanted
-        probe = min(_PROBE, *(_PROBE_IN_GAP * min(s.room) / s.arc.duration for s in spines))
-        probes = [elliptic(s, probe * np.eye(len(s.scale) - 1)[None], 1) for s in spines]
-        self._bends = [_quadratic_part(each.ball, each.motion[1], probe) for each in probes]
-        self._jump_bends = [
-            _quadratic_part(a.ball, _ROOM * a.landing(b.scaled(_ROOM))[:, 1:], probe)
+    def __init__(
+        self, curves: Sequence[CentreCurve], jumps: Sequence[Array], wanted: float
+    ) -> None:
+        self._curves, self._wanted = curves, wanted
+        probe = min(
+            tuning.PROBE, *(tuning.PROBE_IN_GAP * min(s.room) / s.arc.duration for s in curves)
+        )
+        probes = [elliptic(s, probe * np.eye(len(s.scale) - 1)[None], 1) for s in curves]
+        self._quadratics = [_quadratic_part(each.ball, each.motion[1], probe) for each in probes]
+        self._jump_quadratics = [
+            _quadratic_part(
+                a.ball,
+                tuning.PROBE_STRETCH * a.landing(b.scaled(tuning.PROBE_STRETCH))[:, 1:],
+                probe,
+            )
             for a, b in with_next(probes)
         ]
         self._jumps = []
-        for jump, after in zip(jumps, [*spines[1:], spines[0]], strict=True):
+        for jump, after in zip(jumps, [*curves[1:], curves[0]], strict=True):
             # Carried back to the first node, so that one recursion covers the overhang too.
             ahead = np.eye(len(jump))
             for step in after.steps[: after.entry]:
                 ahead = step @ ahead
             self._jumps.append(np.linalg.solve(ahead, jump))
-        total = sum(spine.radians for spine in spines)
-        self._shares = [spine.radians / total for spine in spines]
-        self._modes = sorted({spine.arc.mode for spine in spines})
+        total = sum(curve.radians for curve in curves)
+        self._shares = [curve.radians / total for curve in curves]
+        self._modes = sorted({curve.arc.mode for curve in curves})
 
     def _forcings(self, choice: Array) -> list[tuple[Array, Array]]:
-        """For each spine: the forcing's matrix at each node, and the one that measures S's size."""
-        sizes = {spine.arc.mode: len(spine.scale) for spine in self._spines}
+        """For each curve: the forcing's matrix at each node, and the one that measures S's size."""
+        sizes = {curve.arc.mode: len(curve.scale) for curve in self._curves}
         weights = np.split(
             np.exp(choice[1:]), np.cumsum([sizes[mode] for mode in self._modes])[:-1]
         )
         pairs = []
-        for spine in self._spines:
-            spread = spine.projections * weights[self._modes.index(spine.arc.mode)]
+        for curve in self._curves:
+            spread = curve.projections * weights[self._modes.index(curve.arc.mode)]
             forcing = spread @ spread.mT
             pairs.append((forcing, np.linalg.inv(forcing) / forcing.shape[1]))
         return pairs
 
     def _shapes(self, choice: Array) -> list[tuple[Array, Array]]:
-        """For each spine: S at unit size, and its log growth over each step and the jump."""
+        """For each curve: S at unit size, and its log growth over each step and the jump."""
         pairs, strength, chains = self._forcings(choice), np.exp(choice[0]), []
-        for index, spine in enumerate(self._spines):
+        for index, curve in enumerate(self._curves):
             forcing, measure = (each.reshape(len(each), -1) for each in pairs[index])
             forcing_after = pairs[(index + 1) % len(pairs)][0][0].ravel()
             share = strength * self._shares[index]
-            linear = np.einsum("kia,kjb->kijab", spine.steps, spine.steps).reshape(
+            linear = np.einsum("kia,kjb->kijab", curve.steps, curve.steps).reshape(
                 -1, *2 * forcing.shape[1:]
             )
             half = (
                 np.eye(forcing.shape[1])
-                + share * spine.step / 4 * forcing[..., None] * measure[:, None]
+                + share * curve.step / 4 * forcing[..., None] * measure[:, None]
             )
-            at_jump = max(share * _JUMP_SHARE, np.exp(-2 * _STRONGEST_JUMP))
+            at_jump = max(share * tuning.JUMP_SHARE, np.exp(-2 * tuning.STRONGEST_JUMP))
             jump = np.kron(self._jumps[index], self._jumps[index])
-            jump += at_jump * np.outer(forcing_after, measure[spine.exit])
+            jump += at_jump * np.outer(forcing_after, measure[curve.exit])
             chains.append((_running_products(half[1:] @ linear @ half[:-1]), jump, measure))
 
         period = None
-        for spine, ((products, _), jump, _) in zip(self._spines, chains, strict=True):
-            whole = jump @ products[spine.exit]
+        for curve, ((products, _), jump, _) in zip(self._curves, chains, strict=True):
+            whole = jump @ products[curve.exit]
             period = whole if period is None else whole @ period
             period /= np.abs(period).max()
         assert period is not None
-        for _ in range(12):  # its dominant eigenvector is the periodic shape
+        for _ in range(tuning.SQUARINGS):  # its dominant eigenvector is the periodic shape
             period = period @ period
             period /= np.abs(period).max()
         shape, result = period @ pairs[0][0][0].ravel(), []
-        for index, (spine, ((products, logs), jump, measure)) in enumerate(
-            zip(self._spines, chains, strict=True)
+        for index, (curve, ((products, logs), jump, measure)) in enumerate(
+            zip(self._curves, chains, strict=True)
         ):
             shapes = products @ shape
             sizes = (shapes * measure).sum(axis=1)
             shapes /= sizes[:, None]
-            shape = jump @ shapes[spine.exit]
+            shape = jump @ shapes[curve.exit]
             size_after = shape @ chains[(index + 1) % len(chains)][2][0]
             growth = np.append(np.diff(np.log(sizes) + logs), np.log(size_after)) / 2
             result.append((shapes.reshape(pairs[index][0].shape), growth))
@@ -134,43 +139,58 @@ class Ellipses:
 
     def design(self, choice: Array) -> Design:
         """`choice` has the logs of the forcing's strength, and of its weight on each state."""
-        spines, shapes = self._spines, self._shapes(choice)
+        curves, shapes = self._curves, self._shapes(choice)
         roots = [_root(shape) for shape, _ in shapes]
-        decay = -sum(g[: s.exit].sum() + g[-1] for s, (_, g) in zip(spines, shapes, strict=True))
-        spare = max(decay - self._wanted, 1e-3)
-        radians = sum(2 * spine.radians for spine in spines)
-        margin = min(max(decay, 1e-3) / 3, max(1, _MARGIN_IN_RADIAN * radians))
+        decay = -sum(g[: s.exit].sum() + g[-1] for s, (_, g) in zip(curves, shapes, strict=True))
+        spare = max(decay - self._wanted, tuning.LEAST_DECAY)
+        radians = sum(2 * curve.radians for curve in curves)
+        margin = min(
+            max(decay, tuning.LEAST_DECAY) / tuning.DECAY_IN_MARGINS,
+            max(tuning.LEAST_MARGIN, tuning.MARGIN_IN_RADIAN * radians),
+        )
         growths, costs = [], []  # over each step and then the jump; costs are of a unit radius
-        for index, (spine, root, (_, growth)) in enumerate(zip(spines, roots, shapes, strict=True)):
-            even = np.append(np.full(len(growth) - 1, (1 - _JUMP_SHARE) / spine.exit), _JUMP_SHARE)
+        for index, (curve, root, (_, growth)) in enumerate(zip(curves, roots, shapes, strict=True)):
+            even = np.append(
+                np.full(len(growth) - 1, (1 - tuning.JUMP_SHARE) / curve.exit), tuning.JUMP_SHARE
+            )
             growths.append(growth + margin * self._shares[index] * even)
             uneven = np.linalg.norm(
-                spine.speed_gradients[:, None] @ spine.frames @ root, axis=(1, 2)
+                curve.speed_gradients[:, None] @ curve.frames @ root, axis=(1, 2)
             )
-            width = np.linalg.norm(root, axis=(1, 2)) / _WIDEST
+            width = np.linalg.norm(root, axis=(1, 2)) / tuning.WIDEST
             floor = spare * self._shares[index] / 2 * np.hypot(uneven, width)
             cost = np.log(
-                np.hypot(_nonlinearity(self._bends[index], root, root), floor) * spine.step
+                np.hypot(_nonlinearity(self._quadratics[index], root, root), floor) * curve.step
             )
-            following = (index + 1) % len(spines)
-            after = roots[following][spines[following].entry]
+            following = (index + 1) % len(curves)
+            after = roots[following][curves[following].entry]
             at_jump = (
-                np.log(_nonlinearity(self._jump_bends[index], root[spine.exit], after) + 1e-9)
+                np.log(
+                    _nonlinearity(self._jump_quadratics[index], root[curve.exit], after)
+                    + tuning.LEAST_NONLINEARITY
+                )
                 - growth[-1]
             )
-            costs.append((smoothed(spine.s, cost, spine.pieces // 8), at_jump))
-        spent = max(decay - margin, 1e-4)
+            costs.append(
+                (smoothed(curve.s, cost, curve.pieces // tuning.PIECES_IN_COST_PIECE), at_jump)
+            )
+        spent = max(decay - margin, tuning.LEAST_SPENT)
         radii = self._radii(growths, costs, spent)
         axes = [
             root * (r * spare / spent)[:, None, None] for root, r in zip(roots, radii, strict=True)
         ]
-        # The thinnest axis counts extra, as it sets how short the proof's cells must be.
-        lengths = [np.log(np.linalg.svd(each[::4], compute_uv=False)).mean(axis=0) for each in axes]
+        lengths = [
+            np.log(np.linalg.svd(each[:: tuning.NODES_IN_PIECE], compute_uv=False)).mean(axis=0)
+            for each in axes
+        ]
         merit = sum(
-            share * (each.sum() + _PRICE_OF_THINNESS * each[-1])
+            share * (each.sum() + tuning.PRICE_OF_THINNESS * each[-1])
             for share, each in zip(self._shares, lengths, strict=True)
         )
-        return Design(axes, merit - 100 * max(self._wanted + 1e-3 - decay, 0))
+        return Design(
+            axes,
+            merit - tuning.PRICE_OF_LOST_DECAY * max(self._wanted + tuning.LEAST_DECAY - decay, 0),
+        )
 
     def _radii(
         self, growths: Sequence[Array], costs: Sequence[tuple[Array, float]], spent: float
@@ -183,12 +203,12 @@ class Ellipses:
 
         def once_round(after: float) -> tuple[list[Array], float]:
             found = []
-            for spine, growth, (cost, at_jump) in reversed(
-                list(zip(self._spines, growths, costs, strict=True))
+            for curve, growth, (cost, at_jump) in reversed(
+                list(zip(self._curves, growths, costs, strict=True))
             ):
                 logs = np.append(0, np.cumsum(growth[:-1]))
                 steps = np.logaddexp((cost + logs)[1:], (cost + logs)[:-1]) - np.log(2)
-                at_exit = np.logaddexp(after, at_jump) + growth[-1] + logs[spine.exit]
+                at_exit = np.logaddexp(after, at_jump) + growth[-1] + logs[curve.exit]
                 v = np.logaddexp.accumulate(np.append(at_exit, steps[::-1]))[::-1] - logs
                 found.append(v)
                 after = v[0]
@@ -199,24 +219,28 @@ class Ellipses:
 
     def best_choice(self, budget: Budget) -> Array:
         count = sum(
-            len(next(s.scale for s in self._spines if s.arc.mode == m)) for m in self._modes
+            len(next(s.scale for s in self._curves if s.arc.mode == m)) for m in self._modes
         )
 
         def loss(choice: Array) -> float:
             budget.check()
             try:
-                return float(np.nan_to_num(-self.design(choice).merit, nan=1e9, posinf=1e9))
+                return float(
+                    np.nan_to_num(
+                        -self.design(choice).merit, nan=tuning.FAILED, posinf=tuning.FAILED
+                    )
+                )
             except np.linalg.LinAlgError:
-                return 1e9
+                return tuning.FAILED
 
         choices = [
-            np.append(np.log(strength), np.zeros(count)) for strength in (1e-3, 0.02, 0.2, 2)
+            np.append(np.log(strength), np.zeros(count)) for strength in tuning.FIRST_STRENGTHS
         ]
         start = min(choices, key=loss)
-        if max(len(spine.scale) for spine in self._spines) <= 2:
+        if max(len(curve.scale) for curve in self._curves) <= 2:
             return choices[0]  # a section is a segment, and has no shape
-        bounds = [(-10, 5)] + [(-3, 3)] * count
-        options = {"maxfun": 80, "ftol": 1e-3, "eps": 1e-4}
+        bounds = [tuning.LOG_STRENGTHS] + [tuning.LOG_WEIGHTS] * count
+        options = tuning.FORCING_SEARCH
         return minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
 
 

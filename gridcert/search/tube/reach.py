@@ -9,11 +9,8 @@ from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import Phase
+from gridcert.search.tuning import tube as tuning
 from gridcert.support.arrays import Array
-
-_TOLERANCE = 1e-7
-_STALLED = 0.02  # of the time so far: steps are this short only next to a singularity
-_MOST_STEPS = 60
 
 
 class NotSmooth(np.linalg.LinAlgError):
@@ -38,8 +35,9 @@ class Reach:
         size, first = len(state), self._rates.at(state)
         if not np.isfinite(first).all():
             return 0.0
-        # Rounding is all that some slopes consist of, so each is judged with its neighbours'.
-        nearby = np.nan_to_num(self._rates(state + 1e-3 * np.diag(scale)), posinf=0, neginf=0)
+        nearby = np.nan_to_num(
+            self._rates(state + tuning.NEIGHBOUR * np.diag(scale)), posinf=0, neginf=0
+        )
         sizes = np.abs([first, *nearby]).max(axis=0)[size:] * abs(horizon)
         solver = DOP853(
             lambda _, y: self._rates.at(y[:size]),
@@ -47,13 +45,13 @@ class Reach:
             np.append(state, np.zeros(len(sizes))),
             horizon,
             first_step=abs(horizon),
-            rtol=_TOLERANCE,
-            atol=_TOLERANCE * np.append(scale, np.where(sizes > 0, sizes, np.inf)),
+            rtol=tuning.REACH_TOLERANCE,
+            atol=tuning.REACH_TOLERANCE * np.append(scale, np.where(sizes > 0, sizes, np.inf)),
         )
-        for _ in range(_MOST_STEPS):
+        for _ in range(tuning.MOST_REACH_STEPS):
             solver.step()
             if solver.status == "finished":
                 return np.inf
-            if solver.status == "failed" or solver.step_size < _STALLED * abs(solver.t):
+            if solver.status == "failed" or solver.step_size < tuning.STALLED * abs(solver.t):
                 break
         return abs(solver.t)

@@ -1,4 +1,4 @@
-"""A trial chart around each spine, and how trajectories move in its coordinates (s, u)."""
+"""A trial chart around each centre curve, and how trajectories move in its coordinates (s, u)."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from gridcert.algebra.monomials import Monomials, up_to
 from gridcert.algebra.spline import Preimage, Spline, blend, control_weights, invert
 from gridcert.proof.statement.region import Segment
 from gridcert.search.basis import Family
-from gridcert.search.tube.centre_curve import Spine, fitted
+from gridcert.search.tube.centre_curve import CentreCurve, fitted
+from gridcert.search.tuning import tube as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -22,17 +23,25 @@ class Ball:
     """Points of the unit ball in u, enough to fit polynomials a little richer than a chart's."""
 
     def __init__(self, dimension: int, degree: int) -> None:
-        self.terms = up_to(degree + 1 + (dimension <= 3), [degree + 2] * dimension)
-        count = max(1, 3 * len(self.terms) // 4) if dimension > 1 else 1
+        self.terms = up_to(
+            degree + 1 + (dimension <= tuning.RICHER_FIT_UP_TO), [degree + 2] * dimension
+        )
+        count = (
+            max(1, int(tuning.DIRECTIONS_FOR_EACH_TERM * len(self.terms))) if dimension > 1 else 1
+        )
         directions = ndtri((lattice(count, dimension, 1) + 1) / 2)
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        radii = np.linspace(1, 0.1, degree + 3) if dimension == 1 else np.array([1, 0.75, 0.45])
+        radii = (
+            np.linspace(1, tuning.INNERMOST, degree + tuning.SPARE_SHELLS)
+            if dimension == 1
+            else np.array(tuning.SHELLS)
+        )
         shells = [
             r * directions[:: 1 + min(k, 1)] @ _turn(dimension, k) for k, r in enumerate(radii)
         ]
         half = np.vstack(shells)
         self.points = np.vstack([half, -half, np.zeros(dimension)])
-        self.rim = np.flatnonzero(np.linalg.norm(self.points, axis=1) > 0.999)
+        self.rim = np.flatnonzero(np.linalg.norm(self.points, axis=1) > tuning.ON_RIM)
         self.fit = np.linalg.pinv(self.terms.values(self.points.T).T)  # values -> coefficients
         self.slopes = np.stack(
             [
@@ -50,24 +59,28 @@ ball_for = cache(Ball)
 
 
 @dataclass(frozen=True, eq=False)
-class Sleeve:
-    """`chart` maps (s, u) to the user's states. Tables are over nodes and the ball's points."""
+class TransverseChart:
+    """`spline` maps (s, u) to the user's states. Tables are over nodes and the ball's points."""
 
-    spine: Spine
-    chart: Spline
+    centre_curve: CentreCurve
+    spline: Spline
     ball: Ball
 
     @staticmethod
-    def through(spine: Spine, terms: Monomials, coefficients: Array, ball: Ball) -> Sleeve:
+    def through(
+        curve: CentreCurve, terms: Monomials, coefficients: Array, ball: Ball
+    ) -> TransverseChart:
         """From each monomial's coefficient at each node: (nodes, terms, n)."""
-        controls = fitted(control_weights(spine.s, spine.pieces), coefficients)
-        return Sleeve(spine, Spline(terms, controls), ball)
+        controls = fitted(control_weights(curve.s, curve.pieces), coefficients)
+        return TransverseChart(curve, Spline(terms, controls), ball)
 
-    def scaled(self, factor: float) -> Sleeve:
+    def scaled(self, factor: float) -> TransverseChart:
         """The same tube, this many times as wide."""
-        growth = factor ** self.chart.terms.degrees[:, None]
-        return Sleeve(
-            self.spine, Spline(self.chart.terms, self.chart.coefficients * growth), self.ball
+        growth = factor ** self.spline.terms.degrees[:, None]
+        return TransverseChart(
+            self.centre_curve,
+            Spline(self.spline.terms, self.spline.coefficients * growth),
+            self.ball,
         )
 
     @cached_property
@@ -75,12 +88,12 @@ class Sleeve:
         return np.column_stack([np.zeros(len(self.ball.points)), self.ball.points])
 
     def _table(self, monomials: Array, derivative: int = 0) -> Array:
-        weights = control_weights(self.spine.s, self.spine.pieces, derivative)
-        return monomials @ blend(weights, self.chart.coefficients)
+        weights = control_weights(self.centre_curve.s, self.centre_curve.pieces, derivative)
+        return monomials @ blend(weights, self.spline.coefficients)
 
     @cached_property
     def monomials(self) -> Array:
-        return self.chart.terms.values(self._at_origin_of_s.T).T
+        return self.spline.terms.values(self._at_origin_of_s.T).T
 
     @cached_property
     def states(self) -> Array:
@@ -90,67 +103,67 @@ class Sleeve:
     @cached_property
     def jacobians(self) -> Array:
         """(nodes, points, n, n)."""
-        family, axes = Family(self.chart.terms), range(1, self.chart.outputs)
+        family, axes = Family(self.spline.terms), range(1, self.spline.outputs)
         across = [self._table(family.design(self._at_origin_of_s, k)) for k in axes]
         return np.stack([self._table(self.monomials, 1), *across], axis=3)
 
     @cached_property
     def motion(self) -> tuple[Array, Array]:
         """ds/dt relative to the cycle's, and du/ds."""
-        size = self.chart.outputs
-        flow = self.spine.flow.field(self.states.reshape(-1, size))
+        size = self.spline.outputs
+        flow = self.centre_curve.flow.field(self.states.reshape(-1, size))
         field = (invert(self.jacobians.reshape(-1, size, size)) @ flow[..., None]).reshape(
             self.states.shape
         )
-        return field[..., 0] * self.spine.slowness[:, None], field[..., 1:] / field[..., :1]
+        return field[..., 0] * self.centre_curve.slowness[:, None], field[..., 1:] / field[..., :1]
 
     @cached_property
     def on_guard(self) -> Array:
         """(points, n): (s, u) where each of the ball's points meets the guard that ends the arc."""
-        points, event = self._at_origin_of_s.copy(), self.spine.arc.event
-        points[:, 0] = self.spine.s[self.spine.exit]
+        points, event = self._at_origin_of_s.copy(), self.centre_curve.arc.event
+        points[:, 0] = self.centre_curve.s[self.centre_curve.exit]
         assert event is not None
-        for _ in range(0 if event.jump is None else 6):
-            values = self.chart.at(points)
+        for _ in range(0 if event.jump is None else tuning.NEWTON_STEPS):
+            values = self.spline.at(points)
             slope = (event.slopes(values.along())[:, 0] * values.along(0)).sum(axis=1)
             points[:, 0] -= event.guard(values.along()) / slope
         return points
 
-    def landing(self, following: Sleeve) -> Array:
-        """(points, n): where those jump to, in the next sleeve's coordinates."""
-        event, spine = self.spine.arc.event, following.spine
+    def landing(self, following: TransverseChart) -> Array:
+        """(points, n): where those jump to, in the next chart's coordinates."""
+        event, curve = self.centre_curve.arc.event, following.centre_curve
         assert event is not None
-        states = event.reset(self.chart.at(self.on_guard).along())
-        return Preimage(following.chart, spine.s[spine.entry]).solve(states)
+        states = event.reset(self.spline.at(self.on_guard).along())
+        return Preimage(following.spline, curve.s[curve.entry]).solve(states)
 
     @cached_property
     def gate(self) -> int:
         """The node, late in the arc, at which the cycle is most clearly short of its guard."""
-        spine, event = self.spine, self.spine.arc.event
+        curve, event = self.centre_curve, self.centre_curve.arc.event
         assert event is not None
         if event.jump is None:
-            return spine.exit
-        levels = event.guard(spine.states[: spine.exit])
+            return curve.exit
+        levels = event.guard(curve.states[: curve.exit])
         beyond = np.flatnonzero(levels >= 0)
-        first = max(beyond.max(initial=0) + 1, spine.exit // 2)
-        return first + int(levels[first:].argmin()) if first < spine.exit else spine.exit - 1
+        first = max(beyond.max(initial=0) + 1, curve.exit // 2)
+        return first + int(levels[first:].argmin()) if first < curve.exit else curve.exit - 1
 
     def segment(self) -> Segment:
-        spine = self.spine
-        assert spine.arc.event is not None
-        entry, gate = spine.s[[spine.entry, self.gate]].tolist()
-        return Segment(spine.arc.mode, self.chart, spine.arc.event.jump, entry, gate)
+        curve = self.centre_curve
+        assert curve.arc.event is not None
+        entry, gate = curve.s[[curve.entry, self.gate]].tolist()
+        return Segment(curve.arc.mode, self.spline, curve.arc.event.jump, entry, gate)
 
 
-def with_next(sleeves: Sequence[Sleeve]) -> list[tuple[Sleeve, Sleeve]]:
-    return list(zip(sleeves, [*sleeves[1:], sleeves[0]], strict=True))
+def with_next(charts: Sequence[TransverseChart]) -> list[tuple[TransverseChart, TransverseChart]]:
+    return list(zip(charts, [*charts[1:], charts[0]], strict=True))
 
 
-def elliptic(spine: Spine, axes: Array, degree: int) -> Sleeve:
+def elliptic(curve: CentreCurve, axes: Array, degree: int) -> TransverseChart:
     """The tube whose sections are the ellipsoids `frames @ axes @ u`, with room for `degree`."""
     across = axes.shape[1]
     terms = up_to(degree, [0] + [degree] * across)
-    coefficients = np.zeros((len(spine.s), len(terms), across + 1))
-    coefficients[:, 0] = spine.states
-    coefficients[:, 1 : across + 1] = (spine.frames @ axes).mT * spine.scale
-    return Sleeve.through(spine, terms, coefficients, ball_for(across, degree))
+    coefficients = np.zeros((len(curve.s), len(terms), across + 1))
+    coefficients[:, 0] = curve.states
+    coefficients[:, 1 : across + 1] = (curve.frames @ axes).mT * curve.scale
+    return TransverseChart.through(curve, terms, coefficients, ball_for(across, degree))

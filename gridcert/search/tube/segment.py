@@ -1,0 +1,50 @@
+"""How a tube's segment is sampled, and which metrics are tried on it. See `kinds.RegionKind`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridcert.algebra.monomials import up_to
+from gridcert.proof.statement.domain import Domain
+from gridcert.search.basis import Family
+from gridcert.search.terms import ChosenDegree, terms_for, within_limit
+from gridcert.search.tuning import grid as tuning
+from gridcert.search.tuning.metric import DEGREES_ACROSS_TUBE, SHAPE_DEGREE_ALONG_TUBE
+from gridcert.simulation.cycle import Cycle
+from gridcert.support.arrays import Array
+
+
+class SegmentKind:
+    elongation: float = tuning.TUBE_ELONGATION
+    degrees: Sequence[tuple[int, int]] = DEGREES_ACROSS_TUBE
+    spline_axes = 1
+    fits_constant_shape = False  # a tube is shaped for P to be the identity
+    has_speed_term = False  # the speed is nearly constant in its coordinates
+
+    def sample_count(self, domain: Domain) -> int:
+        return tuning.COUNT_IN_TUBE if domain.dimension > 2 else tuning.COUNTS[domain.dimension]
+
+    def spread(self, domain: Domain, count: int, skip: int) -> Array:
+        return domain.spread(count, skip)
+
+    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
+        near_end = np.column_stack([np.full(len(seeds), tuning.NEAR_TUBE_END), seeds[:, 1:]])
+        return np.vstack([seeds, near_end]), near_end
+
+    def cycle_points(
+        self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int
+    ) -> Array:
+        """The cycle is the first axis."""
+        s = np.linspace(-1, 1, tuning.CYCLE_POINTS_IN_TUBE * count)
+        return np.outer(s, np.eye(1, domain.dimension))
+
+    def plain_family(self, domain: Domain, degree: int, chosen: ChosenDegree) -> Family:
+        """Its coordinates are not the user's states, so their separate degrees do not apply."""
+        return Family(terms_for(domain, degree))
+
+    def weighted_families(
+        self, domain: Domain, degree: int, of_shape: int, chosen: ChosenDegree
+    ) -> tuple[Family, Family]:
+        across, along = domain.size - 1, SHAPE_DEGREE_ALONG_TUBE * bool(of_shape)
+        weight = Family(within_limit(degree, [0] + [degree] * across), domain.pieces)
+        return weight, Family(up_to(of_shape + bool(along), [along] + [of_shape] * across))
