@@ -1,0 +1,31 @@
+"""Which starts converge, in systems whose basins are known."""
+
+import numpy as np
+import parts
+import pytest
+
+from gridcert.search.largest.outcomes import Outcomes
+from gridcert.search.largest.singular_points import SingularPoints
+from gridcert.support.budget import Budget
+
+HEIGHTS = np.linspace(-0.975, 0.975, 40)
+STARTS = np.column_stack([np.zeros(40), HEIGHTS])
+
+
+def converge(flow, reset):
+    cycle = parts.first_axis(2)
+    singular = SingularPoints(parts.domain(flow, reset), cycle)
+    return (Outcomes([singular], [cycle], 20, Budget()).clearances([STARTS])[0] > 0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("flow", "reset"),
+    [(["1", "y * (y^2 - 0.25)"], ["-1", "y"]), (["1", "0"], ["-1", "2 * y^2"])],
+)
+def test_a_basin_that_ends_at_a_repelling_cycle(flow, reset):
+    assert converge(flow, reset) == (np.abs(HEIGHTS) < 0.5).tolist()
+
+
+def test_a_start_fails_if_it_leaves_the_bounds_on_its_way():
+    """Each doubles before the jump brings it to the cycle."""
+    assert converge(["1", "log(2) * y"], ["-1", "0"]) == (np.abs(HEIGHTS) < 0.5).tolist()

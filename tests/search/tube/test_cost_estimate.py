@@ -1,0 +1,31 @@
+"""The estimate of a proof's cells, against a full count."""
+
+import math
+
+import parts
+import pytest
+
+from gridcert.proof.statement import conditions
+from gridcert.proof.statement.metric import Metric
+from gridcert.search.tube.cost import expected_cells
+from gridcert.search.tuning import tube as tuning
+from gridcert.support.budget import Budget
+
+
+@pytest.fixture(scope="module")
+def claim():
+    domain = parts.domain(["1000", "-y * (2 + sin(40 * x) * cos(9 * y) / 10)"])
+    return list(conditions.contraction(domain, [Metric.identity(domain)], 1.05))[-1]
+
+
+def test_a_few_cells_stand_for_all(claim, monkeypatch):
+    estimate, followed = expected_cells(claim, math.inf, Budget()), tuning.CELLS_FOLLOWED
+    monkeypatch.setattr(tuning, "CELLS_FOLLOWED", 10**9)
+    monkeypatch.setattr(tuning, "NOTHING_SETTLES", 1)
+    count = expected_cells(claim, math.inf, Budget())
+    assert count > 10 * followed
+    assert count / 2 < estimate < 2 * count
+
+
+def test_counting_stops_above_the_limit(claim):
+    assert 20 < expected_cells(claim, 20, Budget()) < expected_cells(claim, math.inf, Budget()) / 2
