@@ -51,15 +51,8 @@ class Basis:
         self.family = family
         self._mix: Array | None = None  # B-splines are well conditioned and sparse as they are
         if family.pieces is None:
-            some = points[
-                :: max(
-                    1,
-                    len(points)
-                    // (
-                        tuning.NORM_SAMPLES_FOR_EACH_TERM * family.size + tuning.FEWEST_NORM_SAMPLES
-                    ),
-                )
-            ]
+            wanted = tuning.NORM_SAMPLES_FOR_EACH_TERM * family.size + tuning.FEWEST_NORM_SAMPLES
+            some = points[:: max(1, len(points) // wanted)]
             slopes = [tuning.ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
             rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
             triangle = np.linalg.qr(np.vstack([rows, tuning.RIDGE * np.eye(family.size)]), mode="r")

@@ -121,10 +121,8 @@ class Grid:
         skip = self._drawn
         inner = self._draw(count)
         inner = inner if len(inner) else fallback
-        on_boundary = max(
-            tuning.FEWEST_ON_BOUNDARY,
-            round(tuning.BOUNDARY_DENSITY * count ** (1 - 1 / max(self.domain.dimension, 2))),
-        )
+        along_boundary = count ** (1 - 1 / max(self.domain.dimension, 2))
+        on_boundary = round(tuning.BOUNDARY_DENSITY * along_boundary)
         boundary = self._region.nearest(self._just_outside(inner, on_boundary, skip))
         anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
@@ -148,12 +146,8 @@ class Grid:
     def _draw(self, count: int) -> Array:
         found, limit = self.points[:0], self._drawn + tuning.MOST_DRAWS
         while len(found) < count and self._drawn < limit:
-            wanted = (
-                tuning.SPARE_DRAWS
-                * (count - len(found))
-                * max(self._drawn, 1)
-                / max(self._accepted, 1)
-            )
+            missing = tuning.SPARE_DRAWS * (count - len(found))
+            wanted = missing * max(self._drawn, 1) / max(self._accepted, 1)
             most = min(tuning.BATCH_GROWTH * self._drawn + count, tuning.LARGEST_BATCH)
             batch = int(np.clip(wanted, tuning.SMALLEST_BATCH, most))
             inside = self._region.within(self._kind.spread(self.domain, batch, self._drawn))

@@ -53,12 +53,10 @@ class Probe:
         """Tests the claim near the seeds, which should be spread over K and its boundary."""
         claim = self.claim
         if self._surfaces and len(seeds):
-            most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH ** min(
-                claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS
-            )
-            seeds = seeds[
-                :: -(-len(seeds) // (most if claim.options else most // tuning.FEWER_IF_EMPTY))
-            ]
+            dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
+            most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
+            most = most if claim.options else most // tuning.FEWER_IF_EMPTY
+            seeds = seeds[:: -(-len(seeds) // most)]
         points = self.nearest(seeds) if self._surfaces else seeds
         if not len(points):
             return None

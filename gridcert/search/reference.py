@@ -24,10 +24,8 @@ def _fractions(count: int) -> list[Array]:
     if count == 1:
         return [np.array([each]) for each in tuning.FRACTIONS_OF_RANGE]
     corners = list(product((-1.0, 1.0), repeat=count)) if count else []
-    return [
-        np.zeros(count),
-        *map(np.array, corners[:: max(1, len(corners) // tuning.CORNERS_OF_RANGES)]),
-    ]
+    stride = max(1, len(corners) // tuning.CORNERS_OF_RANGES)
+    return [np.zeros(count), *map(np.array, corners[::stride])]
 
 
 @dataclass
@@ -67,12 +65,8 @@ def _starts(
         return  # the start names the cycle that the user wants
     for mode, chart in enumerate(maps):
         points = chart.draw(tuning.START_DRAWS, fractions, np.random.default_rng(0))
-        yield from (
-            (mode, state)
-            for state in chart.states(
-                points[: (tuning.GUESSES_TO_FIND if system.find else tuning.GUESSES)]
-            )
-        )
+        guesses = tuning.GUESSES_TO_FIND if system.find else tuning.GUESSES
+        yield from ((mode, state) for state in chart.states(points[:guesses]))
 
 
 def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Budget) -> Reference:

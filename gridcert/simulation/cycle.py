@@ -98,9 +98,8 @@ def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | 
         start = arcs[0].states[0]
         miss = (arcs[-1].following()[1] - start) / scale
         before, gap = gap, np.abs(miss).max()
-        if gap < tuning.CLOSED or (
-            gap < tuning.NEARLY_CLOSED and gap > before / tuning.STALLED_GAIN
-        ):
+        stalled = gap > before / tuning.STALLED_GAIN
+        if gap < tuning.CLOSED or (gap < tuning.NEARLY_CLOSED and stalled):
             return _least_period(arcs, scale)
         if inverse is None or gap > before / tuning.GAIN_TO_KEEP_SLOPE:
             slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
@@ -108,9 +107,8 @@ def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | 
                 return None
             inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=tuning.NEUTRAL_DIRECTION)
         step = inverse @ miss
-        again = abs(step).max() < tuning.LONGEST_NEWTON_STEP and once_round(
-            simulator, arcs, start + step * scale
-        )
+        short = abs(step).max() < tuning.LONGEST_NEWTON_STEP
+        again = short and once_round(simulator, arcs, start + step * scale)
         if not again:
             return None
         arcs = again
@@ -195,9 +193,8 @@ class _Settling:
 
     def _check_chatter(self, arc: Arc, mode: int, state: Array) -> None:
         self._durations.append(arc.duration)
-        if len(self._durations) > tuning.CHATTER_ARCS and max(
-            self._durations[-tuning.CHATTER_ARCS :]
-        ) <= tuning.CHATTER * max(self._durations):
+        durations, count = self._durations, tuning.CHATTER_ARCS
+        if len(durations) > count and max(durations[-count:]) <= tuning.CHATTER * max(durations):
             raise NoCycle("chatters: its jumps come ever faster, without end", mode, state)
 
     def _recurrence(self, mode: int, state: Array, leeway: float = 0) -> Cycle | None:
@@ -209,9 +206,8 @@ class _Settling:
                 continue
             extent = _extent(self.simulator, history[-length - 1 :], mode) + loose
             gap = np.abs((state - arcs[0].states[0]) / extent).max()
-            if not gap < min(
-                tuning.CLOSE, self._tried.get(length, math.inf) / tuning.NEARER_TO_RETRY
-            ):
+            retry = self._tried.get(length, math.inf) / tuning.NEARER_TO_RETRY
+            if not gap < min(tuning.CLOSE, retry):
                 continue
             self._tried[length] = gap
             closed = _closed(self.simulator, arcs, _extent(self.simulator, arcs, mode) + loose)
@@ -221,9 +217,8 @@ class _Settling:
                 continue
             if _is_speck(closed, arcs):
                 continue  # the method found an equilibrium, or a point where jumps pile up
-            if sum(arc.duration for arc in closed) < tuning.CHATTER * max(
-                self._durations, default=0
-            ):
+            longest = max(self._durations, default=0)
+            if sum(arc.duration for arc in closed) < tuning.CHATTER * longest:
                 continue  # the last bounces before rest, lost in rounding
             cycle = _measured(self.simulator, closed)
             if cycle.floquet_rate * cycle.period > tuning.NEUTRAL:

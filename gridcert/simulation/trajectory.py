@@ -240,22 +240,13 @@ def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
         return float(event.guard.at(piece(time)))
 
     if level(start) >= 0:  # on the guard already: it fires now, unless it first dips below
-        dips = [
-            t
-            for t in start + (end - start) * 0.5 ** np.arange(1, tuning.LOOKS_FOR_DIP)
-            if level(t) < 0
-        ]
+        looks = start + (end - start) * 0.5 ** np.arange(1, tuning.LOOKS_FOR_DIP)
+        dips = [t for t in looks if level(t) < 0]
         if not dips:
             return start
         start = dips[0]
     if not level(end) > 0:
         return end
+    xtol = max(tuning.TIME_TOLERANCE * end, tuning.LEAST_TIME)
     # At a multiple root it may run out of iterations, but by then it is very near.
-    return brentq(
-        level,
-        start,
-        end,
-        xtol=max(tuning.TIME_TOLERANCE * end, tuning.LEAST_TIME),
-        maxiter=tuning.ROOT_ITERATIONS,
-        disp=False,
-    )
+    return brentq(level, start, end, xtol=xtol, maxiter=tuning.ROOT_ITERATIONS, disp=False)

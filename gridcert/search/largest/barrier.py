@@ -41,23 +41,17 @@ class BarrierSearch:
         cycle = reference.slowest
         assert cycle is not None
         self._boxes, self._solver = boxes, solver
-        self._unit = max(
-            min(cycle.floquet_rate, tuning.MOST_E_FOLDS / cycle.period), 1 / cycle.period
-        )
+        period, rate = cycle.period, cycle.floquet_rate
+        self._unit = max(min(rate, tuning.MOST_E_FOLDS / period), 1 / period)
         cycles = [reference.points(box, tuning.CYCLE_POINTS) for box in boxes]
-        singular_points = [
-            SingularPoints(box, points) for box, points in zip(boxes, cycles, strict=True)
-        ]
+        singular = [SingularPoints(box, points) for box, points in zip(boxes, cycles, strict=True)]
         self._samples = [
-            Samples(h, points, count) for h, points in zip(singular_points, cycles, strict=True)
+            Samples(s, points, count) for s, points in zip(singular, cycles, strict=True)
         ]
-        horizon = min(
-            tuning.HORIZON_PERIODS * cycle.period + tuning.HORIZON_E_FOLDS / cycle.floquet_rate,
-            tuning.MOST_PERIODS * cycle.period,
-        )
-        outcomes = Outcomes(singular_points, cycles, horizon, solver.budget).clearances(
-            [p.starts for p in self._samples]
-        )
+        needed = tuning.HORIZON_PERIODS * period + tuning.HORIZON_E_FOLDS / rate
+        horizon = min(needed, tuning.MOST_PERIODS * period)
+        starts = [samples.starts for samples in self._samples]
+        outcomes = Outcomes(singular, cycles, horizon, solver.budget).clearances(starts)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
         self._barriers: list[Spline] | None = None
@@ -66,14 +60,13 @@ class BarrierSearch:
 
     def _use(self, degree: int) -> None:
         self._degree, self._x = degree, None
-        self._bases = [Basis(Family(terms_for(p.domain, degree)), p.starts) for p in self._samples]
+        self._bases = [Basis(Family(terms_for(s.domain, degree)), s.starts) for s in self._samples]
         self._columns = lay_out([basis.size for basis in self._bases])
 
     def _degrees(self) -> list[int]:
         size = max(box.dimension for box in self._boxes)
-        return [d for d in tuning.DEGREES if term_count(d, [d] * size) <= tuning.MOST_TERMS] or [
-            tuning.FALLBACK_DEGREE
-        ]
+        small = [d for d in tuning.DEGREES if term_count(d, [d] * size) <= tuning.MOST_TERMS]
+        return small or [tuning.FALLBACK_DEGREE]
 
     @property
     def regions(self) -> list[Box]:
@@ -99,11 +92,7 @@ class BarrierSearch:
             if not self._grow():
                 continue
             covered = self.coverage()
-            if (
-                best
-                and covered < best[0] + tuning.LEAST_COVERAGE_GAIN
-                and best[0] > tuning.FAIR_COVERAGE
-            ):
+            if best and best[0] > tuning.FAIR_COVERAGE and covered < best[0] + tuning.LEAST_GAIN:
                 break
             if not best or covered > best[0]:
                 best = covered, degree, self._x, self._bases
@@ -118,11 +107,8 @@ class BarrierSearch:
     def mend(self, unproved: Unproved) -> bool:
         """Fits again, with more samples where a condition failed, and a wider margin."""
         self._samples[unproved.domain.index].add(cluster(unproved.points, unproved.domain))
-        self._margin *= (
-            tuning.MARGIN_GROWTH_IF_UNDECIDED
-            if unproved.how != "violated"
-            else tuning.MARGIN_GROWTH_IF_VIOLATED
-        )
+        violated = unproved.how == "violated"
+        self._margin *= tuning.GROWTH_IF_VIOLATED if violated else tuning.GROWTH_IF_UNDECIDED
         while not self._settle():
             higher = [degree for degree in self._degrees() if degree > self._degree]
             if not higher:
@@ -150,10 +136,8 @@ class BarrierSearch:
             for price in prices:
                 self._solver.budget.check()
                 each_sample = price / max(sum(len(demand.signed) for demand in demands), 1)
-                penalties = [
-                    (demand, tuning.MARGINS_IN_DESCENT * self._margin, each_sample)
-                    for demand in demands
-                ]
+                goal = tuning.MARGINS_IN_DESCENT * self._margin
+                penalties = [(demand, goal, each_sample) for demand in demands]
                 x = least_shortfall([*wishes, *penalties], x, tuning.PENALTY)
             self._adopt(x)
             self._sample_boundaries()
@@ -181,16 +165,13 @@ class BarrierSearch:
             )
             gram = rows.T @ (rows / (1 + (rows @ x)[:, None] ** 2)) / max(len(rows), 1)
             gram = tuning.PRICE_OF_MOVING * (gram + tuning.PENALTY * np.eye(len(x)))
-            found = Program(
-                blocks, gram, gram @ x, {"soft": self._margin / tuning.MARGIN_IN_TOLERANCES}
-            ).solve(self._solver, x)
+            tolerance = self._margin / tuning.MARGIN_IN_TOLERANCES
+            found = Program(blocks, gram, gram @ x, {"soft": tolerance}).solve(self._solver, x)
             if found is None:
                 return False
             self._adopt(found)
-            feasible = all(
-                block.least(found).min() > -self._margin / tuning.MARGIN_IN_SHORTFALLS
-                for block in blocks
-            )
+            accepted = self._margin / tuning.MARGIN_IN_SHORTFALLS
+            feasible = all(block.least(found).min() > -accepted for block in blocks)
             self._sample_boundaries()
         return feasible
 
@@ -199,20 +180,13 @@ class BarrierSearch:
         assert self._barriers is not None
         domain, self._draws = self._boxes[index], self._draws + 1
         count = tuning.ON_PLANAR_BOUNDARY if domain.dimension <= 2 else tuning.ON_BOUNDARY_BEYOND
-        seeds = (
-            tuning.SEED_STRETCH * lattice(count, domain.dimension, tuning.SEED_SKIP * self._draws)
-        ).clip(-1, 1)
+        seeds = lattice(count, domain.dimension, tuning.SEED_SKIP * self._draws)
+        seeds = (tuning.SEED_STRETCH * seeds).clip(-1, 1)
         faces = [domain.face(axis, side).value for axis in domain.faces for side in (-1, 1)]
         barrier = self._barriers[index].expressions(domain.coordinates)[0]
         points = project(Function([barrier, *faces], domain.coordinates), seeds, domain.size, 1)
-        return np.vstack(
-            [
-                points,
-                (points + tuning.BESIDE_BOUNDARY * lattice(len(points), domain.dimension)).clip(
-                    -1, 1
-                ),
-            ]
-        )
+        beside = points + tuning.BESIDE_BOUNDARY * lattice(len(points), domain.dimension)
+        return np.vstack([points, beside.clip(-1, 1)])
 
     def _table(self, index: int, points: Array, rates: bool = False) -> Array:
         """(N, unknowns): B at the points of one mode, or its rate of change."""
@@ -232,29 +206,19 @@ class BarrierSearch:
         samples = self._samples[index]
         allowed = samples.inner.clearance >= self._needed
         free, barred = samples.inner.points[allowed], samples.inner.points[~allowed]
+        rates = self._table(index, free, rates=True)
         demands = [
             Demand(-self._table(index, barred)),
-            Demand(self._table(index, samples.cycle) / 2),
-            Demand(
-                self._table(index, free),
-                self._table(index, free, rates=True),
-                tuning.KAPPA,
-                -tuning.KAPPA,
-            ),
+            Demand(self._table(index, samples.cycle) / tuning.CYCLE_MARGINS),
+            Demand(self._table(index, free), rates, tuning.KAPPA, -tuning.KAPPA),
         ]
         for exit, marked, landing in zip(
             samples.domain.exits, samples.guards, samples.landings, strict=True
         ):
             points = marked.points[marked.clearance >= self._needed]
             after = self._table(exit.target.index, landing(points))
-            demands.append(
-                Demand(
-                    self._table(index, points),
-                    after,
-                    -tuning.KEPT_BY_JUMP,
-                    -1 / tuning.KEPT_BY_JUMP,
-                )
-            )
+            mu = tuning.KEPT_BY_JUMP
+            demands.append(Demand(self._table(index, points), after, -mu, -1 / mu))
         return [demand for demand in demands if len(demand.signed)]
 
     def _wishes(self, index: int) -> list[tuple[Demand, float, float]]:

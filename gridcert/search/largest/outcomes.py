@@ -57,7 +57,7 @@ class Outcomes:
         """For each mode's starts: the least clearance on the way to the cycle, or else -1."""
         ends = np.cumsum([len(each) for each in starts])
         self._least = np.concatenate(
-            [h.clearance(p) for h, p in zip(self._singular_points, starts, strict=True)]
+            [s.clearance(p) for s, p in zip(self._singular_points, starts, strict=True)]
         )
         self._converged = np.zeros(ends[-1], bool)
         swarms = [
@@ -101,7 +101,7 @@ class Outcomes:
         end = start + h * (2 * first + 3 * second + 4 * third) / 9
         last = self._velocity(mode, end)
         error = np.linalg.norm(h * (-5 * first + 6 * second + 8 * third - 9 * last), axis=1) / 72
-        error = np.nan_to_num(error / tuning.STEP_TOLERANCE, nan=tuning.UNDEFINED_ERROR)
+        error = np.nan_to_num(error / tuning.STEP_TOLERANCE, nan=np.inf)
         taken = error < 1
         end = np.where(taken[:, None], end, start)
         moved = _Swarm(
@@ -111,18 +111,14 @@ class Outcomes:
             swarm.time + step * taken,
         )
 
-        singular_points, flowing, jumped = (
-            self._singular_points[mode],
-            np.ones(len(start), bool),
-            [],
-        )
+        singular = self._singular_points[mode]
+        flowing, jumped = np.ones(len(start), bool), []
         for guard, exit, landing in zip(
-            singular_points.guards, singular_points.domain.exits, self._landings[mode], strict=True
+            singular.guards, singular.domain.exits, self._landings[mode], strict=True
         ):
             before, after = guard(start)[:, 0], guard(end)[:, 0]
-            rows = np.flatnonzero(
-                flowing & (after > 0) & (before < tuning.ALREADY_ON_GUARD * after)
-            )
+            crosses = (after > 0) & (before < tuning.ALREADY_ON_GUARD * after)
+            rows = np.flatnonzero(flowing & crosses)
             if len(rows):
                 hits = _crossing(guard, start[rows], (h * first)[rows], end[rows], (h * last)[rows])
                 fires = (guard(hits)[:, 1:] > 0).all(axis=1)
@@ -132,18 +128,16 @@ class Outcomes:
                 arrivals = self._surviving(mode, arrivals)
                 arrivals = _Swarm(**vars(arrivals) | {"points": landing(arrivals.points)})
                 jumped.append((exit.target.index, self._surviving(exit.target.index, arrivals)))
-        moved = self._surviving(
-            mode, moved[flowing & (moved.step > tuning.SHORTEST_STEP * self._horizon)]
-        )
+        advancing = moved.step > tuning.SHORTEST_STEP * self._horizon
+        moved = self._surviving(mode, moved[flowing & advancing])
         over = moved.time > self._horizon
         if over.any():
             self._finish(mode, moved[over])
         return moved[~over], jumped
 
     def _surviving(self, mode: int, swarm: _Swarm) -> _Swarm:
-        least = np.minimum(
-            self._least[swarm.owner], self._singular_points[mode].clearance(swarm.points)
-        )
+        here = self._singular_points[mode].clearance(swarm.points)
+        least = np.minimum(self._least[swarm.owner], here)
         self._least[swarm.owner] = least
         return swarm[least > tuning.LEAST_CLEARANCE]
 

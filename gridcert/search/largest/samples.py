@@ -45,7 +45,7 @@ class Samples:
             domain.face(axis, side) for axis in domain.faces for side in (-1, 1)
         ] + domain.edges
         self._boundary = Function(
-            [[w.value, w.rate, *w.gradient] for w in boundary], domain.coordinates
+            [[b.value, b.rate, *b.gradient] for b in boundary], domain.coordinates
         )
         self._guard_gradients = [
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
@@ -66,7 +66,7 @@ class Samples:
 
     def mark(self, clearance: Array, of_all_modes: Sequence[Samples]) -> None:
         """Takes the outcomes of `starts`."""
-        self._samples = of_all_modes
+        self._of_all_modes = of_all_modes
         self.inner = Marked(self.starts, np.minimum(clearance, self._clearance_here(self.starts)))
         ends = np.cumsum([0, len(self._even), *map(len, self._grid.on_guards)])
         self.even, *self.guards = (self.inner[a:b] for a, b in zip(ends, ends[1:], strict=False))
@@ -76,9 +76,8 @@ class Samples:
         boundary = self._boundary(points)
         slope = np.linalg.norm(boundary[..., 2:], axis=2)
         speed = np.linalg.norm(self.singular_points.field(points), axis=1, keepdims=True)
-        leaving = (boundary[..., 0] < tuning.ON_BOUNDARY * slope) & (
-            boundary[..., 1] < tuning.INWARD * slope * speed
-        )
+        on_boundary = boundary[..., 0] < tuning.ON_BOUNDARY * slope
+        leaving = on_boundary & (boundary[..., 1] < tuning.INWARD * slope * speed)
         barred = leaving.any(axis=1) & ~self._is_firing(points)
         return np.where(barred, -1.0, self.singular_points.clearance(points))
 
@@ -96,16 +95,10 @@ class Samples:
         self.inner += Marked(points, self._clearance_here(points))
         for index, (exit, guard) in enumerate(zip(self.domain.exits, self._guards, strict=True)):
             distance = np.abs(self.singular_points.guards[index](seeds)[:, 0])
-            points = guard.nearest(
-                seeds[
-                    np.argsort(distance)[
-                        : len(seeds) // tuning.TO_GUARD_ONE_IN + tuning.TO_GUARD_ANYWAY
-                    ]
-                ]
-            )
-            landed = self._samples[exit.target.index].singular_points.clearance(
-                self.landings[index](points)
-            )
+            count = len(seeds) // tuning.TO_GUARD_ONE_IN + tuning.TO_GUARD_ANYWAY
+            points = guard.nearest(seeds[np.argsort(distance)[:count]])
+            target = self._of_all_modes[exit.target.index]
+            landed = target.singular_points.clearance(self.landings[index](points))
             marked = Marked(points, np.minimum(self._clearance_here(points), landed))
             self.guards[index] += marked
             self.inner += marked

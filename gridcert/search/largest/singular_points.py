@@ -41,9 +41,8 @@ class SingularPoints:
 
     def clearance(self, points: Array) -> Array:
         """(N,). It is -1 outside the user's region, and where anything is undefined."""
-        inside = (np.abs(points) <= 1 + tuning.BEYOND_FACE).all(axis=1) & (
-            self._edges(points) >= 0
-        ).all(axis=1)
+        in_cube = (np.abs(points) <= 1 + tuning.BEYOND_FACE).all(axis=1)
+        inside = in_cube & (self._edges(points) >= 0).all(axis=1)
         clearance = (self._distances(points) / self._limits).min(axis=1)
         return np.where(inside & ~np.isnan(clearance), clearance, -1.0)
 

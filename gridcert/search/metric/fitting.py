@@ -86,7 +86,7 @@ class MetricSearch:
     def _fit(self, index: int, target: Target, goal: float) -> Candidate:
         """Improves the weight and P in turn, while that pays."""
         weight, shape = self._searches_for(index)
-        metrics, rate = self._metrics, self._rate or target.ceiling / 2
+        metrics, rate = self._metrics, self._rate or tuning.FIRST_RATE * target.ceiling
         best = found = measure(metrics, self._grids)
         for step in range(tuning.MOST_STEPS):
             if shape and (step or not weight):
@@ -103,9 +103,8 @@ class MetricSearch:
             # Go on only while a few more such steps would reach the goal.
             gain = found.rate - before.rate
             slow = before.valid and before.rate > 0 and tuning.PATIENCE * gain < goal - found.rate
-            slow = slow and (
-                index + 1 < len(self._families) or gain < tuning.WORTH_A_STEP * target.unit
-            )
+            has_next = index + 1 < len(self._families)
+            slow = slow and (has_next or gain < tuning.WORTH_A_STEP * target.unit)
             if step and (slow or not _gains(found, before, target)):
                 break
         self._rate = best.rate if best.valid and best.rate > 0 else None
@@ -122,8 +121,5 @@ def _gains(new: Candidate, old: Candidate, target: Target) -> bool:
             or not old.least["metric"] > 0
             or new.least["jump"] > tuning.JUMP_SHORTFALL_LEFT * old.least["jump"]
         )
-    return (
-        new.rate - old.rate
-        > tuning.GAIN_IN_TOLERANCES * target.tolerance * target.unit
-        + tuning.GAIN_OF_NEGATIVE_RATE * max(-old.rate, 0)
-    )
+    noise = tuning.GAIN_IN_TOLERANCES * target.tolerance * target.unit
+    return new.rate - old.rate > noise + tuning.GAIN_OF_NEGATIVE_RATE * max(-old.rate, 0)

@@ -67,20 +67,13 @@ class ShapeSearch:
     def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
         P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
         scaling = margins.whitener(metric_matrix(jump.after.E, P_after), tuning.SHAPE_FLOOR)
-        ratio = np.exp(
-            np.minimum(
-                target.jump_margin - margins.log_scale_step(metrics, jump), tuning.LARGEST_LOG_RATIO
-            )
-        )
+        log_ratio = target.jump_margin - margins.log_scale_step(metrics, jump)
+        ratio = np.exp(np.minimum(log_ratio, tuning.LARGEST_LOG_RATIO))
         before = self.form(jump.before, jump.pulled @ scaling)
         terms = [self.form(jump.after, jump.after.E @ scaling)]
         terms.append(replace(before, basis=-ratio[:, None] * before.basis))
-        return Block(
-            "soft",
-            identities(len(ratio), scaling.shape[1], 0.0),
-            terms,
-            jump.remoteness * tuning.JUMP_REWARD,
-        )
+        reward = jump.remoteness * tuning.JUMP_REWARD
+        return Block("soft", identities(len(ratio), scaling.shape[1], 0.0), terms, reward)
 
     def side_conditions(self) -> tuple[list[Block], Array]:
         """Further blocks, and rows that must vanish."""
@@ -111,9 +104,8 @@ class ShapeSearch:
         gram = tuning.SHAPE_PENALTY**2 * np.eye(self.unknowns)
         ceiling = tuning.STRIDE * max(target.ceiling - rate, 0) / target.unit
         # A step that gains much need not be exact.
-        tolerances = replace(
-            target, tolerance=max(target.tolerance, tuning.STEP_TOLERANCE * ceiling)
-        ).tolerances
+        tolerance = max(target.tolerance, tuning.STEP_TOLERANCE * ceiling)
+        tolerances = replace(target, tolerance=tolerance).tolerances
         program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
         answer = program.solve(self._solver, previous)
         if answer is None:
@@ -133,9 +125,8 @@ class ShapeSearch:
         for grid, basis, metric, part in zip(
             self.grids, self.bases, metrics, self.columns, strict=True
         ):
-            points = grid.points[
-                :: max(1, len(grid.points) // (tuning.REFIT_SAMPLES_FOR_EACH_TERM * basis.size))
-            ]
+            wanted = tuning.REFIT_SAMPLES_FOR_EACH_TERM * basis.size
+            points = grid.points[:: max(1, len(grid.points) // wanted)]
             x[part] = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())[
                 0
             ].T.ravel()

@@ -40,11 +40,8 @@ class WeightSearch:
         rates = [block for block in blocks if block.kind == "rate"]
         for block in rates:
             (term,), excess = block.terms, block.constant[:, 0, 0] - target.ceiling / target.unit
-            weights = (
-                target.smoothing**2
-                / (len(excess) * len(rates))
-                / (1 + np.abs(excess) / tuning.LEVELLED_WITHIN)
-            )
+            discount = 1 + np.abs(excess) / tuning.LEVELLED_WITHIN
+            weights = target.smoothing**2 / (len(excess) * len(rates)) / discount
             gram[term.columns, term.columns] += dense(
                 term.basis.T @ (term.basis * weights[:, None])
             )

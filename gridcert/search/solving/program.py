@@ -124,9 +124,8 @@ class Program:
     def _quota(self, block: Block, solver: Solver) -> int:
         """How many of a block's samples to add in a pass. Rows are cheap only for PIQP."""
         scalar = all(each.constant.shape[1] == 1 for each in self.blocks)
-        share = (tuning.RATE_QUOTA if block.kind == "rate" else 1) * (
-            tuning.QUOTA_IF_ROWS_ARE_CHEAP if scalar and solver.prefers_rows else 1
-        )
+        share = tuning.RATE_QUOTA if block.kind == "rate" else 1
+        share *= tuning.QUOTA_IF_ROWS_ARE_CHEAP if scalar and solver.prefers_rows else 1
         return max(
             tuning.LEAST_QUOTA,
             int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5),
@@ -143,11 +142,8 @@ class Program:
         for block, quota in zip(self.blocks, quotas, strict=True):
             order = np.argsort(block.least(guess))
             everywhere = _spread(np.arange(len(order)), quota)
-            active.append(
-                np.union1d(
-                    everywhere, _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota)
-                )
-            )
+            tightest = _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota)
+            active.append(np.union1d(everywhere, tightest))
         x = None
         for done in range(tuning.MOST_PASSES):
             answer = solver.solve(self._restricted(active))
@@ -156,27 +152,20 @@ class Program:
             x, (t, shortfall, reward), complete = answer[:-3], answer[-3:], True
             bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
             for index, (block, quota) in enumerate(zip(self.blocks, quotas, strict=True)):
-                surplus = (
-                    block.least(x)
-                    - bounds[block.kind]
-                    - reward * tuning.REWARD_ENFORCED * block.remoteness
-                )
+                cushion = reward * tuning.REWARD_ENFORCED * block.remoteness
+                surplus = block.least(x) - bounds[block.kind] - cushion
                 order = np.argsort(surplus)
                 known = np.isin(order, active[index])
                 fresh = order[~known]
                 if len(fresh) and surplus[fresh[0]] < -self.tolerances[block.kind]:
                     complete = False
                     violated = (surplus[fresh] < 0).sum()
-                    added = _tightest(
-                        fresh,
-                        violated,
-                        min(
-                            quota, tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
-                        ),
+                    wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
+                    added = _tightest(fresh, violated, min(quota, wanted))
+                    most_kept = (
+                        tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
                     )
-                    kept = order[known][
-                        : tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
-                    ]
+                    kept = order[known][:most_kept]
                     active[index] = np.union1d(kept, added)
             if complete:
                 break
@@ -185,9 +174,8 @@ class Program:
 
 def _tightest(order: Array, among: int, count: int) -> Array:
     """The first few, and a spread of the next: the very worst tend to crowd in one place."""
-    return np.union1d(
-        order[: count // tuning.WORST_ONE_IN], _spread(order[: max(among, count)], count)
-    )
+    worst = order[: count // tuning.WORST_ONE_IN]
+    return np.union1d(worst, _spread(order[: max(among, count)], count))
 
 
 def _spread(items: Array, count: int) -> Array:

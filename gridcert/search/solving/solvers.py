@@ -31,16 +31,12 @@ from gridcert.support.errors import InputError
 
 
 def _options(name: str, seconds: float) -> dict[str, Any]:
-    """Loose tolerances: samples judge each answer, and solvers stall on the last digits."""
     seconds = min(max(seconds, tuning.SHORTEST_LIMIT), tuning.LONGEST_LIMIT)
     if name == "CLARABEL":
         wanted = tuning.CLARABEL_TOLERANCES
         accepted = {f"reduced_{key}": tuning.CLARABEL_ACCEPTED for key in wanted}
-        return (
-            wanted
-            | accepted
-            | {"time_limit": seconds, "max_threads": 1, "max_iter": tuning.CLARABEL_ITERATIONS}
-        )
+        limits = {"time_limit": seconds, "max_threads": 1, "max_iter": tuning.CLARABEL_ITERATIONS}
+        return wanted | accepted | limits
     if name == "SCS":
         return {
             "time_limit_secs": seconds,
@@ -103,9 +99,8 @@ class Solver:
         if not program.is_finite:
             return None  # the samples overflowed, which is no solver's fault
         errors = {}
-        for name in (
-            tuning.AUTO_SOLVERS[min(program.largest, 3)] if self.name == "AUTO" else [self.name]
-        ):
+        suitable = tuning.AUTO_SOLVERS[min(program.largest, 3)]
+        for name in suitable if self.name == "AUTO" else [self.name]:
             try:
                 x = self._attempt(program, name)
                 if x is not None and np.isfinite(x).all():

@@ -14,7 +14,6 @@ from gridcert.search.tube.margin import MarginUsed, margin_used
 from gridcert.search.tube.normal_form import NormalForm
 from gridcert.search.tube.transverse_chart import TransverseChart, elliptic
 from gridcert.search.tuning import tube as tuning
-from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Simulator
 from gridcert.support.arrays import Array
@@ -52,21 +51,16 @@ class TubeBuilder:
             scaled = [chart.scaled(factor) for chart in charts]
             tried[factor] = Tube(scaled, self._margin_used(scaled))
             worst = tried[factor].margin_used.worst
-            if (
-                not low
-                and len(tried) > 1
-                and tuning.HOPELESS > worst > tried[high].margin_used.worst > 1
-            ):
+            only_failures = not low and len(tried) > 1
+            if only_failures and tuning.HOPELESS > worst > tried[high].margin_used.worst > 1:
                 break
             low, high = (factor, high) if worst <= 1 else (low, factor)
             if low and high < np.inf:
                 factor = float(np.sqrt(low * high))
             else:
-                step = np.clip(
-                    abs(np.log(max(worst, TINY))) * tuning.WIDTH_GAIN,
-                    tuning.LEAST_WIDTH_STEP * len(tried),
-                    tuning.LONGEST_WIDTH_STEP,
-                )
+                step = abs(np.log(worst)) * tuning.WIDTH_GAIN
+                least = tuning.LEAST_WIDTH_STEP * len(tried)
+                step = np.clip(step, least, tuning.LONGEST_WIDTH_STEP)
                 factor *= float(np.exp(step if low else -step))
         best = low or min(tried, key=lambda each: tried[each].margin_used.worst)
         return best, tried[best]
@@ -89,27 +83,21 @@ class TubeBuilder:
         ellipses = Ellipses(curves, jumps, self._wanted)
         if self._choice is None:
             self._choice = ellipses.best_choice(self._budget)
-        degree = (
-            tuning.CHART_DEGREES.get(max(len(curve.scale) for curve in curves), 1)
-            + self._extra_degree
-        )
+        states = max(len(curve.scale) for curve in curves)
+        degree = tuning.CHART_DEGREES.get(states, 1) + self._extra_degree
         pairs = zip(curves, ellipses.design(self._choice).axes, strict=True)
-        return self._widest(
-            [elliptic(curve, axes, degree) for curve, axes in pairs], tuning.FIRST_WIDTH
-        )[1]
+        charts = [elliptic(curve, axes, degree) for curve, axes in pairs]
+        return self._widest(charts, tuning.FIRST_WIDTH)[1]
 
     def _in_normal_form(self, tube: Tube) -> Tube:
         if tube.margin_used.worst > tuning.HOPELESS:
             return tube
         normal_form = NormalForm(tube.charts)
         for step in range(tuning.MOST_NORMAL_FORM_STEPS):
-            factor, changed = self._widest(
-                normal_form.improve(tube.charts),
-                tuning.WIDTH_AFTER_STEP if step else tuning.WIDTH_AFTER_FIRST_STEP,
-            )
-            if changed.margin_used.worst > max(1, tube.margin_used.worst) or (
-                factor < 1 >= tube.margin_used.worst
-            ):
+            first = tuning.WIDTH_AFTER_STEP if step else tuning.WIDTH_AFTER_FIRST_STEP
+            factor, changed = self._widest(normal_form.improve(tube.charts), first)
+            used = tube.margin_used.worst
+            if changed.margin_used.worst > max(1, used) or (factor < 1 and used <= 1):
                 break
             tube = changed
             if step and factor < tuning.LEAST_WIDENING:

@@ -27,9 +27,8 @@ from gridcert.support.arrays import Array
 
 def state_scales(cycle: Cycle, mode: int) -> Array:
     """Each state's range along the cycle. One that stays constant borrows from the others."""
-    states = np.concatenate(
-        [arc.at(arc.finer_times(tuning.PARTS_OF_STEP)) for arc in cycle.arcs if arc.mode == mode]
-    )
+    arcs = [arc for arc in cycle.arcs if arc.mode == mode]
+    states = np.concatenate([arc.at(arc.finer_times(tuning.PARTS_OF_STEP)) for arc in arcs])
     spread, size = np.ptp(states, axis=0), np.abs(states).max(axis=0)
     moves = spread > tuning.LEAST_MOTION * size
     if mode == cycle.arcs[0].mode:  # a state that is still decaying does not close up
@@ -80,24 +79,16 @@ class CentreCurve:
         self.pieces = min(2 ** math.ceil(math.log2(wanted)), tuning.MOST_PIECES)
         self.s = np.linspace(-1, 1, tuning.NODES_IN_PIECE * self.pieces + 1)
         self.step = self.s[1] - self.s[0]
-        self.entry = max(
-            1, round(len(self.s) * min(tuning.OVERHANG / turned[-1], tuning.MOST_OVERHANG))
-        )
+        overhang = min(tuning.OVERHANG / turned[-1], tuning.MOST_OVERHANG)
+        self.entry = max(1, round(len(self.s) * overhang))
         self.exit = len(self.s) - 1 - self.entry
 
         # Time must be a smooth function of s, or the curve would not be.
         share = (self.s - self.s[self.entry]) / (self.s[self.exit] - self.s[self.entry])
         rough = -np.log(np.interp(share * turned[-1], turned, pace))
-        clock_pieces = (
-            self.pieces
-            // refinement
-            // (
-                tuning.PIECES_IN_CLOCK_PIECE
-                if min(self.room) == np.inf
-                else tuning.PIECES_IN_SINGULAR_CLOCK_PIECE
-            )
-        )
-        slowness = np.exp(smoothed(self.s, rough, clock_pieces))
+        regular = min(self.room) == np.inf
+        joined = tuning.PIECES_IN_CLOCK_PIECE if regular else tuning.PIECES_IN_SINGULAR_CLOCK_PIECE
+        slowness = np.exp(smoothed(self.s, rough, self.pieces // refinement // joined))
         clock = smoothed(self.s, cumulative_trapezoid(slowness, self.s, initial=0), self.pieces)
         stretch = arc.duration / (clock[self.exit] - clock[self.entry])
         self.times = (clock - clock[self.entry]) * stretch
@@ -134,14 +125,8 @@ class CentreCurve:
         times, duration = self.arc.finer_times(tuning.PARTS_OF_STEP), self.arc.duration
         for room, end in zip(self.room, (0, duration), strict=True):
             if room < np.inf:
-                times = np.union1d(
-                    times,
-                    abs(
-                        end
-                        - np.geomspace(room, room + duration, tuning.TIMES_NEAR_SINGULARITY)
-                        + room
-                    ),
-                )
+                gaps = np.geomspace(room, room + duration, tuning.TIMES_NEAR_SINGULARITY)
+                times = np.union1d(times, abs(end - gaps + room))
         return times[times <= duration]
 
     @cached_property

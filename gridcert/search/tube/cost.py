@@ -33,8 +33,7 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
         judgement = judge(cells.centres, cells.radii)
         benefit = cells.benefit(judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
-        hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.CELLS_FOLLOWED / 2
-        cells = cells[remaining].refined(
-            benefit[remaining], tuning.CELLS_AFTER_TWO_HALVINGS * len(cells) * hopeless
-        )
+        hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.EARLY_WEIGHT
+        wanted = tuning.CELLS_AFTER_TWO_HALVINGS * len(cells) * hopeless
+        cells = cells[remaining].refined(benefit[remaining], wanted)
     return total

@@ -32,11 +32,8 @@ def _quadratic_part(ball: Ball, values: Array, probe: float) -> Array:
 
 def _root(matrices: Array) -> Array:
     values, vectors = np.linalg.eigh(matrices)
-    return (
-        vectors
-        * np.sqrt(np.maximum(values, LEAST_EIGENVALUE * values[:, -1:]))[:, None]
-        @ vectors.mT
-    )
+    values = np.maximum(values, LEAST_EIGENVALUE * values[:, -1:])
+    return vectors * np.sqrt(values)[:, None] @ vectors.mT
 
 
 def _nonlinearity(tensor: Array, before: Array, after: Array) -> Array:
@@ -64,12 +61,9 @@ class Ellipses:
         )
         probes = [elliptic(s, probe * np.eye(len(s.scale) - 1)[None], 1) for s in curves]
         self._quadratics = [_quadratic_part(each.ball, each.motion[1], probe) for each in probes]
+        stretch = tuning.PROBE_STRETCH
         self._jump_quadratics = [
-            _quadratic_part(
-                a.ball,
-                tuning.PROBE_STRETCH * a.landing(b.scaled(tuning.PROBE_STRETCH))[:, 1:],
-                probe,
-            )
+            _quadratic_part(a.ball, stretch * a.landing(b.scaled(stretch))[:, 1:], probe)
             for a, b in with_next(probes)
         ]
         self._jumps = []
@@ -164,16 +158,10 @@ class Ellipses:
             )
             following = (index + 1) % len(curves)
             after = roots[following][curves[following].entry]
-            at_jump = (
-                np.log(
-                    _nonlinearity(self._jump_quadratics[index], root[curve.exit], after)
-                    + tuning.LEAST_NONLINEARITY
-                )
-                - growth[-1]
-            )
-            costs.append(
-                (smoothed(curve.s, cost, curve.pieces // tuning.PIECES_IN_COST_PIECE), at_jump)
-            )
+            in_jump = _nonlinearity(self._jump_quadratics[index], root[curve.exit], after)
+            at_jump = np.log(in_jump + tuning.LEAST_NONLINEARITY) - growth[-1]
+            pieces = curve.pieces // tuning.PIECES_IN_COST_PIECE
+            costs.append((smoothed(curve.s, cost, pieces), at_jump))
         spent = max(decay - margin, tuning.LEAST_SPENT)
         radii = self._radii(growths, costs, spent)
         axes = [
@@ -187,10 +175,8 @@ class Ellipses:
             share * (each.sum() + tuning.PRICE_OF_THINNESS * each[-1])
             for share, each in zip(self._shares, lengths, strict=True)
         )
-        return Design(
-            axes,
-            merit - tuning.PRICE_OF_LOST_DECAY * max(self._wanted + tuning.LEAST_DECAY - decay, 0),
-        )
+        lost = max(self._wanted + tuning.LEAST_DECAY - decay, 0)
+        return Design(axes, merit - tuning.PRICE_OF_LOST_DECAY * lost)
 
     def _radii(
         self, growths: Sequence[Array], costs: Sequence[tuple[Array, float]], spent: float
@@ -225,13 +211,10 @@ class Ellipses:
         def loss(choice: Array) -> float:
             budget.check()
             try:
-                return float(
-                    np.nan_to_num(
-                        -self.design(choice).merit, nan=tuning.FAILED, posinf=tuning.FAILED
-                    )
-                )
+                merit = self.design(choice).merit
             except np.linalg.LinAlgError:
                 return tuning.FAILED
+            return float(np.nan_to_num(-merit, nan=tuning.FAILED, posinf=tuning.FAILED))
 
         choices = [
             np.append(np.log(strength), np.zeros(count)) for strength in tuning.FIRST_STRENGTHS
@@ -240,7 +223,7 @@ class Ellipses:
         if max(len(curve.scale) for curve in self._curves) <= 2:
             return choices[0]  # a section is a segment, and has no shape
         bounds = [tuning.LOG_STRENGTHS] + [tuning.LOG_WEIGHTS] * count
-        options = tuning.FORCING_SEARCH
+        options = dict(tuning.FORCING_SEARCH)
         return minimize(loss, start, method="L-BFGS-B", bounds=bounds, options=options).x
 
 

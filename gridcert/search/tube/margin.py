@@ -69,9 +69,8 @@ def margin_used(
     linear_decay = decay = 0.0
 
     def note(name: str, values: Array | float) -> None:
-        parts[name] = max(
-            parts.get(name, 0.0), float(np.max(np.nan_to_num(values, nan=tuning.FAILED)))
-        )
+        worst = float(np.max(np.nan_to_num(values, nan=tuning.FAILED)))
+        parts[name] = max(parts.get(name, 0.0), worst)
 
     for chart, after in with_next(charts):
         curve, ball = chart.centre_curve, chart.ball
@@ -108,19 +107,12 @@ def margin_used(
         )
         note("a guard that would fire too soon", tuning.EARLY_GUARD * _fires_early(chart, events))
 
-        arc, jump_slopes = (
-            slice(curve.entry, curve.exit, tuning.NODE_STRIDE),
-            _jacobians(chart, landed[:, 1:]),
-        )
-        slopes = _jacobians(chart, drift[arc])
+        arc = slice(curve.entry, curve.exit, tuning.NODE_STRIDE)
+        slopes, jump_slopes = _jacobians(chart, drift[arc]), _jacobians(chart, landed[:, 1:])
         linear_decay -= _greatest(slope[arc] + slope[arc].mT).sum() * curve.step
         linear_decay -= np.log(_greatest(jump.T @ jump) + tuning.LEAST_JUMP_GAIN) / 2
         decay -= _greatest(slopes + slopes.mT).max(axis=1).sum() * curve.step
         decay -= np.log(_greatest(jump_slopes.mT @ jump_slopes).max() + tuning.LEAST_JUMP_GAIN) / 2
-    note(
-        "the rate",
-        (linear_decay - decay) / (linear_decay - wanted)
-        if linear_decay > wanted
-        else tuning.FAILED,
-    )
+    spare = linear_decay - wanted
+    note("the rate", (linear_decay - decay) / spare if spare > 0 else tuning.FAILED)
     return MarginUsed(parts)

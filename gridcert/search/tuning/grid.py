@@ -8,7 +8,6 @@ COUNT_BEYOND = 16_000
 # Beyond the plane. A tube's coordinates make the dynamics nearly linear, so fewer serve.
 COUNT_IN_TUBE = 6000
 # The boundary is sampled more densely than the inside, as fits stray most there.
-FEWEST_ON_BOUNDARY = 8
 BOUNDARY_DENSITY = 3
 # For each point wanted on the boundary or a guard, as some projections fail.
 SPARE_SEEDS = 2

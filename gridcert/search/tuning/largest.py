@@ -45,8 +45,6 @@ SHORTEST_STEP = 1e-12
 # The usual control of a step: a little short of the estimate, and no abrupt change.
 STEP_SAFETY = 0.8
 STEP_FACTORS = (0.2, 3)
-# In tolerances. A step into undefined states shrinks as fast as any may.
-UNDEFINED_ERROR = 1e3
 # Of a step. A start that was projected onto a guard may be a rounding error beyond it.
 ALREADY_ON_GUARD = 1e-4
 # A guard is nearly linear within one step, so few are needed.
@@ -68,21 +66,23 @@ FALLBACK_DEGREE = 2
 # Of the starts that converge. The margins keep the last few out at any degree.
 ENOUGH_COVERAGE = 0.96
 # A degree that gains less ends the search, unless the region is still poor.
-LEAST_COVERAGE_GAIN = 0.01
+LEAST_GAIN = 0.01
 FAIR_COVERAGE = 0.5
 
 # --- Its conditions ---
 
 # Of every condition, so that it holds between samples. B is pulled towards 1 on good starts.
 MARGIN = 0.03
-# New samples mend a violation, but only a wider margin helps a proof that could not decide.
-MARGIN_GROWTH_IF_UNDECIDED = 2
-MARGIN_GROWTH_IF_VIOLATED = 1.25
+# Of the margin. New samples mend a violation, but only a wider margin helps an undecided proof.
+GROWTH_IF_UNDECIDED = 2
+GROWTH_IF_VIOLATED = 1.25
 # Penalties leave a shortfall, so the descent asks for more than the program will.
 MARGINS_IN_DESCENT = 2
 # The program may miss the margin by less than is then accepted.
 MARGIN_IN_TOLERANCES = 3
 MARGIN_IN_SHORTFALLS = 2
+# The cycle must lie well inside, so B there gets this many margins.
+CYCLE_MARGINS = 2
 # κ. A larger one ties B to its present signs.
 KAPPA = 1.0
 # μ where B > 0, and its inverse elsewhere. Small, as only B's sign must survive a jump.

@@ -56,6 +56,8 @@ LARGEST_LOG_RATIO = 20
 
 # --- The programs for P and for the weight ---
 
+# Of the ceiling: the rate that the first step fixes, when none is known.
+FIRST_RATE = 0.5
 # The factor by which W may grow or shrink in one step, as the step is scaled by the last W.
 STRIDE = 5.0
 # Of W's median. Where W is smaller, it may not shrink further.

@@ -169,3 +169,5 @@ CELLS_FOLLOWED = 64
 # While this share of cells remains, two halvings at once save time and cost little accuracy.
 NOTHING_SETTLES = 0.8
 CELLS_AFTER_TWO_HALVINGS = 4
+# Only until each cell stands for this many. Later levels make up most of the count.
+EARLY_WEIGHT = CELLS_FOLLOWED / 2
