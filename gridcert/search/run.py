@@ -15,7 +15,7 @@ from gridcert.proof.statement.unproved import Unproved
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
 from gridcert.search.loop import Attempt, Run
-from gridcert.search.metric.families import ladder
+from gridcert.search.metric.families import metric_families
 from gridcert.search.reference import simulate_reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.strategies import given_region, largest_region, tube
@@ -68,7 +68,7 @@ def _pursue(run: Run) -> list[Failure]:
     system = run.problem.system
     domains = build_domains(system, [] if system.find == "tube" else widened(system))
     if domains:
-        ladder(domains, run.problem.settings)  # refuses a metric that is too large, before any work
+        metric_families(domains, run.problem.settings)  # refuses a metric that is too large
     run.reference = simulate_reference(system, domains, run.budget)
     lost = []
     if run.reference.lost:

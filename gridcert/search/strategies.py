@@ -83,15 +83,15 @@ def tube(run: Run) -> list[Unproved]:
     rate = min(1.25 * wanted, (wanted + limit) / 2) if wanted else _TUBE_SHARE * limit
     effort = run.problem.settings.effort
     widest = TubeBuilder(cycle, rate, effort, run.budget).build()
-    width, cause, previous = 1.0, widest.strain.limit, math.inf
+    width, cause, previous = 1.0, widest.margin_used.limit, math.inf
     uncounted: tuple[Attempt, float, str] | None = None  # the last, if its work was beyond counting
-    for tries_left in reversed(range(_MOST_WIDTHS if widest.strain.worst <= 1 else 1)):
+    for tries_left in reversed(range(_MOST_WIDTHS if widest.margin_used.worst <= 1 else 1)):
         attempt = Attempt(run, widest.segments(width))
         unproved = attempt.search()
         planar = max(domain.dimension for domain in attempt.domains) <= 2  # cheap at any width
         if not (unproved or run.quick or planar) and tries_left > 2:
             # A narrower tube may take more, or one that is costly at any width would vanish.
-            allowed = _TUBE_WORK * effort * len(widest.sleeves) / width**0.7
+            allowed = _TUBE_WORK * effort * len(widest.charts) / width**0.7
             affordable = min(allowed, _WORK_IN_A_SECOND * max(run.budget.remaining, 0.01))
             work = _economise(attempt, affordable)
             # Below some width the work stops falling, as thin sections need short cells.

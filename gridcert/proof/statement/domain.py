@@ -114,6 +114,14 @@ class Domain:
         return isinstance(self.region, Segment)
 
     @property
+    def kind(self) -> str:
+        return "segment" if self.is_segment else "box"
+
+    @property
+    def pieces(self) -> int:
+        return self.region.chart.pieces if isinstance(self.region, Segment) else 1
+
+    @property
     def is_given(self) -> bool:
         """Whether the region is the user's own, and not one that the search found."""
         return self.system.find is None
