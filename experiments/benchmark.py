@@ -145,7 +145,7 @@ def commands(folder: Path) -> list[Row]:
 def _cover(cells: int) -> tuple[float, float]:
     system = read_problem(_RIPPLED).system
     (domain,) = build_domains(system, widened(system))
-    (claim,) = conditions.contraction(domain, [Metric.identity(domain)], 0.5)
+    (claim,) = conditions.flow(domain, [Metric.identity(domain)], 0.5)
     tracemalloc.start()
     started = time.perf_counter()
     with one_thread_each():

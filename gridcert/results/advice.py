@@ -96,9 +96,9 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     domain, condition = unproved.domain, unproved.condition
     message, point = _problem(unproved, searched), None
     if len(unproved.points):
-        chart, first = coordinate_map(domain), unproved.points[:1]
+        mapping, first = coordinate_map(domain), unproved.points[:1]
         names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
-        values = [*chart.states(first)[0].tolist(), *chart.parameters(first)[0].tolist()]
+        values = [*mapping.states(first)[0].tolist(), *mapping.parameters(first)[0].tolist()]
         point = dict(zip(names, values, strict=True))
         message += f" at {place(point)}"
     if len(domain.system.modes) > 1:

@@ -67,20 +67,24 @@ class _Typed:
     """Points spread evenly over one mode's typed region, and the volume that each stands for."""
 
     def __init__(self, domain: Domain) -> None:
-        self._chart, self.points, drawn = coordinate_map(domain), np.empty((0, domain.dimension)), 0
+        self._mapping, self.points, drawn = (
+            coordinate_map(domain),
+            np.empty((0, domain.dimension)),
+            0,
+        )
         edges = Function([edge.value for edge in domain.edges], domain.coordinates)
         while len(self.points) < _SAMPLES and drawn < _MOST_DRAWS:
             more = domain.spread(max(_SAMPLES, drawn), drawn)
             self.points = np.vstack([self.points, more[(edges(more) >= 0).all(axis=1)]])
             drawn += len(more)
-        widths = 2 * np.diagonal(self._chart.jacobian(self.points), axis1=1, axis2=2)
+        widths = 2 * np.diagonal(self._mapping.jacobian(self.points), axis1=1, axis2=2)
         largest = widths.max(axis=0, initial=0.0)
         self._weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
         self._unit = min(math.prod(largest.tolist()), sys.float_info.max) / drawn
 
     def slightly_lower(self, level: Level) -> Expr:
         """Its value a tiny step down its slope. So an edge on a guard leaves out nothing."""
-        domain = self._chart.domain
+        domain = self._mapping.domain
         offsets, widths = offsets_of(domain, SHARES[0])
         steps = 2 * offsets / widths
         points = self.points if len(self.points) else domain.spread(_SAMPLES)
@@ -91,9 +95,9 @@ class _Typed:
 
     def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
         """`seen` are points of the part, and `counted` picks the samples that make its volume."""
-        domain, weight = self._chart.domain, float(self._weights[counted].sum())
+        domain, weight = self._mapping.domain, float(self._weights[counted].sum())
         names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
-        values = np.hstack([self._chart.states(seen), self._chart.parameters(seen)])
+        values = np.hstack([self._mapping.states(seen), self._mapping.parameters(seen)])
         ends = np.transpose([values.min(axis=0), values.max(axis=0)]).tolist() if len(seen) else []
         measured = len(self.points) >= _FEWEST_SAMPLES
         return {

@@ -14,10 +14,8 @@ from gridcert.algebra.bsplines import ORDER
 from gridcert.algebra.floats.splines import control_weights
 from gridcert.algebra.monomials import Monomials, unit
 from gridcert.algebra.spline import Spline
+from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
-
-_RIDGE = 1e-7  # bounds the monomial coefficients of a basis function, and with them its rounding
-_ROUGHNESS = 0.1  # the weight of slopes against values in a basis function's norm
 
 
 @dataclass(frozen=True)
@@ -55,10 +53,11 @@ class Basis:
         self.family = family
         self._mix: Array | None = None  # B-splines are well conditioned and sparse as they are
         if family.pieces is None:
-            some = points[:: max(1, len(points) // (8 * family.size + 100))]
-            slopes = [_ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
+            wanted = tuning.NORM_SAMPLES_FOR_EACH_TERM * family.size + tuning.FEWEST_NORM_SAMPLES
+            some = points[:: max(1, len(points) // wanted)]
+            slopes = [tuning.ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
             rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
-            triangle = np.linalg.qr(np.vstack([rows, _RIDGE * np.eye(family.size)]), mode="r")
+            triangle = np.linalg.qr(np.vstack([rows, tuning.RIDGE * np.eye(family.size)]), mode="r")
             self._mix = np.linalg.inv(triangle)
 
     @property

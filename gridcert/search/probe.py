@@ -9,10 +9,9 @@ from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.tuning import grid as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import project
-
-_SEEDS_ON_SURFACE = 64  # and four times as many for each dimension that the surface has
 
 
 class Probe:
@@ -55,8 +54,10 @@ class Probe:
         """Tests the claim near the seeds, which should be spread over K and its boundary."""
         claim = self.claim
         if self._surfaces and len(seeds):
-            most = _SEEDS_ON_SURFACE * 4 ** min(claim.domain.dimension - 1, 3)
-            seeds = seeds[:: -(-len(seeds) // (most if claim.options else most // 4))]
+            dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
+            most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
+            most = most if claim.options else most // tuning.FEWER_IF_EMPTY
+            seeds = seeds[:: -(-len(seeds) // most)]
         points = self.nearest(seeds) if self._surfaces else seeds
         if not len(points):
             return None

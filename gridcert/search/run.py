@@ -12,13 +12,13 @@ from gridcert.model.problem import Problem
 from gridcert.proof.prover import Provers
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
-from gridcert.search.finder import Finder
-from gridcert.search.given import GivenRegion
-from gridcert.search.largest.finder import LargestRegion
+from gridcert.search.finders.finder import Finder
+from gridcert.search.finders.given import GivenRegion
+from gridcert.search.finders.largest import LargestRegion
+from gridcert.search.finders.tube import TubeAroundCycle
 from gridcert.search.reference import Reference, simulate_reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
-from gridcert.search.tube.finder import TubeAroundCycle
 from gridcert.search.tube.reach import NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of

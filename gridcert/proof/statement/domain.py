@@ -206,10 +206,6 @@ class Domain(ABC):
         """(count, d): well-spread points of a simple shape that holds K."""
         return lattice(count, self.dimension, skip)
 
-    @property
-    def is_segment(self) -> bool:  # TEMPORARY
-        return self.kind == "segment"
-
     # What all kinds share.
 
     def express(self, expressions: Sequence[Expr]) -> Array:

@@ -10,9 +10,8 @@ from gridcert.proof.enclosure.cells import first_cells
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.steering import splits
 from gridcert.proof.steering.splits import taylor_order
+from gridcert.search.tuning import tube as tuning
 from gridcert.support.budget import Budget
-
-_FOLLOWED = 64
 
 
 def work_of_cell(claim: Claim) -> int:
@@ -33,13 +32,13 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
     while len(cells) and total <= most:
         budget.check()
         total += weight * len(cells)
-        if len(cells) > _FOLLOWED:
-            weight *= len(cells) / _FOLLOWED
-            cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
+        if len(cells) > tuning.CELLS_FOLLOWED:
+            weight *= len(cells) / tuning.CELLS_FOLLOWED
+            cells = cells[np.sort(rng.choice(len(cells), tuning.CELLS_FOLLOWED, replace=False))]
         judgement = judge(cells.centres, cells.radii)
         benefit = splits.benefit(cells, judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
-        # While nothing settles, two halvings at once save time and cost little accuracy.
-        hopeless = remaining.mean() > 0.8 and weight < _FOLLOWED / 2
-        cells = cells[remaining].refined(benefit[remaining], 4 * len(cells) * hopeless)
+        hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.EARLY_WEIGHT
+        wanted = tuning.CELLS_AFTER_TWO_HALVINGS * len(cells) * hopeless
+        cells = cells[remaining].refined(benefit[remaining], wanted)
     return total

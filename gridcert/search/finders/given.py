@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.claims import Fitter
-from gridcert.search.finder import FinderInBounds
+from gridcert.search.finders.finder import FinderInBounds
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Steps, Task
 from gridcert.search.trial import Trial

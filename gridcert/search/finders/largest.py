@@ -7,7 +7,7 @@ import numpy as np
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fitter
-from gridcert.search.finder import FinderInBounds
+from gridcert.search.finders.finder import FinderInBounds
 from gridcert.search.largest.barrier import BarrierSearch
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Steps, Task

@@ -10,7 +10,7 @@ from gridcert.model.problem import Problem
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fit, Fitter
-from gridcert.search.finder import Finder
+from gridcert.search.finders.finder import Finder
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Task
 from gridcert.search.trial import Conditions, Trial
@@ -63,8 +63,8 @@ class TubeAroundCycle(Finder):
 
     def steps(self, task: Task) -> Iterator[Step]:
         widest = _widest(task)
-        share, cause = 1.0, widest.strain.limit
-        tries = tuning.MOST_WIDTHS if widest.strain.worst <= 1 else 1
+        share, cause = 1.0, widest.margin_used.limit
+        tries = tuning.MOST_WIDTHS if widest.margin_used.worst <= 1 else 1
         while tries:
             (share, trial, fitter, fit), tries = yield from _affordable(
                 task, widest, share, cause, tries

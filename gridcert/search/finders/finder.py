@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from gridcert.certificates.widening import SHARES, widened
 from gridcert.model.problem import Problem
 from gridcert.proof.statement.domain import Domain, build_domains
-from gridcert.search.metric.families import ladder
+from gridcert.search.metric.families import metric_families
 from gridcert.search.task import Step, Steps, Task
 from gridcert.search.tuning import loop as tuning
 
@@ -34,7 +34,9 @@ class FinderInBounds(Finder):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.typed_domains = build_domains(problem.system, widened(problem.system))
-        ladder(self.typed_domains, problem.settings)  # refuses too large a metric, before any work
+        metric_families(
+            self.typed_domains, problem.settings
+        )  # refuses too large a metric, before any work
 
     @property
     def preset(self) -> tuning.Preset:

@@ -1,0 +1,1 @@
+"""For each value of `region.find`: the regions to try, in turn."""
