@@ -177,6 +177,7 @@ def regions_of(kind):
         ("box", "regions.0.slack.0", -0.1, "negative"),
         ("box", "regions.0.padding", [0.0], "widening does not match"),
         ("box", "regions", regions_of("tube"), "not of the kind"),
+        ("tube", "regions", regions_of("modes")[:1], "not of the kind"),
         ("box", "regions", [], "not of the kind"),
         ("box", "regions.0.barrier", regions_of("barrier")[0]["barrier"], "barrier exactly if"),
         ("box", "metrics", [], "one metric"),

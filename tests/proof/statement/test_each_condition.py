@@ -358,3 +358,23 @@ def test_an_edge_must_be_defined_on_the_way_back_to_the_typed_region():
 
 def test_a_cusp_beyond_a_guard_is_not_overlooked():
     assert island(0).prover.behind_guards().how == "undecided"
+
+
+def test_a_speck_just_behind_a_guard_is_not_overlooked():
+    speck = "(x - 0.3001) * ((x - 0.3002)^2 + (y - 0.3)^2 - 1e-10) <= 0"
+    assert strip(guard="x - 0.3", where=[speck]).prover.behind_guards().condition == "cut_off"
+
+
+@pytest.mark.parametrize(("top", "holds"), [(1, True), (1e-9, False)])
+def test_the_step_back_must_not_cross_another_edge(top, holds):
+    """The barrier keeps K below y = 0, and so in other cells than the upper edge."""
+    case = strip(
+        where=["y >= 3e-9", f"y <= {top}"], barrier=polynomial({(0, 0): -1e-9, (0, 1): -1})
+    )
+    assert (replace(case, padding=1e-8, loosening=1e-8).prover.widening() is None) == holds
+
+
+@pytest.mark.parametrize(("depth", "holds"), [(0, True), (0.99, False)])
+def test_an_edge_that_is_flat_in_a_narrow_place_moves_too_far_there(depth, holds):
+    case = loosened(1e-6, f"(0.5 - y) * (1 - {depth} / (1 + 1e4 * (x - 0.31)^2)) >= 0")
+    assert (case.prover.widening() is None) == holds
