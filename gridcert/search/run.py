@@ -55,9 +55,9 @@ def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | N
                     *_lost(problem, reference),
                 ]
         except OutOfTime as error:
-            failures = [
-                advice.out_of_time(stage_of(error), settings.time_limit, "`search.time_limit`")
-            ]
+            late = advice.out_of_time(stage_of(error), settings.time_limit, "`search.time_limit`")
+            faults = [fault for step in steps for fault in step.faults][-1:]
+            failures = [*map(advice.from_unproved, faults), *_lost(problem, reference), late]
         except NotSmooth as error:
             failures = [advice.not_smooth(system, error.mode, error.state)]
         except np.linalg.LinAlgError as error:

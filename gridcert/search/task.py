@@ -46,6 +46,7 @@ class Step:
     rounds: int = 0
     statistics: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    faults: Sequence[Unproved] = ()  # of the typed region, worth reporting even if time runs out
 
     def fails(self, condition: str) -> bool:
         return any(each.condition == condition for each in self.unproved)

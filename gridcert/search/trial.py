@@ -14,7 +14,7 @@ from gridcert.support.budget import stage
 
 Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
 _REGULARITY: Conditions = (conditions.defined, conditions.moving, conditions.crossing)
-_INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
+INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
 
 
 class Trial:
@@ -41,6 +41,7 @@ class Trial:
         self.domains = build_domains(task.problem.system, regions)
         count = task.problem.settings.samples
         self.grids = [Grid(domain, count, task.reference.points(domain)) for domain in self.domains]
+        self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
 
     @property
     def samples(self) -> int:
@@ -67,7 +68,7 @@ class Trial:
     @stage("proving invariance")
     def leak(self) -> Unproved | None:
         """`inflow`, `landing`, `connected` and `widening`."""
-        if unproved := self.on_samples(_INVARIANCE):
+        if unproved := self.on_samples(INVARIANCE):
             return unproved
         prove = self.prover
         if self.task.quick:
@@ -80,5 +81,8 @@ class Trial:
 
     def on_samples(self, group: Conditions) -> Unproved | None:
         self.task.budget.check()
-        found = (grid.check(each(grid.domain)) for grid in self.grids for each in group)
-        return next(filter(None, found), None)
+        seen = group, self.samples
+        if seen not in self._on_samples:
+            found = (grid.check(each(grid.domain)) for grid in self.grids for each in group)
+            self._on_samples[seen] = next(filter(None, found), None)
+        return self._on_samples[seen]

@@ -150,6 +150,7 @@ class _Settling:
         self.simulator = simulator
         self.history: list[Arc] = []  # unbroken arcs that each ended in an event
         self._tried: dict[int, float] = {}  # the last gap for each length of pattern
+        self._repelling: set[int] = set()  # the lengths of closed orbits that did not attract
         self._durations: list[float] = []
         self._widest = [np.zeros(len(mode.states)) for mode in simulator.system.modes]
 
@@ -199,14 +200,19 @@ class _Settling:
 
     def _recurrence(self, mode: int, state: Array, leeway: float = 0) -> Cycle | None:
         """Distances count against each state's extent, plus `leeway` times its size."""
-        history, loose = self.history, leeway * np.abs(state)
+        history, loose, gaps = self.history, leeway * np.abs(state), dict[int, float]()
         for length in range(1, len(history)):
             arcs = history[-length:]
             if history[-length - 1].event is not arcs[-1].event:
                 continue
             extent = _extent(self.simulator, history[-length - 1 :], mode) + loose
             gap = np.abs((state - arcs[0].states[0]) / extent).max()
-            retry = self._tried.get(length, math.inf) / tuning.NEARER_TO_RETRY
+            # Several laps of an orbit that repels would only lead back to it.
+            laps = [
+                each for lap, each in gaps.items() if lap in self._repelling and not length % lap
+            ]
+            retry = min([self._tried.get(length, math.inf), *laps]) / tuning.NEARER_TO_RETRY
+            gaps[length] = gap
             if not gap < min(tuning.CLOSE, retry):
                 continue
             self._tried[length] = gap
@@ -223,6 +229,7 @@ class _Settling:
             cycle = _measured(self.simulator, closed)
             if cycle.floquet_rate * cycle.period > tuning.NEUTRAL:
                 return cycle
+            self._repelling.add(len(closed))
             if gap < tuning.NEARLY_CLOSED:
                 fallen = self.simulator.events and arcs[-1].jump is None
                 how = "falls: no jump fires any more, and it " if fallen else ""

@@ -55,3 +55,12 @@ def test_the_innermost_stage_is_the_one_reported():
     with pytest.raises(OutOfTime) as caught, stage("searching"), stage("proving"):
         raise OutOfTime
     assert stage_of(caught.value) == "proving"
+
+
+def test_a_leak_is_reported_even_if_time_runs_out_on_the_metric(monkeypatch):
+    def late(*_):
+        raise OutOfTime
+
+    monkeypatch.setattr(loop, "check", late)
+    result = gridcert.certify(clocked("2 - y"), jobs=1)
+    assert [failure.condition for failure in result.failures] == ["inflow", "time_limit"]

@@ -8,7 +8,7 @@ from gridcert.search.claims import Fitter
 from gridcert.search.finders.finder import FinderInBounds
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Steps, Task
-from gridcert.search.trial import Trial
+from gridcert.search.trial import INVARIANCE, Trial
 
 
 class GivenRegion(FinderInBounds):
@@ -18,6 +18,8 @@ class GivenRegion(FinderInBounds):
 
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps:
         trial = Trial(task, [box.region for box in boxes])
+        if seen := trial.on_samples(INVARIANCE):
+            yield Step(faults=[seen])
         if unproved := trial.irregular():
             last = Step(unproved=[unproved], statistics={"samples": trial.samples})
         else:
