@@ -6,6 +6,7 @@ import gridcert
 from experiments import truth
 from experiments.record import CONFIGS, config_of, save_picture, write_page
 from gridcert.report.figures import run_figures
+from gridcert.support.rounding import towards_zero
 
 _RANGE = {"gamma": {"min": 0.075, "max": 0.12}}
 _VARIANTS = [
@@ -19,14 +20,15 @@ _VARIANTS = [
 
 def _against_truth(name: str, certificate: gridcert.Certificate) -> str:
     if name == "compass_gait":
-        return f"volume {truth.section_volume(certificate, 0, 0.0):.2g} at `stance = 0`"
+        volume = truth.section_volume(certificate, 0, 0.0)
+        return f"volume {towards_zero(volume, 2)} at `stance = 0`"
     if name == "rimless_wheel_basin":
         share, strays = truth.wheel_coverage(certificate, 0.08, 3.0)
     elif name == "van_der_pol":
         share, strays = truth.van_der_pol_coverage(certificate, (3.0, 4.0))
     else:
         return ""
-    return f"{share:.1%} of the starts that converge, and {strays} others"
+    return f"{towards_zero(share, 3):.1%} of the starts that converge, and {strays} others"
 
 
 def main(out: Path) -> None:

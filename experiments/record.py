@@ -13,6 +13,7 @@ from PIL import Image
 from gridcert.model.config import read_problem
 from gridcert.support.budget import available_cores
 from gridcert.support.files import write_file
+from gridcert.support.rounding import towards_zero
 
 ROOT = Path(__file__).resolve().parent.parent
 CONFIGS, RESULTS = ROOT / "configs", ROOT / "docs" / "results"
@@ -28,6 +29,8 @@ _PACKAGES = (
     "scs",
     "python-flint",
 )
+# A column whose name has one of these holds what was proved, and is never rounded up.
+_CLAIMS = ("rate", "share", "volume", "weight", "polynomial", "LMIs")
 Row = Mapping[str, Any]
 
 
@@ -46,16 +49,18 @@ def provenance() -> dict[str, Any]:
     }
 
 
-def _cell(value: Any) -> str:
+def _cell(column: str, value: Any) -> str:
     if value is None:
         return "–"
     if isinstance(value, float):
-        return f"{value:.3g}"
+        claimed = any(word in column for word in _CLAIMS)
+        return f"{towards_zero(value, 4):,.4g}" if claimed else f"{value:.3g}"
     return f"{value:,}" if type(value) is int else str(value)
 
 
 def table(rows: Sequence[Row]) -> str:
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *([_cell(v) for v in r.values()] for r in rows)]
+    cells = ([_cell(column, value) for column, value in row.items()] for row in rows)
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *cells]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 

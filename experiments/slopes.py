@@ -21,7 +21,7 @@ def main(out: Path) -> None:
     text = (
         f"The sweep takes {two:.0f} s on two cores and {one:.0f} s on one, a ratio of "
         f"{one / two:.2f}. "
-        f"With `--edge`, the lowest slope proved is {edge.inside:.5f}, which is "
+        f"With `--edge`, the lowest slope proved is {edge.inside:.12g}, which is "
         f"{edge.inside / critical - 1:.1%} above the critical slope {critical:.7f}."
     )
     write_page(

@@ -5,6 +5,7 @@ from typing import Any
 
 import gridcert
 from experiments.record import CONFIGS, config_of, write_page
+from gridcert.support.rounding import towards_zero
 
 _PROBLEMS = {
     "quadratic (the wheel)": ("rimless_wheel", {}),
@@ -21,7 +22,7 @@ def _outcome(name: str, changes: dict[str, Any]) -> str:
         result = gridcert.certify(CONFIGS / f"{name}.toml", quick=True, overrides=changes)
     except gridcert.InputError:
         return "lacks the cone"
-    share = f"{result.tightness:.2f}" if result.tightness else "no metric"
+    share = f"{towards_zero(result.tightness, 2)}" if result.tightness else "no metric"
     return f"{result.statistics['seconds']:.2g} s, {share}"
 
 

@@ -23,7 +23,7 @@ def run_sweep(
 
 def rows_of(sweep: gridcert.Sweep) -> list[Row]:
     return [
-        {key: f"{value:.5g}" for key, value in row.values.items()}
+        {key: f"{value:.12g}" for key, value in row.values.items()}
         | {
             "verdict": row.verdict,
             "rate": row.rate,
