@@ -1,6 +1,6 @@
 """Exact scalar expressions, as a graph in which equal subexpressions are one object.
 
-A model is written once as expressions, and then run on floats (`numeric`), traced by JAX
+A model is written once as expressions, and then run on floats (`floats`), traced by JAX
 (`derivative`) or enclosed (`proof`).
 """
 

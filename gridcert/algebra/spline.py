@@ -27,6 +27,9 @@ class Spline:
     coefficients: Array  # (controls, terms, outputs)
 
     def __post_init__(self) -> None:
+        # What was proved about a spline is remembered, so nobody may change it afterwards.
+        object.__setattr__(self, "coefficients", np.array(self.coefficients))
+        self.coefficients.flags.writeable = False
         if self.coefficients.ndim != 3 or self.coefficients.shape[1] != len(self.terms):
             raise ValueError("there must be one coefficient for each monomial")
         if self.piecewise and (self.pieces < 1 or self.pieces & (self.pieces - 1)):

@@ -31,8 +31,9 @@ def widened(system: HybridSystem, share: float = SHARES[0]) -> list[Box]:
         offsets, widths = offsets_of(domain, share)
         for name, offset in zip(domain.mode.states, offsets.tolist(), strict=True):
             found[name].append(offset)
+        steps = 2 * np.minimum(offsets, TOLERANCE / 2) / widths  # only bounds may move farther
         for index, each in enumerate(domain.mode.where):
-            found[each.value] += _gains(domain, index, 2 * offsets / widths).tolist()
+            found[each.value] += _gains(domain, index, steps).tolist()
     return [
         Box(
             index,

@@ -106,7 +106,7 @@ class Prover:
     @_once
     def widening(self) -> Unproved | None:
         for domain in self.domains:
-            if typed := domain.typed_region():
+            for typed in domain.typed_regions():
                 widening = Widening(domain, typed)
                 unproved = widening.prove_tiny(self.budget)
                 self.cells += widening.visited

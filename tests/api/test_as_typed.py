@@ -32,6 +32,9 @@ MISSES_THE_CYCLE = {
     "a vast bound": decaying((0.25, 1e14)),
     "a vast bound on a state that the guard reads": decaying((0.5, 1e12), x=(0, 1.01))
     | {"jumps": [{"guard": "x - 1 + 1e-15 * y", "reset": [0, "y"]}]},
+    "a plain edge on a vast state that has a guard": decaying(
+        (-1e12, 1e12), ["0.5 <= y <= 1e11"], jumps=[{"guard": "y - 5e11", "reset": [0, 1e10]}]
+    ),
     "an edge with no gradient": decaying((-1, 1), ["(y - 0.003)^3 > 0"]),
     "an empty region": decaying((-1, 1), ["y > 1e-9", "y < -1e-9"], start=[0, 0]),
     "a region thinner than the widening": decaying((-1, 1), ["1e-7 < y < 2e-7"], start=[0, 0]),

@@ -26,9 +26,14 @@ _CUSP = "the region has a cusp, or an edge whose gradient vanishes"
 _MOST_PARTS = 128  # of one path at one time
 
 
+def _in_cube(starts: Array, ends: Array) -> Array:
+    """The boundary has no faces for the parameters, so their ranges need this check."""
+    return np.asarray((np.abs(np.hstack([starts, ends])) <= 1).all(axis=1))
+
+
 def paths_inside(boundary: Boundary, starts: Array, ends: Array) -> Array:
     """(N,): whether a path from each start to its end is shown to lie in K."""
-    good, owner = np.ones(len(starts), bool), np.arange(len(starts))
+    good, owner = _in_cube(starts, ends), np.arange(len(starts))
     for _ in range(60):
         if not len(owner):
             break
@@ -54,6 +59,7 @@ def shown_jumps(source: Boundary, target: Boundary, exit: Exit, count: int) -> t
             return before, np.empty((0, exit.target.dimension))
         guard, at_point, path = Enclosure([level.value], y, 1), 0 * before, hull(before, beyond)
         shown = upper_bound(guard(before, at_point)[0]) < 0
+        shown &= _in_cube(before, beyond)
         shown &= lower_bound(guard(beyond, at_point)[0]) > 0
         for model in Enclosure(exit.guard.conditions, y, 1)(path.centres, path.radii):
             shown &= lower_bound(model) > 0
@@ -74,7 +80,7 @@ def _shown_paths(boundary: Boundary, points: Array, waypoints: Array, budget: Bu
     def is_open(pairs: Array) -> Array:
         budget.check()
         good = paths_inside(boundary, points[pairs[:, 0]], points[pairs[:, 1]])
-        shown.append(pairs[good])
+        shown.append(pairs[good] % len(points))
         return good
 
     try_spanning_trees(points, waypoints, is_open)

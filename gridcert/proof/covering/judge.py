@@ -9,6 +9,7 @@ import numpy as np
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.signs import (
     diagonalised,
     is_dominant,
@@ -21,7 +22,7 @@ from gridcert.proof.enclosure.signs import (
 from gridcert.proof.enclosure.taylor import Taylor
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
-from gridcert.proof.steering.judgement import Evidence, Judgement, PartOfExcuse, TestedGoal
+from gridcert.proof.steering.evidence import Evidence
 from gridcert.support.arrays import Array
 
 _ON_GUARDS = ("landing", "jump")

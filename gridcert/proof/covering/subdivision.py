@@ -41,7 +41,8 @@ class Cover:
         cells = first_cells(domain.dimension, domain.pieces, claim.face)
         with closing(Watch(claim, self._budget, self._allowance, batch)) as watch:
             proved = settles_all(cells, batch, classify, lambda: watch.go_on(judge))
-        return None if proved else watch.unproved()
+        anywhere = Unproved(claim.condition, claim.subject, domain, cells.centres, "undecided")
+        return None if proved else watch.unproved() or anywhere
 
 
 def unsettled_places(

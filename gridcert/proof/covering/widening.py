@@ -13,8 +13,8 @@ from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.evaluation import Enclosure
 from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
-from gridcert.proof.statement.domain import Domain
-from gridcert.proof.statement.tolerance import TypedRegion, tolerances
+from gridcert.proof.statement.domain import Domain, TypedRegion
+from gridcert.proof.statement.tolerance import tolerances
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.proof.steering.proposals import beyond_reach
 from gridcert.proof.steering.splits import blame_of_edges
@@ -31,9 +31,10 @@ class Widening:
     def __init__(self, domain: Domain, typed: TypedRegion) -> None:
         self.domain, self.visited, self._boundary = domain, 0, Boundary(domain)
         self._deficits = np.array(typed.deficits)[:, None]
-        self._padding, self._crosses = np.array(typed.padding)[:, None], typed.crosses_a_guard
-        self._values = Enclosure(typed.values, domain.coordinates, 2)
-        self._gradients = Enclosure(typed.gradients, domain.coordinates, 2)
+        self._padding, self._coarse = np.array(typed.padding)[:, None], typed.coarse
+        self._values = Enclosure([each.value for each in typed.levels], domain.coordinates, 2)
+        gradients = [part for each in typed.levels for part in each.gradient]
+        self._gradients = Enclosure(gradients, domain.coordinates, 2)
         self._sizes = Enclosure(list(typed.sizes.flat), domain.coordinates, 2)
 
     def prove_tiny(self, budget: Budget) -> Unproved | None:
@@ -65,7 +66,7 @@ class Widening:
         least, most = _lower(models), np.array([upper_bound(each) for each in models])
         widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
         half = np.split(most, 4)[3]
-        allowed = tolerances(widths, np.maximum(low, high), self._crosses) * (1 - 8 * EPSILON)
+        allowed = tolerances(widths, np.maximum(low, high), self._coarse) * (1 - 8 * EPSILON)
         return allowed / half, self._padding / half
 
     def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridcert.proof.covering.judge import Judge
-from gridcert.proof.steering.judgement import Judgement
+from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.support.arrays import Array
 
 _WORTH_STARTING = 0.15  # seconds for one batch: then many more are likely to follow

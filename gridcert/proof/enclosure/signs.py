@@ -79,13 +79,13 @@ def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Array:
 def diagonalised(matrix: Sequence[Sequence[Taylor]]) -> list[list[Taylor]]:
     """`C M C^T` for a symmetric M, with C chosen to leave ±1 on the diagonal at the centres.
 
-    If the result is positive definite then so is M, whatever C is. Its first diagonal entry is
+    If the result is positive definite then so is M, for any square C. Its first diagonal entry is
     along M's weakest direction.
     """
     if len(matrix) == 1:
         return [[matrix[0][0]]]
     centre = np.array([[entry.centre for entry in row] for row in matrix]).transpose(2, 0, 1)
-    change = whitening(centre)
+    change = whitening(centre).reshape(centre.T.shape)
     columns = [combine(change, row) for row in matrix]
     lower = [combine(change[: k + 1], row) for k, row in enumerate(zip(*columns, strict=True))]
     return [[lower[max(i, j)][min(i, j)] for j in range(len(lower))] for i in range(len(lower))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +12,9 @@ from gridcert.algebra.expression import ZERO, Expr, substitute, variable
 from gridcert.algebra.matrices import objects
 from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
-from gridcert.proof.statement.domain import Domain, Exit, Guard, Level, Region
+from gridcert.proof.statement.domain import Domain, Exit, Guard, Level, Region, TypedRegion
 from gridcert.proof.statement.goal import Goal, positive
-from gridcert.proof.statement.tolerance import TypedRegion, crosses_a_guard
+from gridcert.proof.statement.tolerance import TOLERANCE, crosses_a_guard
 from gridcert.support.arrays import Array
 
 
@@ -110,18 +110,18 @@ class BoxDomain(Domain):
             edges.append(self.chart_level("the edge that was found", value, gradient))
         return edges
 
-    def typed_region(self) -> TypedRegion:
+    def typed_regions(self) -> Iterator[TypedRegion]:
         (low, high), x, box = self._typed_bounds, objects(self.mode.variables), self.region
         typed = [*(x - objects(low)), *(objects(high) - x), *(w.value for w in self.mode.where)]
         levels, ends = [self.level("", each) for each in typed], [*map(self.express, (low, high))]
-        return TypedRegion(
-            values=[each.value for each in levels],
-            gradients=[part for each in levels for part in each.gradient],
-            deficits=(*box.padding, *box.padding, *box.loosening),
-            padding=box.padding,
-            sizes=np.stack([ends[1] - ends[0], *ends, self.chart.half]),
-            crosses_a_guard=crosses_a_guard(self.system, box.mode),
-        )
+        sizes = np.stack([ends[1] - ends[0], *ends, self.chart.half])
+        coarse = crosses_a_guard(self.system, box.mode) & (np.array(box.padding) > TOLERANCE)
+        deficits = (*box.padding, *box.padding, *box.loosening)
+        yield TypedRegion(levels, deficits, box.padding, sizes, coarse)
+        # Huge bounds are no reason for a `where` to move far.
+        if coarse.any() and box.loosening:
+            edges = levels[2 * self.size :]
+            yield TypedRegion(edges, box.loosening, box.padding, sizes, np.zeros_like(coarse))
 
     def region_goals(self) -> list[Goal]:
         widths = [positive("defined", "the width of the bounds", h) for h in self.chart.half]

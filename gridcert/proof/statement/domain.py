@@ -8,7 +8,7 @@ A kind is a `Region` with its `Domain`: see `box` and `tube`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -20,7 +20,6 @@ from gridcert.algebra.expression import ONE, ZERO, Expr, as_expr, build, substit
 from gridcert.algebra.matrices import dot, objects
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.statement.goal import Goal, positive
-from gridcert.proof.statement.tolerance import TypedRegion
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -79,6 +78,17 @@ class Guard:
     def silent(self) -> list[tuple[Expr, ...]]:
         """Any one of these being positive shows that the guard does not fire."""
         return [(-condition,) for condition in self.conditions]
+
+
+@dataclass(frozen=True)
+class TypedRegion:
+    """Bounds and inequalities as the user wrote them, in terms of y."""
+
+    levels: list[Level]  # the region is where none is negative
+    deficits: tuple[float, ...]  # in K, no level is below minus its deficit
+    padding: tuple[float, ...]  # of each state
+    sizes: Array  # (4, states): the range, both bounds, and the length of a unit of the cube
+    coarse: Array  # (states,): which have the wider tolerance
 
 
 @dataclass(frozen=True)
@@ -193,9 +203,9 @@ class Domain(ABC):
         """Proved along with `jump`."""
         return []
 
-    def typed_region(self) -> TypedRegion | None:
+    def typed_regions(self) -> Iterable[TypedRegion]:
         """What K must stay near to, if the user typed any bounds."""
-        return None
+        return []
 
     @property
     def pieces(self) -> int:

@@ -1,28 +1,13 @@
 """How far the region that is proved may reach beyond the one that was typed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem
 from gridcert.support.arrays import Array
 
 TOLERANCE = 1e-5  # of a state's range, and no more than this in its own units
 _OF_MAGNITUDE = 1e-11  # of a huge state that runs up to a guard: rounding hides a smaller gap
-
-
-@dataclass(frozen=True)
-class TypedRegion:
-    """Bounds and inequalities as the user wrote them, in terms of the cube's coordinates."""
-
-    values: list[Expr]  # the region is where none is negative
-    gradients: list[Expr]  # of each value in turn
-    deficits: tuple[float, ...]  # in K, no value is below minus its deficit
-    padding: tuple[float, ...]  # of each state
-    sizes: Array  # (4, states): the range, both bounds, and the length of a unit of the cube
-    crosses_a_guard: Array  # (states,)
 
 
 def tolerances(widths: Array, magnitudes: Array, crosses: Array) -> Array:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.unproved import How, Unproved
-from gridcert.proof.steering.judgement import Judgement
 from gridcert.proof.steering.splits import benefit
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
@@ -57,8 +57,10 @@ class Watch:
         self._budget.check()
         return True
 
-    def unproved(self) -> Unproved:
+    def unproved(self) -> Unproved | None:
         """The first failure, with a spread of the points of all like it."""
+        if not self._failures:
+            return None
         first = self._failures[0]
         alike = [f for f in self._failures if (f.condition, f.how) == (first.condition, first.how)]
         points = np.concatenate([each.points for each in alike])

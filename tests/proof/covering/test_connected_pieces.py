@@ -123,3 +123,11 @@ def test_false_jump_is_no_link(name, monkeypatch):
     landing = {"reset": ("0.1", "0.5")}
     assert jumps_shown(dict(landing), ON_GUARD, monkeypatch) == 1
     assert jumps_shown(landing | changes, point, monkeypatch) == 0
+
+
+@pytest.mark.parametrize(("parameter", "counts"), [(0.99, True), (1.01, False)])
+def test_no_link_lies_outside_the_range(parameter, counts, monkeypatch):
+    ranged = {"span": (0, 1), "reset": ("0.1", "p / 2")}
+    path = np.array([[[0, 0, 0]], [[0, 0, parameter]]])
+    assert connected.paths_inside(boundary_of(**ranged), *path).tolist() == [counts]
+    assert jumps_shown(ranged, [*ON_GUARD, parameter], monkeypatch) == counts

@@ -351,6 +351,19 @@ def test_a_sharp_corner_moves_farther_than_its_edges(loosening, holds):
     assert (wedge.prover.widening() is None) == holds
 
 
+@pytest.mark.parametrize("padding", [1e-6, 1e-3])
+@pytest.mark.parametrize(("loosening", "holds"), [(9e-6, True), (2e-5, False)])
+def test_an_edge_of_huge_state_gets_no_wider_tolerance(padding, loosening, holds):
+    case = strip(dx="1e9", guard="x / 1e9 - 0.99", x=(-1e9, 1e9), where=["x >= 0.5"])
+    case = replace(case, padding=(padding, 1e-9), loosening=loosening)
+    assert (case.prover.widening() is None) == holds
+
+
+def test_a_silent_watch_does_not_make_a_proof(monkeypatch):
+    monkeypatch.setattr("gridcert.proof.steering.watch.Watch.unproved", lambda _: None)
+    assert strip(rate=2).first_unproved().how == "undecided"
+
+
 def test_an_edge_must_be_defined_on_the_way_back_to_the_typed_region():
     case = loosened(1e-6, "0.5 - y + 0 * log((y - 0.5)^2) >= 0")
     assert case.prover.widening().condition == "widening"

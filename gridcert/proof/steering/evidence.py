@@ -2,41 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from gridcert.proof.enclosure.judgement import PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 from gridcert.proof.enclosure.taylor import Taylor
 from gridcert.proof.statement.domain import Domain
 from gridcert.support.arrays import Array
 
 _CONSTRAINT_WEIGHT = 0.2  # of a constraint's variation against a goal's, in choosing a split
-
-
-@dataclass(frozen=True)
-class Judgement:
-    """For each cell. Only `settled` bears on the proof; the rest steers and explains."""
-
-    settled: Array  # the claim holds on the whole cell
-    violated: Array  # it clearly fails there
-    goal: Array  # the position of the first goal that was not shown, or -1
-    split: Array  # (N, d): how much halving each axis should help
-
-    def __getitem__(self, which: Array) -> "Judgement":
-        return Judgement(**{name: values[which] for name, values in vars(self).items()})
-
-
-class PartOfExcuse(NamedTuple):
-    positive: Array
-    model: Taylor
-    on_surface: Taylor | None  # a flatter model, if one was needed
-
-
-class TestedGoal(NamedTuple):
-    holds: Array
-    vector: Sequence[Taylor] = ()  # that must be defined
-    matrix: Sequence[Sequence[Taylor]] = ()  # that must be definite, with its weakest entry first
 
 
 @dataclass(frozen=True)
