@@ -41,7 +41,8 @@ def report(out: Path) -> None:
         f"{campaign.SECONDS_FOR_ONE} s on one core.",
         "A run on a flawed system is *refused* if it names a condition that fails, or the bad "
         "input. It *avoided* the defect if it proved a region that truly keeps clear of it. It "
-        "*gave up* if time or cells ran out, which shows nothing.",
+        "*gave up* if time or cells ran out, which shows nothing. A system counts under "
+        "*flawed refused* if one of its runs was refused.",
         rows,
         [
             {"route": route} | {k: ends.get(k, 0) for k in ("refused", "avoided", "gave_up")}

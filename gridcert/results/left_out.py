@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.algebra.expression import Expr, substitute
+from gridcert.algebra.expression import Expr, build, substitute
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.matrices import objects
 from gridcert.certificates.certificate import CertificateData, contents_of
@@ -89,9 +89,11 @@ class _Typed:
         steps = 2 * offsets / widths
         points = self.points if len(self.points) else domain.spread(_SAMPLES)
         slopes = np.nan_to_num(Function(level.gradient, domain.coordinates)(points)) * steps
-        weights = (steps * (steps / max(np.abs(slopes).max(), 1e-300))).tolist()
-        moves = zip(domain.coordinates, level.gradient, weights, strict=False)
-        return substitute([level.value], {y: y - slope * weight for y, slope, weight in moves})[0]
+        weights = (steps / max(np.abs(slopes).max(), 1e-300)).tolist()
+        # The tanh keeps the step short where the slope is steeper than at any sample.
+        moves = zip(domain.coordinates, level.gradient, weights, steps.tolist(), strict=False)
+        lower = {y: y - build("tanh", slope * weight) * step for y, slope, weight, step in moves}
+        return substitute([level.value], lower)[0]
 
     def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
         """`seen` are points of the part, and `counted` picks the samples that make its volume."""

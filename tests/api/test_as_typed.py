@@ -9,6 +9,7 @@ import gridcert
 from gridcert.certificates import stored as certificate_format
 from gridcert.cli import run
 from gridcert.report.drawing.scene import Scene
+from gridcert.results.left_out import left_out
 
 
 def decaying(bounds=(-1, 1), where=(), *, flow="-y", x=(0, 1), jumps=(), **region):
@@ -164,6 +165,16 @@ def test_a_sliver_behind_a_guard_is_reported():
     (part,) = result.left_out
     assert result.verdict == "proved" and part["share"] < 1e-3
     assert 1 <= part["extent"]["x"][0] <= part["extent"]["x"][1] <= 1.00002
+
+
+def test_a_guard_that_is_steep_only_between_the_samples_does_not_hide_a_sliver(tmp_path):
+    path = certify(decaying()).certificate.save(tmp_path / "certificate.json")
+    stored = json.loads(path.read_bytes())
+    spike = "exp(2e4 * (x - 0.9999) - 1e8 * (y - 0.3)^2)"  # it reaches 1e-4 into the region
+    stored["config"]["jumps"][0]["guard"] = f"x - 1.001 + 1e-3 * {spike}"
+    path.write_text(json.dumps(stored))
+    (part,) = left_out(gridcert.Certificate.load(path))
+    assert part["jump"] == 0
 
 
 @pytest.mark.parametrize(
