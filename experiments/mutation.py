@@ -114,6 +114,8 @@ def trial(mutant: Mutant, source: str, original: Path) -> dict[str, str | None]:
         try:
             failure = first_failure(copy, mutant.first_tests) or first_failure(copy)
             outcome = "killed" if failure else "survived"
+            if failure and "NameError" in failure:  # the mutant is broken, and tested nothing
+                outcome = "unsettled"
         except (TimeoutError, RuntimeError) as error:
             outcome, failure = "unsettled", repr(error)
     print(f"{outcome:9} {mutant!s:.110}  {failure or ''}".replace("\n", " "), flush=True)
