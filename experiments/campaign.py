@@ -31,7 +31,7 @@ from experiments.record import provenance
 from gridcert import Certificate, Result
 from gridcert.support.budget import available_cores
 
-SECONDS_FOR_ONE = 60
+SYSTEMS, SECONDS_FOR_ONE = 360, 60  # about 40 minutes on two cores
 LEAST_SHARE_PROVED, LEAST_SHARE_REFUSED = 0.95, 0.9
 _IN_PYTHON = ("unread_range", "unfinished_solve")  # a certificate holds no code to splice
 ROUTES = ("certify", "verify")
@@ -222,7 +222,7 @@ def _finished_twins(seeds: Sequence[int], jobs: int) -> Iterator[list[Row]]:
         pool.shutdown(cancel_futures=True)
 
 
-def main(out: Path, count: int = 1000, jobs: int | None = None) -> int:
+def main(out: Path, count: int = SYSTEMS, jobs: int | None = None) -> int:
     out.mkdir(parents=True, exist_ok=True)
     log = out / "systems.jsonl"
     rows = _saved_rows(log)
@@ -245,7 +245,7 @@ def main(out: Path, count: int = 1000, jobs: int | None = None) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out/campaign"))
-    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--count", type=int, default=SYSTEMS)
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     parser.add_argument("--seed", type=int, help="only certify this system, and print the result")
     flags = parser.parse_args()
