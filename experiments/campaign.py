@@ -3,7 +3,7 @@
 `certify` can reject a flawed system by simulation or on samples, before the prover runs. So each
 is also spliced into its sound twin's certificate, for `verify` to judge by the prover alone.
 Exits 1 on a false proof or an error, if under 95% of the sound systems are proved, or if under 90%
-of the flawed ones are refused by a route. A run resumes from the systems.jsonl in its folder:
+of the runs on flawed ones end in a refusal. A run resumes from the systems.jsonl in its folder:
 delete that file when the code has changed.
 
     python -m experiments.campaign [--out FOLDER] [--count N] [--jobs N]
@@ -238,7 +238,7 @@ def main(out: Path, count: int = SYSTEMS, jobs: int | None = None) -> int:
     totals = summary["totals"]
     print(", ".join(f"{value} {name.replace('_', ' ')}" for name, value in totals.items()))
     too_few = totals["sound_proved"] < LEAST_SHARE_PROVED * totals["sound"]
-    too_few |= totals["flawed_refused"] < LEAST_SHARE_REFUSED * totals["flawed"]
+    too_few |= totals["refused"] < LEAST_SHARE_REFUSED * totals["flawed_runs"]
     return int(bool(totals["false_proofs"] or totals["errors"] or too_few))
 
 
