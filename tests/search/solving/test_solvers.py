@@ -1,5 +1,6 @@
 """A solver that fails is named, and none outlasts Ctrl-C or the time limit."""
 
+import ctypes
 import math
 import os
 import signal
@@ -7,6 +8,7 @@ import sys
 import threading
 from functools import partial
 
+import ecos
 import numpy as np
 import pytest
 from systems import python
@@ -69,12 +71,32 @@ def test_samples_that_overflow_are_no_fault_of_the_solver():
 
 
 @pytest.mark.parametrize(
-    ("name", "info"), [("ecos", {"exitFlag": -4}), ("scs", {"status_val": -5})]
+    ("name", "info"),
+    [
+        ("ecos", {"exitFlag": -4}),
+        ("ecos", {"exitFlag": 10, "iter": 0}),
+        ("scs", {"status_val": -5}),
+    ],
 )
 def test_an_interrupted_status_ends_the_run(name, info, monkeypatch):
     monkeypatch.setattr(f"{name}.solve", lambda *_, **__: {"info": info})
     with pytest.raises(KeyboardInterrupt):
         Solver(name, Budget()).solve(EASY)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it calls ECOS's own signal handler")
+def test_ctrl_c_in_the_last_step_of_ecos_ends_the_run_and_no_later_one(monkeypatch):
+    solve = ecos.solve
+
+    def pressed_at_the_end(*args, **options):
+        solution = solve(*args, **options)
+        ctypes.CDLL(sys.modules["_ecos"].__file__).handle_ctrlc(signal.SIGINT.value)
+        return solution
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("ecos.solve", pressed_at_the_end)
+        Solver("ecos", Budget()).solve(EASY)
+    assert Solver("ecos", Budget()).solve(EASY) == pytest.approx([2], abs=1e-3)
 
 
 # The solver never converges. Ctrl-C comes while it runs: once awaited, and once abandoned.
