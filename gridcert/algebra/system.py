@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
-from gridcert.algebra.constants import to_float
-from gridcert.algebra.expression import Expr, number, substitute, variable
+from gridcert.algebra.expression import Expr, variable
 
 
 @dataclass(frozen=True)
@@ -69,28 +67,3 @@ class HybridSystem:
     def parameters(self) -> list[Expr]:
         """The variables of the ranges."""
         return [variable(each.name) for each in self.ranges]
-
-    def parameters_at(self, fractions: Sequence[float]) -> dict[str, float]:
-        """Each range's value, at a fraction of the way from its low end to its high end."""
-        return {
-            each.name: (1 - fraction) * to_float(each.low) + fraction * to_float(each.high)
-            for each, fraction in zip(self.ranges, fractions, strict=True)
-        }
-
-    def at(self, parameters: Mapping[str, float] | None = None) -> HybridSystem:
-        """The system with every range fixed: at the value given, or else at its middle."""
-        if not self.ranges:
-            return self
-        chosen = self.parameters_at([0.5] * len(self.ranges)) | dict(parameters or {})
-        values = {variable(name): number(value) for name, value in chosen.items()}
-
-        def fix(part: Any) -> Any:
-            if isinstance(part, Expr):
-                return substitute([part], values)[0]
-            if isinstance(part, tuple):
-                return tuple(map(fix, part))
-            if isinstance(part, Phase | Transition | Inequality):
-                return replace(part, **{key: fix(value) for key, value in vars(part).items()})
-            return part
-
-        return replace(self, modes=fix(self.modes), jumps=fix(self.jumps), ranges=())

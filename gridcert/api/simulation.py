@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.api.result import Simulation
 from gridcert.certificates.widening import widened
 from gridcert.model.config import Source, read_problem
@@ -27,7 +28,7 @@ def simulate(config: Source, *, overrides: Mapping[str, Any] | None = None) -> S
 
 
 def _simulate(problem: Problem) -> Simulation:
-    system, seconds = problem.system.at(), problem.settings.time_limit
+    system, seconds = with_fixed_ranges(problem.system), problem.settings.time_limit
     has_start = any(mode.start for mode in system.modes)
     boxes = [] if has_start else build_domains(system, widened(system))
     try:

@@ -10,10 +10,11 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr, walk
 from gridcert.algebra.floats.function import Function
+from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.statement.box import Box, BoxDomain
 from gridcert.proof.statement.domain import Domain, build_domains
-from gridcert.proof.statement.tolerance import TOLERANCE, crosses_a_guard, tolerances
+from gridcert.proof.statement.tolerance import TOLERANCE, tolerances
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
 
@@ -59,13 +60,28 @@ def _ends(domain: Domain) -> Array:
     return np.moveaxis(ends[np.isfinite(ends).all(axis=(1, 2))], 0, -1)
 
 
+def _crosses_a_guard(system: HybridSystem, index: int) -> Array:
+    """For each state of a mode: whether a guard lies between its bounds, with the others midway.
+
+    Only such a state can have a tie that needs the wider tolerance.
+    """
+    system = with_fixed_ranges(system)
+    mode, guards = system.modes[index], [j.guard for j in system.jumps if j.source == index]
+    low, high = Function(mode.bounds, []).at(np.empty(0)).T
+    reach = np.diag(high - low) * 0.5001  # a guard on a bound counts
+    levels = Function(guards, mode.variables)
+    below, above = levels((low + high) / 2 - reach), levels((low + high) / 2 + reach)
+    return np.asarray((np.sign(below) * np.sign(above) < 0).any(axis=1))
+
+
 def offsets_of(domain: Domain, share: float) -> tuple[Array, Array]:
     """For each state: how far to move an edge along it, and its largest range."""
     ends = _ends(domain)
     ranges, magnitudes = np.maximum(ends[1] - ends[0], 0), np.abs(ends).max(axis=0)
-    crosses, widths = crosses_a_guard(domain.system, domain.region.mode), ranges.max(axis=1)
-    offsets = share * tolerances(ranges, magnitudes, crosses).min(axis=1)
-    least = np.minimum(offsets, _ROUNDING * magnitudes.max(axis=1) * crosses)
+    crosses, widths = _crosses_a_guard(domain.system, domain.region.mode), ranges.max(axis=1)
+    allowed = tolerances(ranges, ends[0] * crosses[:, None], ends[1]).min(axis=1)
+    offsets = share * allowed
+    least = np.minimum(allowed / 2, _ROUNDING * magnitudes.max(axis=1) * crosses)
     # States that meet in a slanted edge move by like shares, or its corners would open wide.
     for each in domain.mode.where:
         parts = set(walk([each.value]))
@@ -98,7 +114,7 @@ def notes_on_padding(system: HybridSystem, regions: Sequence[object]) -> list[st
 
 def is_as_in_release_0_1(system: HybridSystem, boxes: Sequence[Box]) -> bool:
     """Whether no box is wider than that release made it, when it went by values, not distances."""
-    for domain, box in zip(as_typed(system.at()), boxes, strict=True):
+    for domain, box in zip(as_typed(with_fixed_ranges(system)), boxes, strict=True):
         low, high = _ends(domain)[..., 0]
         edges = Function([edge.value for edge in domain.edges], domain.coordinates)
         values = np.abs(edges(domain.spread(_SEEDS)))

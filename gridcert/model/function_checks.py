@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
+from gridcert.algebra.floats.ranges import parameters_at
 from gridcert.algebra.system import HybridSystem
 from gridcert.model.functions import Replaced
 from gridcert.model.layout import all_states
@@ -50,7 +51,7 @@ class FunctionChecks:
 
     def hidden_parameters(self, reading: Reading) -> Iterator[tuple[str, KeyedError]]:
         """Each parameter in whose place a function has a value of its own that can differ."""
-        middles = self._system.parameters_at([0.5] * len(self._system.ranges))
+        middles = parameters_at(self._system, [0.5] * len(self._system.ranges))
         values = Function(self._values, self._system.parameters).at(np.array([*middles.values()]))
         stated = dict(zip(self._parameters, values.tolist(), strict=True))
         for each in self._replaced:

@@ -22,6 +22,7 @@ from gridcert.support.budget import Budget
 _SAMPLES = 10_000  # of the typed region, which give a share to a few tenths of a per cent
 _FEWEST_SAMPLES = 100  # with fewer, no share is given
 _MOST_DRAWS = 1_000_000
+_ROUNDING = 2e-13  # of half a range: the prover cannot tell a thinner part from none
 _CELLS = 50_000  # to show that a guard leaves out nothing, or else it is reported
 
 
@@ -86,7 +87,7 @@ class _Typed:
         """Its value a tiny step down its slope. So an edge on a guard leaves out nothing."""
         domain = self._mapping.domain
         offsets, widths = offsets_of(domain, SHARES[0])
-        steps = 2 * offsets / widths
+        steps = np.maximum(2 * offsets / widths, _ROUNDING)
         points = self.points if len(self.points) else domain.spread(_SAMPLES)
         slopes = np.nan_to_num(Function(level.gradient, domain.coordinates)(points)) * steps
         weights = (steps / max(np.abs(slopes).max(), 1e-300)).tolist()

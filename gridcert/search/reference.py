@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.kinds import coordinate_map
@@ -74,8 +75,8 @@ def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Bu
     """Prefers a cycle that lies in the boxes, if there are any."""
     reference, maps = Reference(), [coordinate_map(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
-        parameters = system.parameters_at(((fractions + 1) / 2).tolist())
-        fixed, found, error = system.at(parameters), None, None
+        parameters = parameters_at(system, ((fractions + 1) / 2).tolist())
+        fixed, found, error = with_fixed_ranges(system, parameters), None, None
         nearest = min(
             reference.cycles, key=lambda each: abs(each[0] - fractions).sum(), default=None
         )

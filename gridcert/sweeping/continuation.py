@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.model.config import read_problem
 from gridcert.model.layout import all_states
@@ -78,7 +79,7 @@ def _settle(
 
 def _step(config: Config, values: Values, here: _Foothold, budget: Budget) -> _Foothold | None:
     try:
-        system = read_problem(config, values).system.at()
+        system = with_fixed_ranges(read_problem(config, values).system)
     except InputError:
         return None
     return _settle(system, values, here, budget)
@@ -134,7 +135,9 @@ class _Routes:
                 self._reached[waypoint] = (
                     _walk(self._config, here, values, budget)
                     if here
-                    else _settle(read_problem(self._config).system.at(), values, None, budget)
+                    else _settle(
+                        with_fixed_ranges(read_problem(self._config).system), values, None, budget
+                    )
                 )
             here = self._reached[waypoint]
             if here is None or here.values != values:
@@ -165,7 +168,7 @@ def follow_start(config: Config, point: Point, budget: Budget) -> dict[str, Any]
     if here and kept and here.values != movable:
         here = _walk(target.config, here, movable, budget)
     elif here:
-        here = _settle(target.system.at(), movable, here, budget)
+        here = _settle(with_fixed_ranges(target.system), movable, here, budget)
     if here is None or here.values != movable:
         return {}
     removed = {f"modes.{mode.name}.region.start": None for mode in target.system.modes}

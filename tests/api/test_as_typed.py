@@ -36,6 +36,15 @@ MISSES_THE_CYCLE = {
     "a plain edge on a vast state that has a guard": decaying(
         (-1e12, 1e12), ["0.5 <= y <= 1e11"], jumps=[{"guard": "y - 5e11", "reset": [0, 1e10]}]
     ),
+    **{
+        f"the small bound {low} of a vast state that has a guard": decaying(
+            (low, 1e12),
+            ["y <= 1e11"],
+            flow=f"{low - 0.5} - y",
+            jumps=[{"guard": "y - 5e11", "reset": [0, 1e10]}],
+        )
+        for low in (0, 0.5)
+    },
     "an edge with no gradient": decaying((-1, 1), ["(y - 0.003)^3 > 0"]),
     "an empty region": decaying((-1, 1), ["y > 1e-9", "y < -1e-9"], start=[0, 0]),
     "a region thinner than the widening": decaying((-1, 1), ["1e-7 < y < 2e-7"], start=[0, 0]),
@@ -63,10 +72,20 @@ HOLDS_THE_CYCLE = {
     ),
 }
 HOLDS_THE_CYCLE["a sharp corner"]["jumps"][0]["reset"] = [0, "y / 4"]
-HOLDS_THE_CYCLE["a huge state on its guard"] = {
+HOLDS_THE_CYCLE["a vast state that rises to its guard"] = {
     "system": {"states": ["x", "y"], "flow": ["1e12", "-y"]},
     "jumps": [{"guard": "x - pi * 1e12", "reset": [0, "y"]}],
     "region": {"bounds": {"x": [0, "pi * 1e12"], "y": [-1, 1]}},
+}
+HOLDS_THE_CYCLE["a vast state that falls to its guard"] = {
+    "system": {"states": ["x", "y"], "flow": ["-1e12", "-y"]},
+    "jumps": [{"guard": "-x", "reset": ["pi * 1e12", "y"]}],
+    "region": {"bounds": {"x": [0, "pi * 1e12"], "y": [-1, 1]}},
+}
+HOLDS_THE_CYCLE["a huge state that wraps round"] = {
+    "system": {"states": ["x", "y"], "flow": ["1e12", "-y"]},
+    "jumps": [{"guard": "x - pi * 1e12", "reset": ["x - 2 * pi * 1e12", "y"]}],
+    "region": {"bounds": {"x": ["-pi * 1e12", "pi * 1e12"], "y": [-1, 1]}},
 }
 HOLDS_THE_CYCLE["a curved edge on its guard, in large units"] = {
     "system": {"states": ["x", "y"], "flow": ["1e5", "-y"]},

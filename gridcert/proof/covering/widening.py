@@ -66,7 +66,7 @@ class Widening:
         least, most = _lower(models), np.array([upper_bound(each) for each in models])
         widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
         half = np.split(most, 4)[3]
-        allowed = tolerances(widths, np.maximum(low, high), self._coarse) * (1 - 8 * EPSILON)
+        allowed = tolerances(widths, low * self._coarse[:, None], high) * (1 - 8 * EPSILON)
         return allowed / half, self._padding / half
 
     def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gridcert.algebra.expression import ZERO, Expr, substitute, variable
+from gridcert.algebra.expression import ZERO, Expr, as_expr, substitute, variable
 from gridcert.algebra.matrices import objects
 from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.statement.domain import Domain, Exit, Guard, Level, Region, TypedRegion
 from gridcert.proof.statement.goal import Goal, positive
-from gridcert.proof.statement.tolerance import TOLERANCE, crosses_a_guard
+from gridcert.proof.statement.tolerance import TOLERANCE
 from gridcert.support.arrays import Array
 
 
@@ -97,6 +97,10 @@ class BoxDomain(Domain):
     def face_name(self, axis: int, side: int) -> str:
         return f"the {'upper' if side > 0 else 'lower'} bound of {self.mode.states[axis]}"
 
+    def on_face(self, parts: Sequence[Expr], axis: int, side: int) -> Sequence[Expr]:
+        """The bound is exact here, so Arb can tell it from a guard however large the state is."""
+        return substitute(parts, {self.coordinates[axis]: as_expr(side)})
+
     @cached_property
     def edges(self) -> list[Level]:
         box, y = self.region, self.coordinates
@@ -115,7 +119,7 @@ class BoxDomain(Domain):
         typed = [*(x - objects(low)), *(objects(high) - x), *(w.value for w in self.mode.where)]
         levels, ends = [self.level("", each) for each in typed], [*map(self.express, (low, high))]
         sizes = np.stack([ends[1] - ends[0], *ends, self.chart.half])
-        coarse = crosses_a_guard(self.system, box.mode) & (np.array(box.padding) > TOLERANCE)
+        coarse = np.array(box.padding) > TOLERANCE
         deficits = (*box.padding, *box.padding, *box.loosening)
         yield TypedRegion(levels, deficits, box.padding, sizes, coarse)
         # Huge bounds are no reason for a `where` to move far.

@@ -96,7 +96,9 @@ def inflow(domain: Domain) -> Iterator[Claim]:
         for side in (-1, 1):
             face = domain.face(axis, side)
             goals = [positive("inflow", face.name, face.rate)]
-            yield replace(on_region("inflow", face.name, domain, goals=goals), face=(axis, side))
+            claim = on_region("inflow", face.name, domain, goals=goals)
+            excuses = tuple(tuple(domain.on_face(each, axis, side)) for each in claim.excuses)
+            yield replace(claim, excuses=excuses, face=(axis, side))
     for edge in domain.edges:
         goals = [positive("inflow", edge.name, edge.rate)]
         yield on_region("inflow", edge.name, domain, [edge.value], goals=goals)

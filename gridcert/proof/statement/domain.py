@@ -179,6 +179,10 @@ class Domain(ABC):
     def face_margins(self, exit: Exit) -> list[tuple[str, Expr]]:
         """For a jump into this domain: what is positive where it lands inside the faces."""
 
+    def on_face(self, parts: Sequence[Expr], axis: int, side: int) -> Sequence[Expr]:
+        """Expressions that equal these where `y[axis] = side`."""
+        return parts
+
     def own_face_margins(self) -> list[Expr]:
         """The same at a point of this domain, in the form that a reset may carry over."""
         return []

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridcert.algebra.expression import Expr
+from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.proof.statement.claim import on_region
@@ -38,8 +39,8 @@ class Scene:
         self.certificate, self.contents = certificate, contents_of(certificate)
         self.fractions = self.contents.fractions(parameters)
         ranged = self.contents.problem.system
-        self.parameters = ranged.parameters_at(((self.fractions + 1) / 2).tolist())
-        self.system = ranged.at(self.parameters)
+        self.parameters = parameters_at(ranged, ((self.fractions + 1) / 2).tolist())
+        self.system = with_fixed_ranges(ranged, self.parameters)
         self._known_cycle = cycle if cycle and cycle.parameters == self.parameters else None
 
     @property

@@ -71,9 +71,9 @@ def shadowed_jump(reset):
     return strip(reset=reset, other=jump("x - 0.5"))
 
 
-def far_guard(height=1):
-    """x runs up to a guard at 1e9. The guard reads y too, but does not lie between its bounds."""
-    return strip(dx="1e9", guard="x / 1e9 - 0.99 + y / 1e12", x=(0, 1e9), y=(-height, height))
+def far_guard(low=-2e9):
+    """x runs up to a guard near 1e9."""
+    return strip(dx="1e9", guard="x / 1e9 - 0.99", x=(low, 1e9))
 
 
 def padded(case, *padding):
@@ -260,7 +260,7 @@ TWINS = {
         "share_of_range": (lambda k: replace(strip(y=(-0.01, 0.01)), padding=k), 1.9e-7, 2.1e-7),
         "huge_range": (lambda k: replace(strip(x=(-1e3, 1), y=(-1e6, 1e6)), padding=k), 9e-6, 2e-5),
         "huge_state": (lambda k: padded(far_guard(), k, 1e-9), 9e-3, 1.1e-2),
-        "huge_state_without_guard": (lambda k: padded(far_guard(1e9), 1e-3, k), 9e-6, 2e-5),
+        "huge_state_with_small_bound": (lambda k: padded(far_guard(-0.5), k, 1e-9), 9e-6, 2e-5),
         "loosening": (lambda k: loosened(k, "y <= 0.5"), 0.9e-5, 1.1e-5),
         "flat_edge": (lambda k: loosened(k, "y / 1000 <= 0.0005"), 0.9e-8, 1.1e-8),
         "steep_edge": (lambda k: loosened(k, "1000 * y <= 500"), 0.9e-2, 1.1e-2),

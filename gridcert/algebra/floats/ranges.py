@@ -1,0 +1,38 @@
+"""A system at one value of its uncertain parameters, for simulation and figures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gridcert.algebra.constants import to_float
+from gridcert.algebra.expression import Expr, number, substitute, variable
+from gridcert.algebra.system import HybridSystem, Inequality, Phase, Transition
+
+
+def parameters_at(system: HybridSystem, fractions: Sequence[float]) -> dict[str, float]:
+    """Each range's value, at a fraction of the way from its low end to its high end."""
+    return {
+        each.name: (1 - fraction) * to_float(each.low) + fraction * to_float(each.high)
+        for each, fraction in zip(system.ranges, fractions, strict=True)
+    }
+
+
+def with_fixed_ranges(
+    system: HybridSystem, parameters: Mapping[str, float] | None = None
+) -> HybridSystem:
+    """The system with every range at the value given, or else at its middle."""
+    if not system.ranges:
+        return system
+    chosen = parameters_at(system, [0.5] * len(system.ranges)) | dict(parameters or {})
+    values = {variable(name): number(value) for name, value in chosen.items()}
+
+    def fix(part: Any) -> Any:
+        if isinstance(part, Expr):
+            return substitute([part], values)[0]
+        if isinstance(part, tuple):
+            return tuple(map(fix, part))
+        if isinstance(part, Phase | Transition | Inequality):
+            return replace(part, **{key: fix(value) for key, value in vars(part).items()})
+        return part
+
+    return replace(system, modes=fix(system.modes), jumps=fix(system.jumps), ranges=())
