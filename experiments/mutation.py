@@ -25,6 +25,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 SECONDS_FOR_ONE = 300
 PRELOADED = ["pytest", "numpy", "scipy.sparse.csgraph", "scipy.spatial", "flint", "jax", "tqdm"]
+PRELOADED += ["llvmlite.binding", "llvmlite.ir"]
 # A fork server saves each mutant the import of these libraries. It never imports gridcert.
 _START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"
 NO_TEST_MATCHED = 5  # pytest's exit code
@@ -130,6 +131,7 @@ def main(out: Path, words: Sequence[str] = ()) -> int:
     if _START_METHOD == "forkserver":
         multiprocessing.set_forkserver_preload(PRELOADED)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        os.environ["XDG_CACHE_HOME"] = str(Path(folder) / "cache")  # for the mutants' kernels
         original = copy_of(ROOT, Path(folder).resolve())
         if failure := first_failure(original):
             raise RuntimeError(f"a test fails with no mutation: {failure}")

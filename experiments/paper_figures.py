@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import gridcert
 from experiments.record import CONFIGS, config_of, save_picture, write_page
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.report.drawing import style
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import mesh

@@ -6,7 +6,7 @@ from pathlib import Path
 import gridcert
 
 PACKAGE = Path(gridcert.__file__).parent
-UNTRUSTED = {"steering", "floats"}
+UNTRUSTED = {"steering", "floats", "guesses"}
 
 
 def test_every_trusted_file_is_listed_with_its_lines():

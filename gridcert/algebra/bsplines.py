@@ -28,9 +28,3 @@ def _piece_basis() -> Array:
 
 
 PIECE_BASIS = _piece_basis()
-
-
-def locate(first: Array, pieces: int) -> tuple[Array, Array]:
-    """Each value's piece, and that piece's middle. The end pieces extend beyond the cube."""
-    piece = np.clip(np.nan_to_num((first + 1) * (pieces / 2)), 0, pieces - 1).astype(int)
-    return piece, (2 * piece + 1) / pieces - 1

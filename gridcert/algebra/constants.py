@@ -70,10 +70,3 @@ def enclose_constant(constant: Expr) -> tuple[float, float]:
         for current in walk([constant]):
             balls[current] = apply_to_balls(current, [balls[arg] for arg in current.args])
     return ball_to_floats(balls[constant])
-
-
-def to_float(constant: Expr) -> float:
-    """The constant as a double: NaN if undefined, infinite if too large."""
-    if constant.op == "number" and constant.data.numerator.bit_length() < 1000:
-        return float(constant.data)
-    return enclose_constant(constant)[0]

@@ -1,10 +1,10 @@
-"""Sets of monomials, with the index tables that differentiate and shift polynomials in them."""
+"""Sets of monomials, with the index tables that differentiate polynomials in them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,19 +54,6 @@ class Monomials:
             factors = [math.prod(map(math.perm, each, order)) for each in kept.tolist()]
             self._derivatives[order] = rows, np.array(lowered, int), np.array(factors, float)
         return self._derivatives[order]
-
-    @cached_property
-    def products(self) -> tuple[Array, Array]:
-        """For each pair of monomials: the row of their product, and its binomial coefficient.
-
-        The coefficient is 0 where the product is not in the set.
-        """
-        rows, binomials = np.zeros((len(self), len(self)), int), np.zeros((len(self), len(self)))
-        for order, first in self.index.items():
-            multiples, rest, factors = self.derivative(order)
-            rows[first, rest] = multiples
-            binomials[first, rest] = factors / math.prod(map(math.factorial, order))
-        return rows, binomials
 
 
 def unit(dimension: int, *axes: int) -> Exponent:

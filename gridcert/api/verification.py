@@ -11,6 +11,7 @@ from gridcert.api.stored_run import Source, certificate_of
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
 from gridcert.certificates.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
 from gridcert.proof.check import Outcome, check
+from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.box import Box
 from gridcert.results import advice
@@ -45,6 +46,7 @@ def verify(
             f"the time limit must be a positive number of seconds, not {time_limit!r}."
         )
     claimed = as_saved(certificate_of(certificate, "verify"))
+    load_in_background()
     budget = Budget(time_limit, progress, jobs or available_cores())
     provers = Provers(budget)
     with one_thread_each():

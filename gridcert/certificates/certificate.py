@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.certificates import stored
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.certificates.kinds import coordinate_map, store_region

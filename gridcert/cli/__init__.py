@@ -7,6 +7,7 @@ import traceback
 import click
 
 from gridcert.cli import certify, export, init, plot, simulate, sweep, verify
+from gridcert.support.collector import collect_rarely
 from gridcert.support.errors import InputError
 from gridcert.version import VERSION
 
@@ -70,4 +71,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Greek name must not crash an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
+    collect_rarely()
     sys.exit(run())

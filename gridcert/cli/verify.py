@@ -19,6 +19,7 @@ from gridcert.cli import common
     metavar="SECONDS",
     help="Give up after this long.",
 )
+@common.notices()
 def command(certificate: Path, as_json: bool, jobs: int | None, time_limit: float) -> int:
     """Prove a saved CERTIFICATE again, from that file alone.
 

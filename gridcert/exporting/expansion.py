@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import Expr, walk
+from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.monomials import Exponent
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.io import savemat
 
 from gridcert.algebra.bsplines import ORDER, PIECE_BASIS
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import Expr, substitute, variable
+from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.spline import Spline
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.coordinates import CoordinateMap

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import Expr, variable
-from gridcert.algebra.floats.function import Function
+from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.system import HybridSystem, Inequality, Phase, Transition
 from gridcert.model.mistakes import Key, KeyedError, suggestion
 from gridcert.model.modes import ModeTable, jump_end, mode_tables

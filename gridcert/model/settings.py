@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.model.mistakes import Key, KeyedError, quoted, suggestion
 from gridcert.model.problem import Settings
 from gridcert.model.scope import Scope

@@ -6,7 +6,7 @@ from decimal import Context
 from fractions import Fraction
 from typing import Any
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.model.inline import write_inline
 from gridcert.model.literals import decimal_text
 from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, suggestion

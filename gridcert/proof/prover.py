@@ -1,7 +1,6 @@
 """Each hypothesis of the theorem, proved on every domain."""
 
 import math
-import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
 from functools import wraps
@@ -13,7 +12,6 @@ from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.covering.connected import prove_behind_guards, prove_connected
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.covering.widening import Widening
-from gridcert.proof.covering.workers import Workers
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Region, build_domains, check_layout
@@ -45,8 +43,6 @@ class Prover:
     def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
         self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
         self._answers: dict[_Hypothesis, Unproved | None] = {}
-        self._workers = Workers(budget.jobs)
-        weakref.finalize(self, self._workers.close)
 
     @_once
     def defined(self) -> Unproved | None:
@@ -119,7 +115,7 @@ class Prover:
             for claim in claims(domain):
                 cover = Cover(claim, self.budget, cells)
                 try:
-                    if unproved := cover.run(self._workers):
+                    if unproved := cover.run():
                         return unproved
                 finally:
                     self.cells += cover.visited

@@ -43,14 +43,14 @@ class Site:
         return annihilator(self.field)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FlowSamples:
     site: Site
     A: Array
     remoteness: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class JumpSamples:
     exit: Exit
     before: Site

@@ -9,6 +9,7 @@ import numpy as np
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.widening import notes_on_padding
 from gridcert.model.problem import Problem
+from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
@@ -33,6 +34,7 @@ _OUTSIDE = "The simulated cycle does not stay within the region."
 
 
 def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | None) -> ResultData:
+    load_in_background()
     system, settings = problem.system, problem.settings
     budget = Budget(settings.time_limit, progress, jobs or available_cores())
     solver, reference, steps = Solver(settings.solver, budget), Reference(), list[Step]()

@@ -81,6 +81,10 @@ class Trial:
 
     def on_samples(self, group: Conditions) -> Unproved | None:
         self.task.budget.check()
+        return self.first_fault(group)
+
+    def first_fault(self, group: Conditions) -> Unproved | None:
+        """On the samples, even when time is up."""
         seen = group, self.samples
         if seen not in self._on_samples:
             found = (grid.check(each(grid.domain)) for grid in self.grids for each in group)

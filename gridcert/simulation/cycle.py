@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.system import HybridSystem
 from gridcert.simulation import tuning
 from gridcert.simulation.polish import once_round, polished

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.model.config import read_problem

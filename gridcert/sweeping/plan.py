@@ -11,7 +11,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.model.layout import all_states
 from gridcert.model.literals import NUMBER
 from gridcert.model.problem import Problem

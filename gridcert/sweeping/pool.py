@@ -5,6 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Protocol
 
+from gridcert.proof.kernel.machine import machine
 from gridcert.sweeping.processes import Processes
 from gridcert.sweeping.task import Outcome, Task
 
@@ -29,6 +30,7 @@ class LocalPool:
     has_workers = True
 
     def __init__(self, jobs: int) -> None:
+        machine()  # on a first run, it is compiled here and not by every worker
         self._jobs, self._processes, self._threads = jobs, Processes(), ThreadPoolExecutor(jobs)
 
     def capacity(self) -> int:

@@ -7,10 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb, ctx, fmpq
+from on_kernel import given, known
 
 from gridcert.algebra import expression
-from gridcert.proof.enclosure.evaluation import Enclosure
-from gridcert.proof.enclosure.taylor import Taylor
+from gridcert.proof.enclosure import evaluation, taylor
 
 BITS = 2400  # enough to add the smallest double to the largest
 BINARY = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
@@ -78,13 +78,19 @@ def coordinates(dimension):
     return [expression.variable(k) for k in range(dimension)]
 
 
+def on_cells(centres, radii, order):
+    return taylor.space(centres.shape[1], order).coordinates(given(centres.T), given(radii.T))
+
+
 def enclose(outputs, centres, radii, order):
-    with np.errstate(all="ignore"):
-        return Enclosure(outputs, coordinates(centres.shape[1]), order)(centres, radii)
+    """With arrays for all the cells, even if an output is a constant."""
+    cell = on_cells(centres, radii, order)
+    models = evaluation.enclose(outputs, coordinates(len(cell)), cell)
+    return [known(each, len(centres)) for each in models]
 
 
 def is_finite(model):
-    return np.isfinite(model.size + model.remainder)
+    return np.isfinite(known(model).magnitude)
 
 
 def probes(dimension):
@@ -99,20 +105,22 @@ def probes(dimension):
 
 def polynomial_at(model, cell, t):
     terms = zip(
-        model.coefficients[:, cell].tolist(), model.space.terms.exponents.tolist(), strict=False
+        known(model).coefficients[:, cell].tolist(),
+        model.space.terms.exponents.tolist(),
+        strict=False,
     )
     return sum(Fraction(c) * math.prod(map(pow, t, powers)) for c, powers in terms if c)
 
 
-def assert_holds(model, truth):
+def assert_holds(model, truth, among=True):
     """`truth(cell, t)` must be defined and within the remainder. Counts the finite cells."""
-    cells = np.flatnonzero(is_finite(model)).tolist()
+    cells = np.flatnonzero(is_finite(model) & among).tolist()
     with ctx.workprec(BITS):
         for cell, t in itertools.product(cells, probes(model.space.dimension)):
             true = truth(cell, t)
             true = true if isinstance(true, arb) else ball(true)
             error = abs(true - ball(polynomial_at(model, cell, t)))
-            assert error <= ball(model.remainder[cell]), (cell, t, error.str(5))
+            assert error <= ball(known(model).remainder[cell]), (cell, t, error.str(5))
     return len(cells)
 
 
@@ -121,8 +129,8 @@ def point_in(centres, radii, cell, t):
     return [Fraction(centre) + Fraction(radius) * each for centre, radius, each in rows]
 
 
-def assert_encloses(model, centres, radii, function):
-    return assert_holds(model, lambda cell, t: function(point_in(centres, radii, cell, t)))
+def assert_encloses(model, centres, radii, function, among=True):
+    return assert_holds(model, lambda c, t: function(point_in(centres, radii, c, t)), among)
 
 
 def check_formula(tree, centres, radii, order):
@@ -132,14 +140,12 @@ def check_formula(tree, centres, radii, order):
 
 def model_of(space, coefficients, remainder=0.0):
     coefficients = np.array(coefficients, dtype=float).reshape(len(coefficients), -1)
-    return Taylor(
-        space, coefficients, np.zeros((1 + space.dimension, coefficients.shape[1])), remainder
-    )
+    return space.model(given(coefficients), None, given(remainder))
 
 
 def member(model, cell, t, side):
     """The value of the function that runs along one side of the model's band."""
-    return polynomial_at(model, cell, t) + side * Fraction(model.remainder[cell])
+    return polynomial_at(model, cell, t) + side * Fraction(known(model).remainder[cell])
 
 
 def _de_boor(controls, first, order):

@@ -16,9 +16,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import number, variable
-from gridcert.algebra.floats.function import Function
+from gridcert.algebra.floats.function import Function, to_float
 from gridcert.model.config import expand_sweep, parse_overrides, read_problem
 from gridcert.model.problem import Settings
 from gridcert.model.schema import Config, Jump, Region, Search, System, keys_of

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from systems import FIXTURES
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.floats.function import to_float
 from gridcert.cli import run
 from gridcert.model.config import read_problem
 from gridcert.model.scope import Scope

@@ -7,11 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
+from gridcert.algebra.constants import enclose_constant
 from gridcert.algebra.expression import ARITHMETIC, FUNCTIONS, Expr
 from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.program import flatten
 from gridcert.support.arrays import Array
+
+
+def to_float(constant: Expr) -> float:
+    """The constant as a double: NaN if undefined, infinite if too large."""
+    if constant.op == "number" and constant.data.numerator.bit_length() < 1000:
+        return float(constant.data)
+    return enclose_constant(constant)[0]
 
 
 def _columns(values: Sequence[Any]) -> Array:

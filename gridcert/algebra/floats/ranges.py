@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import Expr, number, substitute, variable
+from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.system import HybridSystem, Inequality, Phase, Transition
 
 

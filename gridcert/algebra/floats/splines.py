@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from gridcert.algebra.bsplines import ORDER, PIECE_BASIS, locate
+from gridcert.algebra.bsplines import ORDER, PIECE_BASIS
 from gridcert.algebra.monomials import Exponent, Monomials, unit
 from gridcert.support.arrays import Array
 
@@ -28,11 +29,17 @@ class Table(Protocol):
     def split(self, order: Exponent) -> tuple[int, Exponent]: ...
 
 
+def _locate(first: Array, pieces: int) -> tuple[Array, Array]:
+    """Each value's piece, and that piece's middle. The end pieces extend beyond the cube."""
+    piece = np.clip(np.nan_to_num((first + 1) * (pieces / 2)), 0, pieces - 1).astype(int)
+    return piece, (2 * piece + 1) / pieces - 1
+
+
 def control_weights(first: Array, pieces: int, derivative: int = 0) -> csr_array:
     """(N,) -> (N, pieces + ORDER): the B-splines, or a derivative of them."""
     from scipy.sparse import csr_array  # reading a config must not wait for SciPy
 
-    piece, middle = locate(first, pieces)
+    piece, middle = _locate(first, pieces)
     basis = np.polynomial.polynomial.polyder(PIECE_BASIS.T, derivative, scl=pieces)
     values = np.vander((first - middle) * pieces, len(basis), increasing=True) @ basis
     columns, starts = piece[:, None] + np.arange(ORDER + 1), (ORDER + 1) * np.arange(len(first) + 1)
@@ -65,12 +72,13 @@ class SplineValues:
             spline = self._spline
             on_pieces, on_monomials = spline.split(order)
             rows, lowered, factors = spline.terms.derivative(on_monomials)
-            basis = np.zeros_like(self._monomials)
-            basis[rows] = self._monomials[lowered] * factors[:, None]
+            basis = (self._monomials[lowered] * factors[:, None]).T
             if spline.piecewise:
-                self._results[order] = (basis.T[:, None] @ self._blend(on_pieces))[:, 0]
+                whole = len(rows) == len(spline.terms)  # which saves a copy
+                table = self._blend(on_pieces)[:, slice(None) if whole else rows]
+                self._results[order] = np.einsum("nt,nto->no", basis, table)
             else:
-                self._results[order] = basis.T @ spline.coefficients[0]
+                self._results[order] = basis @ spline.coefficients[0, rows]
         return self._results[order]
 
     def _blend(self, derivative: int) -> Array:
@@ -82,6 +90,9 @@ class SplineValues:
 
 def invert(matrices: Array) -> Array:
     """Inverses of (N, n, n) matrices; NaN for those that have none."""
+    with suppress(np.linalg.LinAlgError):  # nearly always, all of them have one
+        if np.isfinite(matrices).all():
+            return np.linalg.inv(matrices)
     with np.errstate(all="ignore"):
         sign, size = np.linalg.slogdet(matrices)
     usable = ((sign != 0) & np.isfinite(size))[:, None, None]

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import Expr
-from gridcert.algebra.floats.function import Function
+from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.system import HybridSystem, Phase
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridcert.algebra.constants import to_float
 from gridcert.algebra.expression import ARITHMETIC, Expr, walk
+from gridcert.algebra.floats.function import to_float
 from gridcert.support.arrays import Array
 
 # The error of one step. JAX's own order of operations and its functions take far more than an ulp.

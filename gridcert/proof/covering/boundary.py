@@ -11,15 +11,13 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.covering.subdivision import unsettled_places
 from gridcert.proof.enclosure.cells import Cells
-from gridcert.proof.enclosure.evaluation import Enclosure
-from gridcert.proof.enclosure.signs import lower_bound, upper_bound
-from gridcert.proof.enclosure.taylor import Taylor, combine
+from gridcert.proof.enclosure.evaluation import Enclosure, Gradients
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.steering.proposals import typical_sizes
 from gridcert.proof.steering.splits import blame_of_parts
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
-from gridcert.support.guesses.directions import ascent
+from gridcert.support.guesses.ascent import ascent
 
 
 class Boundary:
@@ -41,7 +39,7 @@ class Boundary:
             parts.extend(-condition for condition in exit.guard.conditions)
         self._values = Function(parts, domain.coordinates)
         self._parts = Enclosure(parts, domain.coordinates, 2)
-        self._gradients = Enclosure(list(np.concatenate(gradients)), domain.coordinates, 1)
+        self._gradients = Gradients(gradients, domain.coordinates, 1)
         self._smooth = len(gradients)
         # Any positive scales give a valid m. Powers of two apply exactly.
         sizes = typical_sizes(domain, parts, gradients)
@@ -54,16 +52,14 @@ class Boundary:
         """m, in floating point."""
         return self._combined(self._values(points).T * self._scales).min(axis=0)
 
-    def _scaled(self, models: list[Taylor]) -> tuple[Array, Array]:
-        low, high = [lower_bound(each) for each in models], [upper_bound(each) for each in models]
-        return np.array(low) * self._scales, np.array(high) * self._scales
-
     def bounds(self, cells: Cells) -> tuple[Array, Array]:
         """(constraints, N) twice: bounds on each. Those of the exits come last."""
         self.visited += len(cells)
+        parts = self._parts(cells)
         with np.errstate(all="ignore"):
-            low, high = self._scaled(self._parts(cells.centres, cells.radii))
-        return self._combined(low), self._combined(high)
+            return self._combined(parts.low * self._scales), self._combined(
+                parts.high * self._scales
+            )
 
     def maxima(
         self, budget: Budget, skip: Callable[[Cells], Array] | None = None
@@ -88,8 +84,8 @@ class Boundary:
 
     def _classify(self, cells: Cells) -> tuple[Array, Array, Array]:
         """Cells outside K or where m has no peak; cells inside K; and what to split."""
-        models = self._parts(cells.centres, cells.radii)
-        low, high = self._scaled(models)
+        parts = self._parts(cells)
+        low, high = parts.low * self._scales, parts.high * self._scales
         lows, highs = self._combined(low), self._combined(high)
         deciding = np.zeros(low.shape, bool)  # the parts that may equal m somewhere in the cell
         for group, least in zip(self.groups, lows, strict=True):
@@ -98,16 +94,11 @@ class Boundary:
             cells, deciding[: self._smooth]
         )
         outside, inside = highs.min(axis=0) < 0, lows.min(axis=0) > 0
-        return outside | rising, inside, blame_of_parts(models, self._scales * deciding)
+        return outside | rising, inside, blame_of_parts(parts.widths, self._scales * deciding)
 
     def _ascend(self, cells: Cells, deciding: Array) -> Array:
         """Whether one direction raises every deciding part, all over the cell."""
-        size = self.domain.size
-        models = self._gradients(cells.centres, cells.radii)
-        normals = np.array([model.centre for model in models]).reshape(-1, size, len(cells))
-        direction = ascent(normals, deciding)
-        rising = np.ones(len(cells), bool)
-        for index, mask in enumerate(deciding):
-            (slope,) = combine(direction[None], models[index * size : (index + 1) * size])
-            rising &= ~mask | (lower_bound(slope) > 0)
-        return rising
+        direction = ascent(self._gradients.normals(cells), deciding)
+        return np.asarray(
+            (~deciding | (self._gradients.least_along(cells, direction) > 0)).all(axis=0)
+        )

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.enclosure.cells import Cells, hull
 from gridcert.proof.enclosure.evaluation import Enclosure
-from gridcert.proof.enclosure.signs import lower_bound, upper_bound
 from gridcert.proof.statement.domain import Exit
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.proof.steering import proposals
@@ -57,18 +56,15 @@ def shown_jumps(source: Boundary, target: Boundary, exit: Exit, count: int) -> t
         before, beyond = proposals.across_guard(domain, source.height, exit, count)
         if not len(before):
             return before, np.empty((0, exit.target.dimension))
-        guard, at_point, path = Enclosure([level.value], y, 1), 0 * before, hull(before, beyond)
-        shown = upper_bound(guard(before, at_point)[0]) < 0
+        guard, path = Enclosure([level.value], y, 1), hull(before, beyond)
+        shown = guard(hull(before, before)).high[0] < 0
         shown &= _in_cube(before, beyond)
-        shown &= lower_bound(guard(beyond, at_point)[0]) > 0
-        for model in Enclosure(exit.guard.conditions, y, 1)(path.centres, path.radii):
-            shown &= lower_bound(model) > 0
+        shown &= guard(hull(beyond, beyond)).low[0] > 0
+        shown &= (Enclosure(exit.guard.conditions, y, 1)(path).low > 0).all(axis=0)
         own = [each is exit for each in domain.exits].index(True) - len(domain.exits)
         shown &= (np.delete(source.bounds(path)[0], own, axis=0) > 0).all(axis=0)
-        models = Enclosure(list(exit.landing), y, 1)(path.centres, path.radii)
-        landed = Cells(
-            *(np.stack([getattr(m, k) for m in models], 1) for k in ("centre", "deviation"))
-        )
+        landing = Enclosure(list(exit.landing), y, 1)(path)
+        landed = Cells(landing.centre.T, landing.deviation.T)
         shown &= target.bounds(landed)[0].min(axis=0) > 0
     return before[shown], landed.centres[shown]
 

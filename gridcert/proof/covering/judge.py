@@ -2,32 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.enclosure.evaluation import Enclosure
+from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.evaluation import enclose, on_cells
+from gridcert.proof.enclosure.guesses.directions import multiplier
 from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGoal
-from gridcert.proof.enclosure.signs import (
-    diagonalised,
-    is_dominant,
-    lower_bound,
-    lower_bound_within,
-    multiplier,
-    on_surface,
-    upper_bound,
-)
-from gridcert.proof.enclosure.taylor import Taylor
+from gridcert.proof.enclosure.signs import diagonalised, is_dominant, lower_bound_within, on_surface
+from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, upper_bound
+from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.kernel.rows import Operand, Rows, any_of, is_finite, product
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.steering.evidence import Evidence
-from gridcert.support.arrays import Array
+from gridcert.support.collector import collector_paused
 
 _ON_GUARDS = ("landing", "jump")
 _PRESSINGS = 2
-_BUFFER = 256  # so short that NumPy stops copying broadcast rows, which makes products quicker
 
 
 def _entries(goal: Goal) -> list[Expr]:
@@ -37,79 +31,71 @@ def _entries(goal: Goal) -> list[Expr]:
 
 
 class Judge:
-    def __init__(self, claim: Claim, order: int) -> None:
-        self.claim, self.order = claim, order
-        enclosure = partial(Enclosure, coordinates=claim.domain.coordinates, order=order)
-        self._constraints = enclosure([*claim.surfaces, *claim.inside])
-        excuses = [part for excuse in claim.excuses for part in excuse]
-        self._options = claim.options or ((),)
-        self._tests = cache(
-            lambda option: enclosure(
-                excuses + [entry for goal in self._options[option] for entry in _entries(goal)]
-            )
-        )
-        self._surface = enclosure(claim.surfaces) if claim.condition in _ON_GUARDS else None
-        self._preference = None
+    """One kernel finds the cells that the claim is about, and one for each option tests them."""
 
-        if len(self._options) > 1:
-            self._preference = Function(claim.preference, claim.domain.coordinates)
+    def __init__(self, claim: Claim, order: int, jobs: int = 1) -> None:
+        self.claim, self._jobs, y = claim, jobs, claim.domain.coordinates
+        self._cell = on_cells(len(y), order)
+        self._surfaces, self._inside, missed = self._locate()
+        self._missed, self._kernels = Kernel([missed]), dict[int, Kernel]()
+        self._preference = Function(claim.preference, y) if len(claim.options) > 1 else None
 
-    def __call__(self, centres: Array, radii: Array) -> Judgement:
-        count = len(centres)
-        result = Judgement(
-            np.zeros(count, bool), np.zeros(count, bool), np.full(count, -1), np.zeros(radii.shape)
-        )
-        with np.errstate(all="ignore"):
-            np.setbufsize(_BUFFER)  # until the block ends
-            surfaces, inside, missed = self._locate(centres, radii)
-            result.settled[missed] = True
-            choice = np.zeros(count, int)
-            if self._preference:
-                choice = np.nan_to_num(np.abs(self._preference(centres))).argmax(axis=1)
-            for option in np.unique(choice[~missed]).tolist():
-                cells = np.flatnonzero(~missed & (choice == option))
-                found = _Batch(
-                    [model.select(cells) for model in surfaces],
-                    [model.select(cells) for model in inside],
-                    iter(self._tests(option).of(self._coordinates(centres[cells], radii[cells]))),
-                ).judge(self.claim, self._options[option], radii[cells])
-                for name, values in vars(found).items():
-                    getattr(result, name)[cells] = values
-        return result
+    def __call__(self, cells: Cells) -> Judgement:
+        rows, result = cells.rows, np.zeros((3 + self.claim.domain.dimension, len(cells)))
+        missed = self._missed(rows, self._jobs)[0] == 1
+        result[0, missed], result[2] = 1, -1
+        choice = np.zeros(len(cells), int)
+        if self._preference:
+            choice = np.nan_to_num(np.abs(self._preference(cells.centres))).argmax(axis=1)
+        for option in np.unique(choice[~missed]).tolist():
+            chosen = np.flatnonzero(~missed & (choice == option))
+            if option not in self._kernels:
+                self._kernels[option] = self._tests(option)
+            result[:, chosen] = self._kernels[option](rows[:, chosen], self._jobs)
+        return Judgement(result[0] == 1, result[1] == 1, result[2].astype(int), result[3:].T)
 
-    def _coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
+    def _enclose(self, outputs: Sequence[Expr], coordinates: Sequence[Taylor]) -> list[Taylor]:
+        return enclose(outputs, self.claim.domain.coordinates, coordinates)
+
+    def _locate(self) -> tuple[list[Taylor], list[Taylor], Rows]:
+        """The constraints' models, and whether a cell holds no point that the claim is about."""
+        count, missed = len(self.claim.surfaces), []
+        models = self._enclose([*self.claim.surfaces, *self.claim.inside], self._cell)
+        for index, model in enumerate(models):
+            versions = [model, on_surface(model, models[0])] if count and index else [model]
+            missed += [upper_bound(version) < 0 for version in versions]
+            if index < count:
+                missed += [lower_bound(version) > 0 for version in versions]
+            else:
+                models[index] = versions[-1]
+        return models[:count], models[count:], any_of(missed)
+
+    def _coordinates(self) -> list[Taylor]:
         """Models of the coordinates. On a guard they are pressed flat, and valid only there.
 
         Off its guard a reset may land anywhere, and the cells would have to be wafer-thin.
         """
-        coordinates = self._constraints.coordinates(centres, radii)
-        if self._surface:
-            (level,) = self._surface.of(coordinates)
-            shares = [level.space.constant(multiplier(each, level)) for each in coordinates]
+        coordinates = self._cell
+        if self.claim.condition in _ON_GUARDS:
+            (level,) = self._surfaces
+            shares = [-multiplier(each, level) for each in coordinates]
             for step in range(_PRESSINGS if level.degree > 1 else 1):
-                level = self._surface.of(coordinates)[0] if step else level
-                coordinates = [
-                    y - level * share for y, share in zip(coordinates, shares, strict=True)
-                ]
+                level = self._enclose(self.claim.surfaces, coordinates)[0] if step else level
+                pairs = zip(coordinates, shares, strict=True)
+                coordinates = [combine([1.0, share], [y, level]) for y, share in pairs]
         return coordinates
 
-    def _locate(self, centres: Array, radii: Array) -> tuple[list[Taylor], list[Taylor], Array]:
-        """The constraints' models, and the cells that hold no point that the claim is about."""
-        models, count = self._constraints(centres, radii), len(self.claim.surfaces)
-        missed = np.zeros(len(centres), bool)
-        for index, model in enumerate(models):
-            versions = [model, on_surface(model, models[0])] if count and index else [model]
-            for version in versions:
-                missed |= upper_bound(version) < 0
-                if index < count:
-                    missed |= lower_bound(version) > 0
-            if index >= count:
-                models[index] = versions[-1]
-        return models[:count], models[count:], missed
+    def _tests(self, option: int) -> Kernel:
+        claim, goals = self.claim, self.claim.options[option] if self.claim.options else ()
+        outputs = [part for excuse in claim.excuses for part in excuse]
+        outputs += [entry for goal in goals for entry in _entries(goal)]
+        with collector_paused():
+            models = iter(self._enclose(outputs, self._coordinates()))
+            return Kernel(_Tests(self._surfaces, self._inside, models).judge(claim, goals))
 
 
 @dataclass
-class _Batch:
+class _Tests:
     surfaces: list[Taylor]
     inside: list[Taylor]
     models: Iterator[Taylor]  # the excuses' parts, then the goals' entries
@@ -118,19 +104,18 @@ class _Batch:
         model = next(self.models)
         return on_surface(model, self.surfaces[0]) if self.surfaces else model
 
-    def judge(self, claim: Claim, goals: Sequence[Goal], radii: Array) -> Judgement:
+    def judge(self, claim: Claim, goals: Sequence[Goal]) -> list[Operand]:
+        """The rows of a `Judgement`."""
         excuses = [[self._part(next(self.models)) for _ in excuse] for excuse in claim.excuses]
         tested = [self._test(goal) for goal in goals]
-        excused = np.zeros(len(radii), bool)
-        for excuse in excuses:
-            excused |= np.all([part.positive for part in excuse], axis=0)
-        met = np.all([goal.holds for goal in tested], axis=0) if claim.options else False
-        evidence = Evidence(claim.domain, radii, self.surfaces, self.inside, excuses, tested)
-        return Judgement(excused | met, *evidence.explain(excused, bool(claim.options)))
+        excused = any_of(product(part.positive for part in excuse) for excuse in excuses)
+        met = product(goal.holds for goal in tested) if claim.options else 0.0
+        evidence = Evidence(claim.domain, self.surfaces, self.inside, excuses, tested)
+        return [excused | met, *evidence.explain(excused, bool(claim.options))]
 
     def _part(self, model: Taylor) -> PartOfExcuse:
         positive, flat = lower_bound(model) > 0, None
-        if self.surfaces and not (positive | (upper_bound(model) < 0)).all():
+        if self.surfaces:
             flat = on_surface(model, self.surfaces[0])
             positive |= lower_bound_within(flat, self.inside) > 0
         return PartOfExcuse(positive, model, flat)
@@ -138,8 +123,7 @@ class _Batch:
     def _test(self, goal: Goal) -> TestedGoal:
         if goal.entries.ndim == 1:
             models = [next(self.models) for _ in goal.entries]
-            finite = np.isfinite(sum(model.size + model.remainder for model in models))
-            return TestedGoal(finite, vector=models)
+            return TestedGoal(product(is_finite(each.magnitude) for each in models), vector=models)
         lower = [[self._next() for _ in range(row + 1)] for row in range(len(goal.entries))]
         span = range(len(lower))
         matrix = diagonalised([[lower[max(i, j)][min(i, j)] for j in span] for i in span])

@@ -7,7 +7,6 @@ from contextlib import closing
 import numpy as np
 
 from gridcert.proof.covering.judge import Judge
-from gridcert.proof.covering.workers import Workers
 from gridcert.proof.enclosure.cells import Cells, first_cells, settles_all
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain
@@ -26,14 +25,15 @@ class Cover:
     def __init__(self, claim: Claim, budget: Budget, allowance: float = math.inf) -> None:
         self.claim, self.visited, self._budget, self._allowance = claim, 0, budget, allowance
 
-    def run(self, workers: Workers | None = None) -> Unproved | None:
+    def run(self) -> Unproved | None:
         """None if the claim is proved."""
-        claim, domain, workers = self.claim, self.claim.domain, workers or Workers(1)
-        judge = Judge(claim, taylor_order(claim))
-        batch = workers.jobs * batch_size(claim, judge.order)
+        claim, domain = self.claim, self.claim.domain
+        order = taylor_order(claim)
+        judge = Judge(claim, order, self._budget.jobs)
+        batch = batch_size(claim, order)
 
         def classify(cells: Cells) -> tuple[Array, Array, Array]:
-            judgement = workers.judge(judge, cells.centres, cells.radii)
+            judgement = judge(cells)
             self.visited += len(cells)
             watch.observe(cells, judgement)
             return judgement.settled, judgement.violated, benefit(cells, judgement.split)

@@ -10,9 +10,8 @@ import numpy as np
 from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.covering.subdivision import unsettled_places
 from gridcert.proof.enclosure.cells import Cells
-from gridcert.proof.enclosure.evaluation import Enclosure
-from gridcert.proof.enclosure.signs import lower_bound, upper_bound
-from gridcert.proof.enclosure.taylor import EPSILON, Taylor, combine
+from gridcert.proof.enclosure.evaluation import Enclosure, Gradients
+from gridcert.proof.kernel.instructions import EPSILON
 from gridcert.proof.statement.domain import Domain, TypedRegion
 from gridcert.proof.statement.tolerance import tolerances
 from gridcert.proof.statement.unproved import Unproved
@@ -20,7 +19,7 @@ from gridcert.proof.steering.proposals import beyond_reach
 from gridcert.proof.steering.splits import blame_of_edges
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
-from gridcert.support.guesses.directions import ascent
+from gridcert.support.guesses.ascent import ascent
 
 _STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for a sharp corner
 
@@ -33,8 +32,7 @@ class Widening:
         self._deficits = np.array(typed.deficits)[:, None]
         self._padding, self._coarse = np.array(typed.padding)[:, None], typed.coarse
         self._values = Enclosure([each.value for each in typed.levels], domain.coordinates, 2)
-        gradients = [part for each in typed.levels for part in each.gradient]
-        self._gradients = Enclosure(gradients, domain.coordinates, 2)
+        self._gradients = Gradients([each.gradient for each in typed.levels], domain.coordinates, 2)
         self._sizes = Enclosure(list(typed.sizes.flat), domain.coordinates, 2)
 
     def prove_tiny(self, budget: Budget) -> Unproved | None:
@@ -48,8 +46,8 @@ class Widening:
         """Cells that are settled; those that look hopeless; and what to split."""
         self.visited += len(cells)
         settled = self._boundary.bounds(cells)[1].min(axis=0) < 0
-        models = self._values(cells.centres, cells.radii)
-        crossed = ~(_lower(models) > 0)
+        values = self._values(cells)
+        crossed = ~(values.low > 0)
         settled |= ~(crossed & (self._deficits > 0)).any(axis=0)  # here K is as typed
         longest, padding = self._longest_steps(cells)
         for multiple in _STEPS:
@@ -58,12 +56,11 @@ class Widening:
                 steps = np.fmin(longest, multiple * padding)
                 settled[rest] = self._step_reaches_typed(cells[rest], steps[:, rest])
         hopeless = beyond_reach(self._values, self._boundary.height, cells, longest)
-        return settled, hopeless, blame_of_edges(models, crossed)
+        return settled, hopeless, blame_of_edges(values.widths, crossed)
 
     def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
         """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""
-        models = self._sizes(cells.centres, cells.radii)
-        least, most = _lower(models), np.array([upper_bound(each) for each in models])
+        least, most, *_ = self._sizes(cells)
         widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
         half = np.split(most, 4)[3]
         allowed = tolerances(widths, low * self._coarse[:, None], high) * (1 - 8 * EPSILON)
@@ -76,15 +73,9 @@ class Widening:
         """
         size, reach = self.domain.size, cells.radii.copy()
         reach[:, :size] = (reach[:, :size] + steps.T) * (1 + 2 * EPSILON)
-        lowest = _lower(self._values(cells.centres, reach))
-        slopes = self._gradients(cells.centres, reach)
-        normals = np.array([each.centre for each in slopes]).reshape(-1, size, len(cells))
-        direction = ascent(normals * steps, lowest <= 0)
+        around = Cells(cells.centres, reach)
+        lowest = self._values(around).low
+        direction = ascent(self._gradients.normals(around) * steps, lowest <= 0)
         step = steps * np.clip(direction / (np.abs(direction).max(axis=0) + 1e-300), -1, 1)
-        gains = [combine(step[None], slopes[k : k + size])[0] for k in range(0, len(slopes), size)]
-        mended = np.isfinite(lowest) & (_lower(gains) > self._deficits)
+        mended = np.isfinite(lowest) & (self._gradients.least_along(around, step) > self._deficits)
         return np.asarray(((lowest > 0) | mended).all(axis=0))
-
-
-def _lower(models: list[Taylor]) -> Array:
-    return np.array([lower_bound(each) for each in models])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.proof.enclosure.taylor import EPSILON
+from gridcert.proof.kernel.instructions import EPSILON
 from gridcert.support.arrays import Array
 
 SMALLEST_RADIUS = 2.0**-40
@@ -27,6 +27,11 @@ class Cells:
 
     def __getitem__(self, which: Array | slice) -> Cells:
         return Cells(self.centres[which], self.radii[which])
+
+    @property
+    def rows(self) -> Array:
+        """(2 d, N), for a kernel."""
+        return np.vstack([self.centres.T, self.radii.T])
 
     def in_order(self) -> Cells:
         """Sorted along the first axis, which keeps those in one piece of a spline together."""

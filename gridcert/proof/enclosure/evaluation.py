@@ -2,21 +2,30 @@
 
 import operator
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from gridcert.algebra.constants import enclose_constant
-from gridcert.algebra.expression import ARITHMETIC, FUNCTIONS, Expr
+from gridcert.algebra.expression import ARITHMETIC, Expr
 from gridcert.algebra.program import Operations, flatten
 from gridcert.proof.enclosure import elementary
+from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.guesses import blame
 from gridcert.proof.enclosure.implicit import Factors, preimage
+from gridcert.proof.enclosure.series import reciprocal
 from gridcert.proof.enclosure.splines import SplineModels
-from gridcert.proof.enclosure.taylor import Space, Taylor, space
+from gridcert.proof.enclosure.taylor import Space, Taylor, combine, lower_bound, space, upper_bound
+from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.kernel.rows import inputs
 from gridcert.support.arrays import Array
 
 _OPERATIONS: Operations = (
     ARITHMETIC
-    | {name: getattr(elementary, name) for name in FUNCTIONS}
+    | elementary.BY_NAME
     | {
-        "div": lambda top, bottom: top * elementary.reciprocal(bottom),
+        "div": lambda top, bottom: top * reciprocal(bottom),
         "power": operator.pow,
         "item": operator.getitem,
         "spline": lambda *args: SplineModels(args[-1], args[:-1]),
@@ -33,23 +42,71 @@ def _constant(space: Space, value: float, error: float) -> Taylor:
     )
 
 
+def on_cells(dimension: int, order: int) -> list[Taylor]:
+    """The coordinates, for a kernel that is called with `Cells.rows`."""
+    return space(dimension, order).coordinates(inputs(dimension), inputs(dimension, dimension))
+
+
+def enclose(outputs: Sequence[Expr], y: Sequence[Expr], models: Sequence[Taylor]) -> list[Taylor]:
+    """One model an output, from those of the coordinates y. It is valid wherever they are."""
+    program, constants = flatten(outputs, y)
+    known = [_constant(models[0].space, *enclose_constant(each)) for each in constants]
+    return program.run(_OPERATIONS, [*models, *known])
+
+
+class Bounds(NamedTuple):
+    """Each is (outputs, N)."""
+
+    low: Array
+    high: Array
+    centre: Array
+    deviation: Array
+    widths: Array  # (outputs, d, N): what each axis adds, which only steers
+
+
 class Enclosure:
-    """Expressions of some coordinates, ready to be enclosed on cells."""
+    """Expressions of some coordinates, ready to be bounded on cells."""
 
-    def __init__(self, outputs: Sequence[Expr], coordinates: Sequence[Expr], order: int) -> None:
-        self._dimension, self._order = len(coordinates), order
-        self._program, constants = flatten(outputs, coordinates)
-        self._constants = [enclose_constant(constant) for constant in constants]
+    def __init__(self, outputs: Sequence[Expr], y: Sequence[Expr], order: int) -> None:
+        self._outputs, self._y, self._order = outputs, y, order
 
-    def __call__(self, centres: Array, radii: Array) -> list[Taylor]:
-        """One model an output, over (N, d) cells. Call it with NumPy's warnings off."""
-        return self.of(self.coordinates(centres, radii))
+    @cached_property
+    def _models(self) -> list[Taylor]:
+        return enclose(self._outputs, self._y, on_cells(len(self._y), self._order))
 
-    def coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
-        return space(self._dimension, self._order).coordinates(centres, radii)
+    @cached_property
+    def _bounds(self) -> Kernel:
+        return Kernel(
+            part
+            for m in self._models
+            for part in (lower_bound(m), upper_bound(m), m.centre, m.deviation, blame.widths(m))
+        )
 
-    def of(self, coordinates: Sequence[Taylor]) -> list[Taylor]:
-        """The same from any models of the coordinates. It is valid wherever they are."""
-        constants = [_constant(coordinates[0].space, *constant) for constant in self._constants]
-        models = self._program.run(_OPERATIONS, [*coordinates, *constants])
-        return [model.for_cells(len(coordinates[0].centre)) for model in models]
+    def __call__(self, cells: Cells) -> Bounds:
+        table = self._bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))
+        return Bounds(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
+
+
+class Gradients(Enclosure):
+    """The gradients of several functions, each of `size` components."""
+
+    def __init__(self, gradients: Sequence[Array], y: Sequence[Expr], order: int) -> None:
+        super().__init__([part for each in gradients for part in each], y, order)
+        self._size = len(gradients[0])
+
+    @cached_property
+    def _slopes(self) -> Kernel:
+        size, models = self._size, self._models
+        direction = inputs(size, 2 * len(self._y))
+        return Kernel(
+            lower_bound(combine(direction, models[k : k + size]))
+            for k in range(0, len(models), size)
+        )
+
+    def normals(self, cells: Cells) -> Array:
+        """(functions, size, N), at the centres."""
+        return self(cells).centre.reshape(-1, self._size, len(cells))
+
+    def least_along(self, cells: Cells, direction: Array) -> Array:
+        """(functions, N): a lower bound on each one's slope along a (size, N) direction."""
+        return self._slopes(np.vstack([cells.rows, direction]))

@@ -7,39 +7,30 @@ than what the chain of operations behind the guess would add up to.
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.monomials import unit
 from gridcert.algebra.spline import Preimage, Spline
-from gridcert.proof.enclosure.elementary import reciprocal
+from gridcert.proof.enclosure.guesses import blame
+from gridcert.proof.enclosure.guesses.solutions import inverse, newton
+from gridcert.proof.enclosure.series import reciprocal
 from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import Taylor, combine, space
-from gridcert.support.arrays import Array
+from gridcert.proof.kernel.rows import Rows, as_rows, product, stack, where
 
 _ORDER_FOR_SLOPES = 2
 
 
-def _centres(models: Sequence[Taylor]) -> Array:
-    return np.stack(np.broadcast_arrays(*(model.centre for model in models)), axis=1)
-
-
-def _approximate_inverse(entries: Sequence[Taylor]) -> Array:
-    """(n, n, N): the inverse of a matrix at the centres. It need not be accurate."""
-    size = math.isqrt(len(entries))
-    inverse = invert(_centres(entries).reshape(-1, size, size))
-    return np.ascontiguousarray(inverse.transpose(1, 2, 0))
-
-
 def _guess(model: Taylor) -> Taylor:
     """The model's polynomial, as a function in its own right."""
-    return Taylor(model.space, model.coefficients, np.zeros_like(model.errors))
+    return model.space.model(model.coefficients)
 
 
 def _interval(model: Taylor) -> Taylor:
     """A cruder model that is quick to multiply: zero, give or take the function's size."""
-    errors = model.errors + model.variation
-    return Taylor(model.space, np.zeros((1, errors.shape[1])), errors, model.sizes[0])
+    return model.space.model(as_rows(0.0), stack([model.magnitude, blame.widths(model)]))
+
+
+def _times(matrix: Sequence[Rows], vector: Sequence[Taylor]) -> list[Taylor]:
+    return [combine(row, vector) for row in matrix]
 
 
 class Factors:
@@ -48,10 +39,10 @@ class Factors:
     Where they are finite, every M within the models is invertible, and so is every J.
     """
 
-    def __init__(self, *entries: Taylor, scaling: Array | None = None) -> None:
-        self._scaling = _approximate_inverse(entries) if scaling is None else scaling
+    def __init__(self, *entries: Taylor, scaling: Sequence[Rows] | None = None) -> None:
+        self._scaling = scaling or inverse([each.centre for each in entries])
         size = len(self._scaling)
-        columns = [combine(self._scaling, entries[column::size]) for column in range(size)]
+        columns = [_times(self._scaling, entries[column::size]) for column in range(size)]
         self._matrix = list(zip(*columns, strict=True))
         self._factors = factors = [list(row) for row in self._matrix]
         for pivot in range(size):
@@ -74,7 +65,7 @@ class Factors:
 
     def solve(self, *right: Taylor) -> list[Taylor]:
         """J⁻¹ times a vector."""
-        residual = combine(self._scaling, right)
+        residual = _times(self._scaling, right)
         guess = [_guess(each) for each in self.substitute(residual)]
         for index, row in enumerate(self._matrix):
             for entry, value in zip(row, guess, strict=True):
@@ -88,11 +79,6 @@ def _slopes(spline: Spline, point: Sequence[Taylor]) -> list[Taylor]:
     return [models[row, unit(size, column)] for row in range(size) for column in range(size)]
 
 
-def _magnitudes(models: Sequence[Taylor]) -> Array:
-    """Like `deviation`, these are inflated by enough to cover the rounding of a short sum."""
-    return np.array(np.broadcast_arrays(*(model.size + model.remainder for model in models)))
-
-
 def preimage(equation: Preimage, targets: Sequence[Taylor]) -> list[Taylor]:
     """Models that, where finite, hold a solution y of `spline(y) = target` at every point.
 
@@ -104,26 +90,27 @@ def preimage(equation: Preimage, targets: Sequence[Taylor]) -> list[Taylor]:
 
     def newton_step(point: Sequence[Taylor]) -> list[Taylor]:
         models = SplineModels(spline, point)
-        return combine(scaling, [x - models[row, unit(size)] for row, x in enumerate(targets)])
+        return _times(scaling, [x - models[row, unit(size)] for row, x in enumerate(targets)])
 
-    def longest_steps(radii: Array) -> Array:
+    def longest_steps(radii: Rows) -> Rows:
         """Bounds on J⁻¹ residual, for each J of a cell that holds every box of these radii."""
-        reach = np.array([each.deviation for each in guess]) + radii
-        cell = space(size, _ORDER_FOR_SLOPES).coordinates(_centres(guess), reach.T)
-        residual = [cell[0].space.constant(0 * bound, bound) for bound in _magnitudes(steps)]
-        return _magnitudes(Factors(*_slopes(spline, cell), scaling=scaling).substitute(residual))
+        reach = stack(each.deviation for each in guess) + radii
+        cell = space(size, _ORDER_FOR_SLOPES).coordinates(stack(y.centre for y in guess), reach)
+        residual = [cell[0].space.constant(0.0, each.magnitude) for each in steps]
+        speeds = Factors(*_slopes(spline, cell), scaling=scaling).substitute(residual)
+        return stack(each.magnitude for each in speeds)
 
-    guess = [source.constant(values) for values in equation.solve(_centres(targets)).T]
-    scaling = _approximate_inverse(_slopes(spline, guess))
+    start, scaling = newton(equation, stack(each.centre for each in targets))
+    guess = [source.constant(each) for each in start]
     steps = newton_step(guess)
     for _ in range(source.order):  # each step settles one more degree
         guess = [_guess(y + step) for y, step in zip(guess, steps, strict=True)]
         steps = newton_step(guess)
 
-    radii = 1.5 * longest_steps(2 * _magnitudes(steps))
+    radii = 1.5 * longest_steps(2.0 * stack(each.magnitude for each in steps))
     errors = longest_steps(radii)
-    errors = np.where((errors < radii).all(axis=0), errors, np.inf)
+    errors = where(product(errors < radii), errors, math.inf)
     return [
-        Taylor(source, y.coefficients, np.vstack([error, step.errors[1:] + step.variation[1:]]))
+        source.model(y.coefficients, stack([error, blame.widths(step)]))
         for y, step, error in zip(guess, steps, errors, strict=True)
     ]

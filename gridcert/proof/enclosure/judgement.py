@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridcert.proof.enclosure.taylor import Taylor
+from gridcert.proof.kernel.rows import Rows
 from gridcert.support.arrays import Array
 
 
@@ -22,12 +23,12 @@ class Judgement:
 
 
 class PartOfExcuse(NamedTuple):
-    positive: Array
+    positive: Rows
     model: Taylor
     on_surface: Taylor | None  # a flatter model, if one was needed
 
 
 class TestedGoal(NamedTuple):
-    holds: Array
+    holds: Rows
     vector: Sequence[Taylor] = ()  # that must be defined
-    matrix: Sequence[Sequence[Taylor]] = ()  # that must be definite, with its weakest entry first
+    matrix: Sequence[Sequence[Taylor]] = ()  # that must be definite, diagonal at the centres

@@ -1,4 +1,4 @@
-"""Taylor models over a batch of cells, with every rounding error bounded.
+"""Taylor models on cells, with every rounding error bounded. The kernel does their arithmetic.
 
 A cell is `centre + radius * t` with t in [-1, 1]^d. A model of a function is a polynomial in t
 and a remainder: at each t the function is defined and lies within the remainder of the
@@ -10,17 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gridcert.algebra.monomials import unit, up_to
-from gridcert.support.arrays import Array
+from gridcert.proof.kernel.instructions import EPSILON, UNDERFLOW
+from gridcert.proof.kernel.rows import Bilinear, Operand, Rows, Table, as_rows, record, stack
 
-EPSILON = 2.0**-52  # twice the relative error of one rounded operation
-INFLATION = 1 + 2.0**-38  # covers the rounding of up to 30,000 steps on non-negative numbers
-UNDERFLOW = 2.0**-500  # covers results too small for a relative bound
+_MOST_TERMS = 20_000  # of one polynomial, so that INFLATION covers a sum of them all
 
 
 class Space:
@@ -28,49 +25,51 @@ class Space:
 
     def __init__(self, dimension: int, order: int) -> None:
         self.dimension, self.order = dimension, order
-        self.terms = up_to(order, [order] * dimension)
         self.rows = [math.comb(dimension + k, k) for k in range(order + 1)]  # up to each degree
-        self.degree_of = {rows: degree for degree, rows in enumerate(self.rows)}
-        degrees = self.terms.degrees
-        self.share = self.terms.exponents.T / np.maximum(degrees, 1)
-        by_degree = INFLATION * (degrees == np.arange(order + 1)[:, None])
-        self.norms = np.vstack([by_degree, INFLATION * (degrees > 0), self.share])
-        self.dropped = 1.0 * (np.add.outer(np.arange(order + 1), np.arange(order + 1)) > order)
-        self.squares = [self.terms.index.get(unit(dimension, k, k), 0) for k in range(dimension)]
-        self.even = (self.terms.exponents % 2 == 0).all(axis=1)
-        self._products: dict[tuple[int, int], tuple[list[tuple[slice, int]], Any]] = {}
+        if self.rows[-1] > _MOST_TERMS:
+            raise ValueError("a Taylor model would have too many terms")
+        self.terms = up_to(order, [order] * dimension)
+        self.table = Table([dimension, order, 0, *self.rows])
+        self.header = dimension + order + 4  # the rows of a model before its coefficients
+        self.no_errors = stack([0.0] * (1 + dimension))
+        self._products: dict[tuple[int, int], tuple[Table, Table]] = {}
 
-    def product_plan(self, left: int, right: int) -> tuple[list[tuple[slice, int]], Any]:
-        """For factors of these degrees: blocks of rows to multiply, and the matrix to sum them."""
+    def product_tables(self, left: int, right: int) -> tuple[Table, Table]:
+        """For factors of so many terms: the pairs of terms that each coefficient sums."""
         if (left, right) not in self._products:
-            blocks = [
-                (slice([0, *self.rows][k], self.rows[k]), self.rows[min(right, self.order - k)])
-                for k in range(left + 1)
+            exponents, degrees = self.terms.exponents, self.terms.degrees
+            i, j = np.nonzero(np.add.outer(degrees[:left], degrees[:right]) <= self.order)
+            rows = [
+                self.terms.index[tuple(each)] for each in (exponents[i] + exponents[j]).tolist()
             ]
-            exponents = self.terms.exponents
-            targets = [
-                self.terms.index[tuple(first + second)]
-                for rows, count in blocks
-                for first in exponents[rows]
-                for second in exponents[:count]
-            ]
-            collect = csr_array((np.ones(len(targets)), (targets, np.arange(len(targets)))))
-            small = math.prod(collect.shape) < 2000
-            self._products[left, right] = blocks, collect.toarray() if small else collect
+            pairs = Bilinear(len(self.terms), np.stack([rows, i, j, np.ones(len(i))], axis=1))
+            self._products[left, right] = pairs.starts, pairs.pairs
         return self._products[left, right]
 
-    def constant(self, value: Any, error: Any = 0.0) -> Taylor:
-        """A number, or one for each cell, known to within `error`."""
-        coefficients = np.array(value, dtype=float, ndmin=2)
-        return Taylor(self, coefficients, np.zeros((1 + self.dimension, coefficients.size)), error)
+    def made_by(self, instruction: str, degree: int, *operands: int | Table | Rows) -> Taylor:
+        count = self.rows[degree]
+        return Taylor(
+            self, degree, record(instruction, self.header + count, self.table, count, *operands)
+        )
 
-    def coordinates(self, centres: Array, radii: Array) -> list[Taylor]:
-        """The coordinate functions over (N, d) cells."""
+    def model(self, coefficients: Rows, errors: Rows | None = None, extra: Operand = 0.0) -> Taylor:
+        """From all the terms up to some degree. `extra` is added to the remainder."""
+        errors = self.no_errors if errors is None else errors
+        if len(errors) != 1 + self.dimension:
+            raise ValueError("a model has a remainder, and its share for each axis")
+        return self.made_by(
+            "model", self.rows.index(len(coefficients)), coefficients, errors, as_rows(extra)
+        )
+
+    def constant(self, value: Operand, error: Operand = 0.0) -> Taylor:
+        """A number, or one for each cell, known to within `error`."""
+        return self.model(as_rows(value), None, error)
+
+    def coordinates(self, centres: Rows, radii: Rows) -> list[Taylor]:
         models = []
         for axis in range(self.dimension):
-            coefficients = np.zeros((self.rows[1], len(centres)))
-            coefficients[0], coefficients[1 + axis] = centres[:, axis], radii[:, axis]
-            models.append(Taylor(self, coefficients, np.zeros_like(coefficients)))
+            slopes = [radii[k] if k == axis else 0.0 for k in range(self.dimension)]
+            models.append(self.model(stack([centres[axis], *slopes])))
             models[-1].axis = axis
         return models
 
@@ -81,39 +80,31 @@ def space(dimension: int, order: int) -> Space:
 
 
 class Taylor:
-    """One function's models on N cells.
+    """One function's model on each cell, as the rows that one instruction fills.
 
-    `coefficients` is (rows, N), lowest degree first. `errors[0]` is the remainder. `errors[1:]`
-    guess how much of it is due to each axis, which only guides the splitting of cells.
+    `errors[0]` is the remainder. `errors[1:]` guess how much of it is due to each axis, which only
+    guides the splitting of cells.
 
     Some functions, such as `1 + x^2`, keep clear of zero by their form alone, however poor the
     model. Wherever such a one is defined, `sign * function >= clearance`. Else `sign` is 0.
     """
 
-    __slots__ = (
-        "axis",
-        "clearance",
-        "coefficients",
-        "errors",
-        "memo",
-        "sign",
-        "size",
-        "sizes",
-        "space",
-        "variation",
-    )
+    __slots__ = ("axis", "clearance", "count", "degree", "reciprocal", "rows", "sign", "space")
 
-    def __init__(self, space: Space, coefficients: Array, errors: Array, extra: Any = 0.0) -> None:
-        """Takes over `errors`, and adds `extra` to the remainder."""
-        self.space, self.coefficients, self.errors = space, coefficients, errors
-        errors[0] = (errors[0] + extra) * INFLATION + UNDERFLOW
-        norms = space.norms[:, : len(coefficients)] @ np.abs(coefficients)
-        self.sizes = norms[: space.order + 1]  # bounds on the terms of each degree
-        self.variation = norms[space.order + 1 :]  # a bound on all but the constant; then by axis
-        self.size = norms[0] + self.variation[0]  # a bound on the polynomial
+    def __init__(self, space: Space, degree: int, rows: Rows) -> None:
+        self.space, self.degree, self.count, self.rows = space, degree, space.rows[degree], rows
         self.axis: int | None = None  # set if this is exactly a coordinate
-        self.memo: dict[str, Any] = {}
+        self.reciprocal: Taylor | None = None  # once it has been asked for
         self.sign, self.clearance = 0, 0.0
+
+    @property
+    def form(self) -> tuple[Space, int, int]:
+        """All that a `routine` knows of it, besides its rows."""
+        return self.space, self.degree, self.sign
+
+    @staticmethod
+    def from_rows(rows: Rows, form: tuple[Space, int, int]) -> Taylor:
+        return Taylor(form[0], form[1], rows).signed(form[2])
 
     def signed(self, sign: int, clearance: float = 0.0) -> Taylor:
         """Takes note of what its form shows. The clearance may have been rounded once."""
@@ -122,100 +113,86 @@ class Taylor:
         return self
 
     @property
-    def centre(self) -> Array:
-        return self.coefficients[0]
+    def size(self) -> Rows:
+        """A bound on the polynomial."""
+        return self.rows[0]
 
     @property
-    def remainder(self) -> Array:
-        return self.errors[0]
+    def variation(self) -> Rows:
+        """A bound on all its terms but the constant."""
+        return self.rows[1]
 
     @property
-    def deviation(self) -> Array:
+    def errors(self) -> Rows:
+        return self.rows[2 : 3 + self.space.dimension]
+
+    @property
+    def remainder(self) -> Rows:
+        return self.rows[2]
+
+    @property
+    def sizes(self) -> Rows:
+        """Bounds on the terms of each degree."""
+        return self.rows[3 + self.space.dimension : self.space.header]
+
+    @property
+    def coefficients(self) -> Rows:
+        """Lowest degree first."""
+        return self.rows[self.space.header :]
+
+    @property
+    def centre(self) -> Rows:
+        return self.rows[self.space.header]
+
+    @property
+    def deviation(self) -> Rows:
         """A bound on the function's distance from `centre`."""
-        return self.variation[0] + self.errors[0]
+        return self.variation + self.remainder
 
     @property
-    def degree(self) -> int:
-        return self.space.degree_of[len(self.coefficients)]
-
-    @property
-    def direction(self) -> Array:
-        """A row of ones, then each axis's share of the variation: how to spread a new error."""
-        direction = self.variation / (self.variation[0] + UNDERFLOW)
-        direction[0] = 1
-        return direction
-
-    def padded(self, rows: int, cells: int) -> Array:
-        """The coefficients as a new (rows, cells) array."""
-        result = np.zeros((rows, cells))
-        result[: len(self.coefficients)] = self.coefficients
-        return result
-
-    def select(self, cells: Array) -> Taylor:
-        return Taylor(self.space, self.coefficients[:, cells], self.errors[:, cells])
-
-    def for_cells(self, count: int) -> Taylor:
-        """A model that all cells share, repeated for each."""
-        return self if len(self.centre) == count else self.select(np.zeros(count, dtype=int))
+    def magnitude(self) -> Rows:
+        """A bound on the function. Like `deviation`, it allows for the rounding of a short sum."""
+        return self.size + self.remainder
 
     def offset(self) -> Taylor:
         """The function less `centre`, exactly."""
-        coefficients = self.coefficients.copy()
-        coefficients[0] = 0
-        return Taylor(self.space, coefficients, self.errors.copy())
+        return self.space.model(stack([0.0, self.coefficients[1:]]), self.errors)
 
-    def widened(self, error: Array, like: Taylor) -> Taylor:
-        """With more remainder, which is due to the variation of `like`."""
-        return Taylor(self.space, self.coefficients, self.errors + error * like.direction)
+    def widened(self, error: Operand, like: Taylor) -> Taylor:
+        """With more remainder, which is blamed on the axes along which `like` varies."""
+        errors = self.errors
+        if like.degree and self.space.dimension:
+            slopes = abs(like.coefficients[1 : 1 + self.space.dimension])
+            errors = stack([errors[0], errors[1:] + slopes * (error / (like.sizes[1] + UNDERFLOW))])
+        return self.space.model(self.coefficients, errors, error)
 
     def __neg__(self) -> Taylor:
-        negative = Taylor(self.space, -self.coefficients, self.errors.copy())
-        return negative.signed(-self.sign, self.clearance)
+        return self.space.model(-self.coefficients, self.errors).signed(-self.sign, self.clearance)
 
     def __add__(self, other: Taylor) -> Taylor:
-        return self._sum(other, np.add, other.sign)
+        return self._sum(other, "sum", other.sign)
 
     def __sub__(self, other: Taylor) -> Taylor:
-        return self._sum(other, np.subtract, -other.sign)
+        return self._sum(other, "difference", -other.sign)
 
-    def _sum(self, other: Taylor, operation: Any, sign_added: int) -> Taylor:
-        left, right = self.coefficients, other.coefficients
-        errors = self.errors + other.errors
-        if len(left) == len(right):
-            result = operation(left, right)
-        else:
-            result = self.padded(max(len(left), len(right)), errors.shape[1])
-            operation(result[: len(right)], right, out=result[: len(right)])
-        total = Taylor(self.space, result, errors, EPSILON * (self.size + other.size))
+    def _sum(self, other: Taylor, instruction: str, sign_added: int) -> Taylor:
+        degree = max(self.degree, other.degree)
+        total = self.space.made_by(instruction, degree, *_operands(self.space, self, other))
         sign = self.sign if self.sign == sign_added else 0
         return total.signed(sign, self.clearance + other.clearance)
 
     def __mul__(self, other: Taylor) -> Taylor:
-        sign = self.sign * other.sign
+        space, sign = self.space, self.sign * other.sign
+        result = space.made_by(
+            "product",
+            min(self.degree + other.degree, space.order),
+            *_operands(space, self, other),
+            *space.product_tables(self.count, other.count),
+            as_rows(min(self.count, other.count) * EPSILON),
+        )
         if sign:
-            return self._product(other).signed(sign, self.clearance * other.clearance)
-        return self._product(other).signed(int(self is other))
-
-    def _product(self, other: Taylor) -> Taylor:
-        left, right = self.coefficients, other.coefficients
-        errors = self.errors * other.size + other.errors * self.size
-        errors[0] += self.remainder * other.remainder
-        terms = min(len(left), len(right))  # the most that any coefficient sums
-        rounding = terms * EPSILON * self.size * other.size
-        if terms == 1:
-            return Taylor(self.space, left * right, errors, rounding)
-        cells = errors.shape[1]
-        blocks, collect = self.space.product_plan(self.degree, other.degree)
-        products, start = np.empty((collect.shape[1], cells)), 0
-        for rows, count in blocks:
-            stop = start + (rows.stop - rows.start) * count
-            block = products[start:stop].reshape(-1, count, cells)
-            np.multiply(left[rows, None], right[:count], out=block)
-            start = stop
-        if self.degree + other.degree > self.space.order:
-            dropped = (self.space.dropped @ self.sizes * other.sizes).sum(axis=0)
-            errors += dropped / 2 * (self.direction + other.direction)
-        return Taylor(self.space, collect @ products, errors, rounding)
+            return result.signed(sign, self.clearance * other.clearance)
+        return result.signed(int(self is other))
 
     def __pow__(self, exponent: int) -> Taylor:
         """For a whole exponent of 1 or more."""
@@ -225,20 +202,37 @@ class Taylor:
         return half * half * self if exponent % 2 else half * half
 
 
-def combine(weights: Array, models: Sequence[Taylor]) -> list[Taylor]:
-    """The sums `weights[i, j] * models[j]` over j. Weights are (sums, models, N), and exact."""
-    cells = max(weights.shape[2], *(len(model.centre) for model in models))
-    rows = max(len(model.coefficients) for model in models)
-    stacked = np.stack([model.padded(rows, cells) for model in models])
-    errors = np.empty((len(models), len(models[0].errors), cells))
-    for error, model in zip(errors, models, strict=True):
-        error[:] = model.errors
-        error[0] += len(models) * EPSILON * model.size
-    return [
-        Taylor(
-            models[0].space,
-            np.einsum("jn,jrn->rn", row, stacked),
-            np.einsum("jn,jrn->rn", np.abs(row), errors),
-        )
-        for row in weights
-    ]
+def _operands(space: Space, *models: Taylor) -> list[Rows | int]:
+    if any(model.space is not space for model in models):
+        raise ValueError("models of different spaces cannot be mixed")
+    return [word for model in models for word in (model.rows, model.count)]
+
+
+def combine(weights: Sequence[Operand] | Rows, models: Sequence[Taylor]) -> Taylor:
+    """The sum of `weight * model`, with weights that are exact."""
+    space, words = models[0].space, list[Rows | int]()
+    for weight, model in zip(weights, models, strict=True):
+        words += as_rows(weight), *_operands(space, model)
+    degree, rounding = max(model.degree for model in models), as_rows(len(models) * EPSILON)
+    return space.made_by("combination", degree, rounding, len(models), *words)
+
+
+@cache
+def _bound_tables(space: Space) -> tuple[Table, Table, Table]:
+    """The row of each square; and whether other terms count, when positive and when negative."""
+    size, absent = space.dimension, len(space.terms)
+    squares = [space.terms.index.get(unit(size, k, k), absent) for k in range(size)]
+    is_odd = (space.terms.exponents % 2).any(axis=1)
+    return Table(squares), Table(is_odd, float), Table(~np.isin(range(absent), squares), float)
+
+
+def lower_bound(model: Taylor, sign: float = 1.0) -> Rows:
+    """At most the least value of `sign * function` on each cell; -inf where that is unknown."""
+    space = model.space
+    rounding = as_rows((model.count + 4) * EPSILON)
+    operands = space.table, model.rows, model.count, as_rows(sign), rounding
+    return record("least", 1, *operands, *_bound_tables(space))
+
+
+def upper_bound(model: Taylor) -> Rows:
+    return -lower_bound(model, -1.0)

@@ -8,7 +8,6 @@ from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.evaluation import Enclosure
-from gridcert.proof.enclosure.signs import upper_bound
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
@@ -56,6 +55,6 @@ def beyond_reach(edges: Enclosure, height: Height, cells: Cells, steps: Array) -
     """
     size, reach = len(steps), np.zeros_like(cells.centres)
     reach[:, :size] = steps.T
-    highest = np.array([upper_bound(each) for each in edges(cells.centres, reach)])
+    highest = edges(Cells(cells.centres, reach)).high
     is_far = (highest < 0).any(axis=0) & (height(cells.centres) > 0)
     return np.asarray(is_far | (steps / 1e4 > cells.radii[:, :size].T).all(axis=0))

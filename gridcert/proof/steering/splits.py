@@ -1,18 +1,16 @@
 """Which axis of a cell to halve, at what order to enclose, and how many cells at once."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from gridcert.algebra.expression import walk
 from gridcert.proof.enclosure.cells import Cells
-from gridcert.proof.enclosure.taylor import Taylor
 from gridcert.proof.statement.claim import Claim
 from gridcert.support.arrays import Array
 
-_COEFFICIENTS_AT_ONCE = 60_000  # of one Taylor model, so that it stays in the processor's cache
-_NUMBERS_AT_ONCE = 40_000_000  # if a batch had to hold every step of a claim
+_WORK_AT_ONCE = 1_000_000_000  # about a tenth of a second, for which Ctrl-C may have to wait
+_BATCHES = (64, 8192)  # cells: the fewest and the most
 
 
 def benefit(cells: Cells, guess: Array) -> Array:
@@ -22,20 +20,15 @@ def benefit(cells: Cells, guess: Array) -> Array:
     return np.nan_to_num(guess, posinf=0.0) * widths**0.15 + 1e-3 * widths
 
 
-def _widths_by_axis(models: Sequence[Taylor]) -> Array:
-    """(models, d, N): what each axis adds to each model's width."""
-    return np.nan_to_num([each.variation[1:] + each.errors[1:] for each in models], posinf=1e30)
-
-
-def blame_of_parts(models: Sequence[Taylor], weights: Array) -> Array:
-    """(N, d): each axis's share in the widths of the models, weighted by (models, N)."""
-    shares = (_widths_by_axis(models) * weights[:, None]).sum(axis=0)
+def blame_of_parts(widths: Array, weights: Array) -> Array:
+    """(N, d): each axis's share in (functions, d, N) widths, weighted by (functions, N)."""
+    shares = (np.nan_to_num(widths, posinf=1e30) * weights[:, None]).sum(axis=0)
     return np.asarray(shares / (shares.sum(axis=0) + 1e-300)).T
 
 
-def blame_of_edges(models: Sequence[Taylor], chosen: Array) -> Array:
-    """The same for models of unlike sizes, of which each that is chosen counts alike."""
-    widths = _widths_by_axis(models)
+def blame_of_edges(widths: Array, chosen: Array) -> Array:
+    """The same for functions of unlike sizes, of which each that is chosen counts alike."""
+    widths = np.nan_to_num(widths, posinf=1e30)
     shares = widths / (widths.sum(axis=1, keepdims=True) + 1e-300)
     return np.asarray((shares * chosen[:, None]).sum(axis=0).T)
 
@@ -49,11 +42,15 @@ def taylor_order(claim: Claim) -> int:
     return 3 if claim.domain.dimension <= 6 else 2
 
 
+def work_of_cell(claim: Claim, order: int) -> int:
+    """Roughly the multiplications for one cell."""
+    goals = [
+        entry for option in claim.options[:1] for goal in option for entry in goal.entries.flat
+    ]
+    steps = len(walk(goals, into_constants=False)) + claim.domain.size**3
+    return steps * math.comb(2 * claim.domain.dimension + order, order)
+
+
 def batch_size(claim: Claim, order: int) -> int:
-    """Cells for one process: few enough for a model to fit the cache, and all of them memory."""
-    goals = [entry for option in claim.options for goal in option for entry in goal.entries.flat]
-    nodes = walk([*goals, *claim.inside, *claim.surfaces], into_constants=False)
-    rows = math.comb(claim.domain.dimension + order, order)
-    splines = [each.data for each in nodes if each.op == "spline"]
-    held = len(nodes) * rows + sum(12 * len(each.terms) * each.outputs for each in splines)
-    return max(16, min(_COEFFICIENTS_AT_ONCE // rows, _NUMBERS_AT_ONCE // max(held, 1)))
+    """Cells for one call of the kernel."""
+    return min(max(_WORK_AT_ONCE // work_of_cell(claim, order), _BATCHES[0]), _BATCHES[1])

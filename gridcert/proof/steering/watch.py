@@ -9,7 +9,6 @@ from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.unproved import How, Unproved
 from gridcert.proof.steering.splits import benefit
-from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 _POINTS_HANDED_BACK = 64
@@ -41,7 +40,7 @@ class Watch:
         if len(cells):
             self._open = cells, judgement
 
-    def go_on(self, judge: Callable[[Array, Array], Judgement]) -> bool:
+    def go_on(self, judge: Callable[[Cells], Judgement]) -> bool:
         visited = self._visited
         if visited >= self._next_dive and self._open and _any_thin(self._open[0]):
             self._dive(judge, *self._open)
@@ -77,7 +76,7 @@ class Watch:
         return cells[remaining], judgement[remaining]
 
     def _dive(
-        self, judge: Callable[[Array, Array], Judgement], cells: Cells, judgement: Judgement
+        self, judge: Callable[[Cells], Judgement], cells: Cells, judgement: Judgement
     ) -> None:
         """Follows a few cells down, in case they lead to a narrow fault.
 
@@ -89,7 +88,7 @@ class Watch:
             chosen = np.sort(rng.permutation(len(cells))[:_DIVERS])
             cells = cells[chosen]
             cells = cells.refined(benefit(cells, judgement.split[chosen]), 4 * len(cells))
-            cells, judgement = self._still_open(cells, judge(cells.centres, cells.radii))
+            cells, judgement = self._still_open(cells, judge(cells))
 
     def _note(self, cells: Cells, judgement: Judgement, how: How) -> None:
         if len(cells):

@@ -15,7 +15,7 @@ from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.report.drawing.scene import Scene
 from gridcert.search.grid import JumpSamples, annihilator
 from gridcert.search.metric import margins
-from gridcert.search.solving.program import least_eigenvalue
+from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.support.arrays import Array
 
 HIDDEN_SAMPLES = 16  # behind each point of a projection

@@ -9,6 +9,7 @@ from gridcert.search.finders.finder import FinderInBounds
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Steps, Task
 from gridcert.search.trial import INVARIANCE, Trial
+from gridcert.support.budget import OutOfTime
 
 
 class GivenRegion(FinderInBounds):
@@ -18,16 +19,23 @@ class GivenRegion(FinderInBounds):
 
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps:
         trial = Trial(task, [box.region for box in boxes])
-        if seen := trial.on_samples(INVARIANCE):
-            yield Step(faults=[seen])
-        if unproved := trial.irregular():
-            last = Step(unproved=[unproved], statistics={"samples": trial.samples})
-        else:
-            fitter = Fitter(trial)
-            for step in refine(trial, fitter, fitter.first()):
-                # `sampled` means all the conditions, so it must wait for the rest.
-                yield replace(step, certificate=None) if task.quick else step
-            leak = trial.leak()
-            last = Step(unproved=[leak, *step.unproved]) if leak else replace(step, rounds=0)
+        try:
+            last = yield from _searched(trial)
+        except OutOfTime:
+            if seen := trial.first_fault(INVARIANCE):
+                yield Step(faults=[seen])
+            raise
         yield last
         return last
+
+
+def _searched(trial: Trial) -> Steps:
+    if unproved := trial.irregular():
+        return Step(unproved=[unproved], statistics={"samples": trial.samples})
+    fitter = Fitter(trial)
+    for step in refine(trial, fitter, fitter.first()):
+        # `sampled` means all the conditions, so it must wait for the rest.
+        yield replace(step, certificate=None) if trial.task.quick else step
+    is_proved = step.certificate is not None and step.certificate.verdict == "proved"
+    leak = None if is_proved else trial.leak()
+    return Step(unproved=[leak, *step.unproved]) if leak else replace(step, rounds=0)

@@ -23,11 +23,11 @@ class LargestRegion(FinderInBounds):
     the singular points until the rate is good."""
 
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps:
-        settings, last = task.problem.settings, None
+        settings, last, served = task.problem.settings, None, None
         with stage("looking for the region"):
             search = BarrierSearch(boxes, task.reference, settings.samples, task.solver)
             for clearance in tuning.CLEARANCES:
-                if not search.find(clearance):
+                if not search.find(clearance, served):
                     continue
                 trial = yield from _invariant_region(task, search)
                 if isinstance(trial, Unproved):
@@ -38,6 +38,7 @@ class LargestRegion(FinderInBounds):
                     continue
                 fitter = Fitter(trial)
                 last = yield from refine(trial, fitter, fitter.first())
+                served = search.degree if last.certificate else served
                 good = settings.rate or tuning.GOOD_SHARE * task.best_rate
                 if last.certificate and last.certificate.rate >= good:
                     break

@@ -9,13 +9,14 @@ import numpy as np
 from gridcert.model.problem import Problem
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.proof.steering.splits import taylor_order, work_of_cell
 from gridcert.search.claims import Fit, Fitter
 from gridcert.search.finders.finder import Finder
 from gridcert.search.loop import refine
 from gridcert.search.task import Step, Task
 from gridcert.search.trial import Conditions, Trial
 from gridcert.search.tube.builder import Tube, TubeBuilder
-from gridcert.search.tube.cost import expected_cells, work_of_cell
+from gridcert.search.tube.cost import expected_cells
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import stage
 from gridcert.support.errors import InputError
@@ -138,6 +139,6 @@ def _expected_work(trial: Trial, fit: Fit, most: float) -> float:
     total = 0.0
     for domain in trial.domains:
         (claim,) = conditions.flow(domain, fit.candidate.metrics, fit.rate)
-        each = work_of_cell(claim)
+        each = work_of_cell(claim, taylor_order(claim))
         total += each * expected_cells(claim, (most - total) / each, trial.task.budget)
     return total

@@ -54,12 +54,13 @@ class BarrierSearch:
         outcomes = Outcomes(singular, cycles, horizon, solver.budget).clearances(starts)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
+        self._simulated = self._samples
         self._barriers: list[Spline] | None = None
         self._x: Array | None = None
         self._needed, self._margin, self._draws = 0.0, tuning.MARGIN, 0
 
     def _use(self, degree: int) -> None:
-        self._degree, self._x = degree, None
+        self.degree, self._x = degree, None
         self._bases = [Basis(Family(terms_for(s.domain, degree)), s.starts) for s in self._samples]
         self._columns = lay_out([basis.size for basis in self._bases])
 
@@ -84,10 +85,16 @@ class BarrierSearch:
         inside = sum((self._values(index, points) > 0).sum() for index, points in enumerate(good))
         return float(inside / max(sum(map(len, good)), 1))
 
-    def find(self, clearance: float) -> bool:
-        """Raises the degree while that enlarges the region. Returns whether any fit succeeded."""
+    def find(self, clearance: float, served: int | None = None) -> bool:
+        """Raises the degree while that enlarges the region. Returns whether any fit succeeded.
+
+        If a degree has `served` for a region that is proved, it tries at most one higher.
+        """
         self._needed, self._margin, best = clearance, tuning.MARGIN, None
-        for degree in self._degrees():
+        degrees = self._degrees()
+        for degree in degrees[: degrees.index(served) + 2] if served else degrees:
+            # Samples on the boundaries of earlier fits would only slow this one.
+            self._samples = [samples.copy() for samples in self._simulated]
             self._use(degree)
             if not self._grow():
                 continue
@@ -95,12 +102,12 @@ class BarrierSearch:
             if best and best[0] > tuning.FAIR_COVERAGE and covered < best[0] + tuning.LEAST_GAIN:
                 break
             if not best or covered > best[0]:
-                best = covered, degree, self._x, self._bases
+                best = covered, degree, self._x, self._bases, self._samples
             if covered >= tuning.ENOUGH_COVERAGE:
                 break
         if best and best[2] is not None:
             self._use(best[1])
-            self._bases = best[3]
+            self._bases, self._samples = best[3:]
             self._adopt(best[2])
         return best is not None
 
@@ -110,7 +117,7 @@ class BarrierSearch:
         violated = unproved.how == "violated"
         self._margin *= tuning.GROWTH_IF_VIOLATED if violated else tuning.GROWTH_IF_UNDECIDED
         while not self._settle():
-            higher = [degree for degree in self._degrees() if degree > self._degree]
+            higher = [degree for degree in self._degrees() if degree > self.degree]
             if not higher:
                 return False
             self._use(higher[0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -70,6 +71,12 @@ class Samples:
         self.inner = Marked(self.starts, np.minimum(clearance, self._clearance_here(self.starts)))
         ends = np.cumsum([0, len(self._even), *map(len, self._grid.on_guards)])
         self.even, *self.guards = (self.inner[a:b] for a, b in zip(ends, ends[1:], strict=False))
+
+    def copy(self) -> Samples:
+        """What is added to it leaves this one as it is."""
+        copied = copy.copy(self)
+        copied.guards = list(self.guards)
+        return copied
 
     def _clearance_here(self, points: Array) -> Array:
         """Without simulation: a state is barred at a singular point, or where the flow leaves."""

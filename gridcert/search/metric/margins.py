@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,10 +14,24 @@ from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
-from gridcert.search.solving.program import least_eigenvalue
+from gridcert.search.small_matrices import eigen, least_eigenvalue
 from gridcert.search.tuning import metric as tuning
 from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
+
+_Result = TypeVar("_Result")
+
+
+def _for_latest_shapes(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Remembers one answer for each set of samples, as P often stays while the weight changes."""
+    latest: WeakKeyDictionary[object, tuple[object, _Result]] = WeakKeyDictionary()
+
+    def remembered(samples: object, *shapes: Spline) -> _Result:
+        if samples not in latest or latest[samples][0] != shapes:
+            latest[samples] = shapes, function(samples, *shapes)
+        return latest[samples][1]
+
+    return remembered
 
 
 def _rate_of(spline: Spline, site: Site) -> Array:
@@ -25,9 +41,13 @@ def _rate_of(spline: Spline, site: Site) -> Array:
     )
 
 
+def _matrices(shape: Spline, site: Site) -> Array:
+    return np.tensordot(shape.at(site.points).along(), entry_basis(site.domain), 1)
+
+
 def shape_at(metric: Metric, site: Site) -> Array:
     """P."""
-    return np.tensordot(metric.shape.at(site.points).along(), entry_basis(site.domain), 1)
+    return _matrices(metric.shape, site)
 
 
 def log_speed(site: Site) -> Array:
@@ -54,25 +74,38 @@ def whitener(matrices: Array, floor: float = LEAST_EIGENVALUE) -> Array:
     if matrices.shape[1] == 1:
         values, vectors = matrices[:, 0], np.ones_like(matrices)
     else:
-        values, vectors = np.linalg.eigh(matrices)
+        values, vectors = eigen(matrices)
     return vectors / np.sqrt(np.maximum(values, floor * np.median(np.abs(values))))[:, None]
+
+
+@_for_latest_shapes
+def _on_flow(samples: FlowSamples, shape: Spline) -> tuple[Array, Array]:
+    """(N,) twice: P's least eigenvalue across the flow, and twice the rate that it gives alone."""
+    site = samples.site
+    P, P_rate = (
+        _matrices(shape, site),
+        np.tensordot(_rate_of(shape, site), entry_basis(site.domain), 1),
+    )
+    across = metric_matrix(site.E, P)
+    rates = flow_matrix(site.E @ whitener(across), samples.A, P, P_rate, 0.0)
+    return least_eigenvalue(across), least_eigenvalue(rates)
+
+
+@_for_latest_shapes
+def _on_jump(jump: JumpSamples, before: Spline, after: Spline) -> Array:
+    pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, _matrices(after, jump.after)))
+    growth = -least_eigenvalue(-metric_matrix(pulled, _matrices(before, jump.before)))
+    return -np.log(np.maximum(growth, np.exp(-tuning.LARGEST_JUMP_MARGIN)))
 
 
 def shape_rates(metric: Metric, samples: FlowSamples) -> Array:
     """(N,): twice the rate that P would give alone."""
-    site = samples.site
-    P_rate = np.tensordot(_rate_of(metric.shape, site), entry_basis(site.domain), 1)
-    P = shape_at(metric, site)
-    E = site.E @ whitener(metric_matrix(site.E, P))
-    return least_eigenvalue(flow_matrix(E, samples.A, P, P_rate, 0.0))
+    return _on_flow(samples, metric.shape)[1]
 
 
 def shape_jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
     """(N,): minus the logarithm of the most that a squared length grows, under P alone."""
-    before, after = metrics[jump.before.domain.index], metrics[jump.after.domain.index]
-    pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, shape_at(after, jump.after)))
-    growth = -least_eigenvalue(-metric_matrix(pulled, shape_at(before, jump.before)))
-    return -np.log(np.maximum(growth, np.exp(-tuning.LARGEST_JUMP_MARGIN)))
+    return _on_jump(jump, *(metrics[each.domain.index].shape for each in (jump.before, jump.after)))
 
 
 def log_scale_step(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
@@ -132,15 +165,9 @@ def measure(metrics: Sequence[Metric], grids: Sequence[Grid]) -> Candidate:
     with np.errstate(all="ignore"):
         for samples in flows_of(grids):
             site, metric = samples.site, metrics[samples.site.domain.index]
-            note(
-                "metric", "W", site, least_eigenvalue(metric_matrix(site.E, shape_at(metric, site)))
-            )
-            note(
-                "flow",
-                "W",
-                site,
-                (shape_rates(metric, samples) + log_scale_rate(metric, samples)) / 2,
-            )
+            note("metric", "W", site, _on_flow(samples, metric.shape)[0])
+            rates = shape_rates(metric, samples) + log_scale_rate(metric, samples)
+            note("flow", "W", site, rates / 2)
         for jump in jumps_of(grids):
             margins = shape_jump_margins(metrics, jump) + log_scale_step(metrics, jump)
             note("jump", jump.exit.guard.level.name, jump.before, margins)

@@ -59,12 +59,16 @@ def by_piqp(program: Conic) -> Array:
     sparse = np.count_nonzero(rows) < tuning.SPARSE_BELOW * rows.size
     solver = piqp.SparseSolver() if sparse else piqp.DenseSolver()
     settings, matrix = solver.settings, csc_matrix if sparse else np.asfortranarray
-    settings.eps_abs = settings.eps_duality_gap_abs = tuning.PIQP_TOLERANCE
+    settings.eps_abs, settings.eps_duality_gap_abs = tuning.PIQP_TOLERANCE, tuning.TOLERANCE
     settings.max_iter = tuning.PIQP_ITERATIONS
     zeros = np.zeros(len(program.vanishing))
     cost = matrix(2 * program.gram), -2 * program.pull
     solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)
-    if (status := solver.solve()) != piqp.PIQP_SOLVED:
+    status, info = solver.solve(), solver.result.info
+    is_near = all(
+        e < tuning.PIQP_ACCEPTED for e in (info.primal_res, info.dual_res, info.duality_gap)
+    )
+    if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and is_near):
         raise SolverFailed(f"ended with the status {status.name}")
     return np.array(solver.result.x)
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.linalg import block_diag
 
+from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.solving.conic import Conic
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.tuning import solving as tuning
@@ -70,15 +71,6 @@ class Block:
 
 def dense(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-
-
-def least_eigenvalue(matrices: Array) -> Array:
-    if matrices.shape[1] == 1:
-        return matrices[:, 0, 0]
-    if matrices.shape[1] == 2:  # LAPACK takes thirty times as long
-        a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
-        return (a + c) / 2 - np.hypot((a - c) / 2, b)
-    return np.linalg.eigvalsh(matrices)[:, 0]
 
 
 @dataclass(frozen=True)

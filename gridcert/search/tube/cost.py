@@ -1,10 +1,7 @@
 """How much work a claim will take, estimated by following a few of its cells down (Knuth, 1975)."""
 
-import math
-
 import numpy as np
 
-from gridcert.algebra.expression import walk
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.enclosure.cells import first_cells
 from gridcert.proof.statement.claim import Claim
@@ -14,18 +11,10 @@ from gridcert.search.tuning import tube as tuning
 from gridcert.support.budget import Budget
 
 
-def work_of_cell(claim: Claim) -> int:
-    """Roughly the multiplications for one cell. One core does some 4e8 a second."""
-    domain, order = claim.domain, taylor_order(claim)
-    goals = [entry for goal in claim.options[0] for entry in goal.entries.flat]
-    steps = len(walk(goals, into_constants=False)) + domain.size**3
-    return steps * math.comb(2 * domain.dimension + order, order)
-
-
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
     """It stops counting above `most`, and leaves violations to refinement."""
     judge, cells = (
-        Judge(claim, taylor_order(claim)),
+        Judge(claim, taylor_order(claim), budget.jobs),
         first_cells(claim.domain.dimension, claim.domain.pieces, claim.face),
     )
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
@@ -35,7 +24,7 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
         if len(cells) > tuning.CELLS_FOLLOWED:
             weight *= len(cells) / tuning.CELLS_FOLLOWED
             cells = cells[np.sort(rng.choice(len(cells), tuning.CELLS_FOLLOWED, replace=False))]
-        judgement = judge(cells.centres, cells.radii)
+        judgement = judge(cells)
         benefit = splits.benefit(cells, judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
         hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.EARLY_WEIGHT

@@ -233,7 +233,7 @@ def _running_products(steps: Array) -> tuple[Array, Array]:
     logs, stride = np.zeros(len(products)), 1
     while stride < len(products):
         products[stride:] = products[stride:] @ products[:-stride]
-        sizes = np.abs(products).max(axis=(1, 2))
+        sizes = np.sqrt(np.einsum("nij,nij->n", products, products))
         logs[stride:] = logs[stride:] + logs[:-stride]
         products, logs, stride = products / sizes[:, None, None], logs + np.log(sizes), 2 * stride
     return products, logs

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.search.solving.program import least_eigenvalue
+from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.tube.transverse_chart import TransverseChart, with_next
 from gridcert.search.tuning import tube as tuning
 from gridcert.simulation.trajectory import Event

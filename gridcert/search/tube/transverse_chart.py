@@ -9,11 +9,12 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from gridcert.algebra.floats.splines import blend, control_weights, invert
+from gridcert.algebra.floats.splines import blend, control_weights
 from gridcert.algebra.monomials import Monomials, up_to
 from gridcert.algebra.spline import Preimage, Spline
 from gridcert.proof.statement.tube import Segment
 from gridcert.search.basis import Family
+from gridcert.search.small_matrices import solve
 from gridcert.search.tube.centre_curve import CentreCurve, fitted
 from gridcert.search.tuning import tube as tuning
 from gridcert.support.arrays import Array
@@ -113,9 +114,7 @@ class TransverseChart:
         """ds/dt relative to the cycle's, and du/ds."""
         size = self.spline.outputs
         flow = self.centre_curve.flow.field(self.states.reshape(-1, size))
-        field = (invert(self.jacobians.reshape(-1, size, size)) @ flow[..., None]).reshape(
-            self.states.shape
-        )
+        field = solve(self.jacobians.reshape(-1, size, size), flow).reshape(self.states.shape)
         return field[..., 0] * self.centre_curve.slowness[:, None], field[..., 1:] / field[..., :1]
 
     @cached_property

@@ -11,7 +11,7 @@ class Preset:
 
 
 # Cells grow dearer with each dimension, so more of the rate is given up.
-PLANAR = Preset(target_share=0.988, margin=0.007, cells=40_000)
+PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000)
 PLANAR_WITH_RANGE = Preset(target_share=0.93, margin=0.03, cells=200_000)
 THREE_STATES = Preset(
     target_share=0.9, margin=0.03, cells=200_000

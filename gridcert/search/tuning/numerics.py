@@ -4,3 +4,5 @@
 TINY = 1e-300
 # Relative to a typical one. A smaller eigenvalue is rounding, and may be negative.
 LEAST_EIGENVALUE = 1e-14
+# Of Jacobi's method, beyond one for each doubling of the rows. It then reaches rounding.
+SPARE_SWEEPS = 3

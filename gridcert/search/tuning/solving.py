@@ -47,6 +47,8 @@ TOLERANCE = 1e-5
 SCS_ITERATIONS = 5000
 PIQP_TOLERANCE = 1e-6
 PIQP_ITERATIONS = 100
+# When those run out. The next solver would take ten times as long over the last digits.
+PIQP_ACCEPTED = 1e-3
 # The share of entries that are not zero. A spline's rows are below it, a polynomial's above.
 SPARSE_BELOW = 0.1
 # Of a multiplication in a sparse factorisation, against one in a dense one.

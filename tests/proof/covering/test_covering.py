@@ -1,6 +1,5 @@
 """Claims written by hand: the judge settles no false one, and the cells leave no gap."""
 
-import os
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +9,6 @@ from hand_built import ALLOWANCE, ring_tube, strip
 from gridcert.algebra.expression import as_expr, build
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
-from gridcert.proof.covering.workers import Workers
 from gridcert.proof.enclosure.cells import Cells, depth_first, first_cells, settles_all
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
@@ -33,7 +31,7 @@ def claim(*goals, inside=(), excuses=(), surfaces=(), condition="claim", **more)
 
 
 def settles(statement, allowance=ALLOWANCE, jobs=1):
-    return Cover(statement, Budget(), allowance).run(Workers(jobs)) is None
+    return Cover(statement, Budget(jobs=jobs), allowance).run() is None
 
 
 # Each claim is true exactly if k is positive.
@@ -83,12 +81,12 @@ def test_pressing_keeps_the_surface_within_the_coordinates():
     rng = np.random.default_rng(0)
     radii = rng.uniform(0.01, 0.3, (200, 2))
     centres = [0.5, 0] + radii * rng.uniform(-0.99, 0.99, (200, 2))
-    assert not Judge(statement, 3)(centres, radii).settled.any()
+    assert not Judge(statement, 3)(Cells(centres, radii)).settled.any()
 
 
 def test_pressing_keeps_the_remainder_of_the_surface():
     statement = claim(positive(0.5 - y), surfaces=(y - x * x * x * x * x,), condition="landing")
-    assert not Judge(statement, 3)(np.zeros((1, 2)), np.ones((1, 2))).settled
+    assert not Judge(statement, 3)(Cells(np.zeros((1, 2)), np.ones((1, 2)))).settled
 
 
 def test_smallest_cells_are_reported_not_dropped():
@@ -112,7 +110,8 @@ def test_running_out_of_cells_or_time_is_not_a_proof():
 
 @pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])
 def test_shares_lose_no_batch(place, monkeypatch):
-    monkeypatch.setattr("gridcert.proof.steering.splits._COEFFICIENTS_AT_ONCE", 500)
+    monkeypatch.setattr("gridcert.proof.steering.splits._BATCHES", (50, 50))
+    monkeypatch.setattr("gridcert.proof.kernel.kernel._WORTH_A_THREAD", 1)
     dip = (x - place) * (x - place) + (y - place) * (y - place)
     assert settles(claim(positive(dip + 1e-3)), jobs=3)
     assert not settles(claim(positive(dip - 1e-3)), jobs=3)
@@ -159,25 +158,3 @@ def test_a_cover_that_drops_a_cell_is_no_proof(how):
     assert settles_all(
         first_cells(2), 9, lambda c: (c.radii[:, 0] < 0.01, False, c.radii), lambda: True
     )
-
-
-def test_a_helper_process_judges_as_this_one_does_even_if_it_dies(monkeypatch):
-    monkeypatch.setattr("gridcert.proof.covering.workers._WORTH_STARTING", -1)
-    cells, workers = first_cells(2), Workers(2)
-
-    def assert_same_as_alone(goal):
-        judge = Judge(claim(positive(goal)), 2)
-        shared = workers.judge(judge, cells.centres, cells.radii).settled
-        assert 0 < shared.sum() < len(cells)
-        assert (shared == judge(cells.centres, cells.radii).settled).all()
-
-    try:
-        assert_same_as_alone(x * x + y * y - 0.5)
-        ((process, started),) = workers._processes
-        started.result()
-        assert_same_as_alone(x * x + y * y - 0.5)
-        assert_same_as_alone(x * y + y + 0.3)
-        process.submit(os._exit, 1).exception()
-        assert_same_as_alone(x - y * y)
-    finally:
-        workers.close()

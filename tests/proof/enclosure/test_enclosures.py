@@ -1,5 +1,6 @@
 """Models of whole formulas hold Arb's values, are tight, and claim nothing where undefined."""
 
+import inspect
 import math
 from fractions import Fraction
 from unittest import mock
@@ -26,11 +27,14 @@ from arb_oracle import (
     value_of,
 )
 from flint import arb, ctx
+from on_kernel import given, known
 
 from gridcert.algebra.constants import apply_to_balls, ball_to_floats, enclose_constant
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import ZERO, build, number, power, substitute, variable
-from gridcert.proof.enclosure import elementary
+from gridcert.proof.enclosure import at_points, elementary, series
+from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.evaluation import Enclosure
 from gridcert.proof.enclosure.taylor import space
 
 NUMBERS = [Fraction(1, 10), Fraction(-7, 3), 2, 0, 1, "pi"]
@@ -67,8 +71,7 @@ def test_function_at_extreme_arguments(name):
 @pytest.mark.parametrize("name", UNARY)
 def test_function_of_an_uncertain_argument(name):
     x = model_of(space(1, 3), [[0.6, 1.0, 3.0], [0.01, 0.0, 0.1]], np.array([1e-4, 0.2, 0.1]))
-    with np.errstate(all="ignore"):
-        model = getattr(elementary, name)(x)
+    model = getattr(elementary, name)(x)
     for side in (-1, 1):
         assert assert_holds(model, lambda c, t, s=side: value_of(UNARY[name], [member(x, c, t, s)]))
 
@@ -91,6 +94,14 @@ def test_random_formulas(seed):
     assert finite > 100
 
 
+def test_bounds_on_cells_reach_the_ends_of_a_rising_function():
+    (x,), (centres, radii) = coordinates(1), cells_of([0, 1], [0.01, 0.5])
+    found = Enclosure([build("exp", x)], [x], 1)(Cells(centres, radii))
+    least, most = np.exp(centres - radii).T, np.exp(centres + radii).T
+    assert (found.low < least).all() and (most < found.high).all()
+    assert (most < found.centre + found.deviation).all() and (found.high < 2 * most).all()
+
+
 def test_random_derivatives():
     rng, finite = np.random.default_rng(7), 0
     trees = [(op, ("mul", X, Y)) for op in FUNCTIONS] + [("power", X, 1000), ("div", X, Y), 3]
@@ -98,12 +109,10 @@ def test_random_derivatives():
         formula, cells = as_expression(tree), random_cells(rng, 4)
         cells[0][0] = 0.9, 0.6
         value, *slopes = enclose([formula, *jacobian([formula], coordinates(2))[0]], *cells, 2)
-        defined = np.flatnonzero(is_finite(value))  # a derivative may drop a pole of the value
-        for axis, slope in enumerate(slopes if len(defined) else []):
+        defined = is_finite(value)  # a derivative may drop a pole of the value
+        for axis, slope in enumerate(slopes):
             finite += assert_encloses(
-                slope.select(defined),
-                *(each[defined] for each in cells),
-                lambda point, tree=tree, axis=axis: slope_of(tree, point, axis),
+                slope, *cells, lambda p, tree=tree, axis=axis: slope_of(tree, p, axis), defined
             )
     assert finite > 150
 
@@ -220,36 +229,30 @@ def test_ball_to_floats_rounds_its_radius_up():
 
 def test_coefficients_carry_their_rounding():
     x = model_of(space(1, 2), [[3.0, 0.7, 1e308]])
-    assert assert_holds(elementary._ratio(x, 1, 6), lambda cell, t: Fraction(1, 6)) == 1
-    assert assert_holds(elementary._over_centre(x), lambda c, t: 1 / Fraction(x.centre[c])) == 3
+    assert assert_holds(series.ratio(x.space, 1, 6), lambda cell, t: Fraction(1, 6)) == 1
+    inverse = series._over_centre(x)
+    assert assert_holds(inverse, lambda c, t: 1 / Fraction(known(x).centre[c])) == 3
 
 
-def test_values_from_arb_carry_their_error():
-    values, errors = elementary._from_arb(arb.atan, np.array([2.0, np.inf, 0.3, 2.0]))
-    assert np.isnan(errors[1])
-    with ctx.workprec(BITS):
-        for k, x in [(0, 2.0), (2, 0.3), (3, 2.0)]:
-            assert abs(arb(x).atan() - values[k]) <= errors[k] < 1e-14
+@pytest.mark.parametrize("name", ["sin", "cos", "exp", "log", "tanh", "atan"])
+def test_error_at_the_centre_reaches_the_remainder(name, monkeypatch):
+    source = "sine_and_cosine" if name in ("sin", "cos") else name
+    exact = getattr(at_points, source)
 
+    def moved(ball):
+        return ball.space.constant(ball.centre + 1e-6, 1.1e-6)
 
-@pytest.mark.parametrize("name", FUNCTIONS)
-def test_error_of_arb_reaches_the_remainder(name, monkeypatch):
-    exact = elementary._from_arb
-    monkeypatch.setattr(
-        elementary, "_from_arb", lambda f, x: (exact(f, x)[0] + 1e-6, np.full(len(x), 1.1e-6))
-    )
-    assert check_formula((name, X), *cells_of([0.7], [0]), 2) == 1
+    def rough(x):
+        return [*map(moved, exact(x))] if source != name else moved(exact(x))
+
+    monkeypatch.setattr(at_points, source, rough)
+    monkeypatch.setattr(elementary, "_sine", elementary._sine.__wrapped__)
+    function = inspect.unwrap(getattr(elementary, name))  # not as it was recorded before
+    model = function(model_of(space(1, 2), [0.7, 0.0]))
+    assert assert_holds(model, lambda *_: value_of((name, 0.7), [])) == 1
 
 
 def test_tail_of_atan_reaches_as_far_as_its_argument():
-    with mock.patch.object(elementary, "_tail", wraps=elementary._tail) as tail:
-        elementary.atan(model_of(space(1, 2), [0.0, 0.1], 0.2))
-    assert tail.call_args.args[0] >= 0.3
-
-
-def test_bound_on_exp_covers_a_rounded_argument():
-    arguments = np.array([-1e9, *(np.arange(-1100, 1100, 7) * math.log(2)), 1e9, np.nan])
-    with np.errstate(all="ignore"):
-        *bounds, undefined = elementary._exp_above(arguments).tolist()
-    assert math.isnan(undefined)
-    assert all(arb(x + 1e-9).exp() < b for x, b in zip(arguments.tolist(), bounds, strict=False))
+    with mock.patch.object(elementary, "tail", wraps=elementary.tail) as tail:
+        elementary.atan.__wrapped__(space(1, 2).model(given([[0.0], [0.1]]), None, 0.2))
+    assert known(space(0, 0).constant(tail.call_args.args[0])).centre >= 0.3

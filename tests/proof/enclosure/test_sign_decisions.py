@@ -7,19 +7,19 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from arb_oracle import member, model_of, polynomial_at, probes
+from on_kernel import given, known, value
 
-from gridcert.proof.enclosure.signs import (
-    diagonalised,
-    is_dominant,
-    less_squares,
-    lower_bound,
-    lower_bound_within,
-    on_surface,
-    upper_bound,
-)
+from gridcert.proof.enclosure import signs, taylor
+from gridcert.proof.enclosure.signs import diagonalised, less_squares, on_surface
 from gridcert.proof.enclosure.taylor import space
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the prover does
+
+def on_arrays(function):
+    return lambda *args: value(function(*args))
+
+
+lower_bound, upper_bound = on_arrays(taylor.lower_bound), on_arrays(taylor.upper_bound)
+lower_bound_within, is_dominant = on_arrays(signs.lower_bound_within), on_arrays(signs.is_dominant)
 
 LINE, PLANE = space(1, 2), space(2, 3)
 GRID = list(itertools.product([Fraction(k, 2) for k in range(-2, 3)], repeat=2))
@@ -35,24 +35,24 @@ def test_bounds_hold_on_random_models(degree, remainder):
         assert low[cell] <= member(model, cell, t, -1) <= member(model, cell, t, 1) <= high[cell]
 
 
-def test_even_terms_may_vanish():
+def test_even_terms_may_vanish_or_count_in_full():
+    assert -1 - 1e-13 < lower_bound(model_of(space(1, 4), [0, 0, 0, 0, -1])) <= -1
     assert -1e-13 < lower_bound(model_of(space(1, 4), [0, 0, 0, 0, 1])) <= 0
 
 
 def test_bound_on_a_parabola_is_its_exact_minimum_rounded_down():
     model = model_of(LINE, np.random.default_rng(0).normal(size=(3, 200)))
     for cell, bound in enumerate(lower_bound(model).tolist()):
-        _, a, b = map(Fraction, model.coefficients[:, cell].tolist())
+        _, a, b = map(Fraction, known(model).coefficients[:, cell].tolist())
         least = min(member(model, cell, [t], -1) for t in (-1, 1, min(max(-a / (2 * b), -1), 1)))
         assert least - 1e-13 < bound <= least
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_unknown_model_has_no_bounds(bad):
-    with np.errstate(all="ignore"):
-        for model in [model_of(LINE, [bad]), model_of(LINE, [1, bad]), model_of(LINE, [1], bad)]:
-            assert lower_bound(model) == -math.inf and upper_bound(model) == math.inf
-            assert not is_dominant([[model]], [model_of(LINE, [0, 1])])
+    for model in [model_of(LINE, [bad]), model_of(LINE, [1, bad]), model_of(LINE, [1], bad)]:
+        assert lower_bound(model) == -math.inf and upper_bound(model) == math.inf
+        assert not is_dominant([[model]], [model_of(LINE, [0, 1])])
 
 
 def test_model_on_a_surface_is_flat_and_valid_there():
@@ -87,12 +87,13 @@ def test_taking_squares_away_never_raises_a_model():
 
 
 def test_bound_along_a_narrow_valley():
-    """(t0 - t1 - 1/2)^2 + least, on enough cells that taking squares away is tried."""
+    """(t0 - t1 - 1/2)^2 + least."""
     least = np.linspace(-0.1, 0.1, 200)
     terms = {(0, 0): 0.25 + least, (1, 0): -1, (0, 1): 1, (2, 0): 1, (1, 1): -2, (0, 2): 1}
     model = model_of(PLANE, np.broadcast_arrays(*(terms[e] for e in list(PLANE.terms.index)[:6])))
-    bounds = lower_bound_within(model, [])
+    bounds = lower_bound(less_squares(model))
     assert (least - 1e-9 < bounds).all() and (bounds <= least).all()
+    assert (is_dominant([[model]], []) == (least > 0)).all()
 
 
 def is_definite(matrix):
@@ -143,7 +144,7 @@ def test_definite_needs_the_whole_row_of_others():
 
 
 def test_definite_is_decided_for_a_nearly_singular_matrix():
-    corner = LINE.constant([1 + 1e-12, 1, 1 - 1e-12])
-    matrix = symmetric(2, lambda i, j: corner if j else LINE.constant(np.ones(3)))
+    corner = LINE.constant(given([1 + 1e-12, 1, 1 - 1e-12]))
+    matrix = symmetric(2, lambda i, j: corner if j else LINE.constant(1.0))
     change = diagonalised(matrix)
     assert is_dominant(change, []).tolist() == [True, False, False]

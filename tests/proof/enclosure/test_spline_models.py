@@ -14,18 +14,18 @@ from arb_oracle import (
     is_finite,
     member,
     model_of,
+    on_cells,
     spline_at,
 )
 from flint import arb, arb_mat
+from on_kernel import given, known
 
 from gridcert.algebra.expression import node, number
 from gridcert.algebra.monomials import up_to
 from gridcert.algebra.spline import Preimage, Spline
-from gridcert.proof.enclosure.implicit import Factors, _interval, _magnitudes, preimage
+from gridcert.proof.enclosure.implicit import Factors, _interval, preimage
 from gridcert.proof.enclosure.splines import SplineModels, _Pieces
 from gridcert.proof.enclosure.taylor import space
-
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the prover does
 
 DERIVATIVES = [(), (0,), (1,), (0, 0), (0, 1)]
 
@@ -77,6 +77,12 @@ def test_cell_across_a_knot_sees_the_next_piece(inner, control, height, axes):
     """The spline is zero on the centre's piece, [-1/4, 0], and not on one of its neighbours."""
     radii = [[0.13], [0.2], [0.37]]
     assert check_spline(one_bump(8, control, height), [[-0.125]] * 3, radii, axes, inner=inner) == 3
+
+
+def test_cell_across_a_knot_far_across_the_cube():
+    coefficients = np.zeros((13, 2, 1))
+    coefficients[9, 1] = 1
+    assert check_spline(Spline(up_to(1, [0, 1]), coefficients), [[-0.125, 50]], [[0.3, 0]]) == 1
 
 
 @pytest.mark.parametrize("control", [1, 10])
@@ -161,7 +167,7 @@ def test_linear_system(size, spread):
     models = Factors(*entries[:-size]).solve(*entries[-size:])
     for row, model in enumerate(models):
         assert assert_holds(model, lambda cell, t, row=row: solution(cell, t)[row, 0]) >= 3
-        assert np.median(model.remainder) < 10 * spread
+        assert np.median(known(model).remainder) < 10 * spread
 
 
 @pytest.mark.parametrize("corner", [[1.0, 0.0], [1.001, 0.002], [1.5, 0.5]])
@@ -175,13 +181,16 @@ def test_singular_system_claims_nothing(corner):
 def test_crude_bounds_hold_the_whole_model():
     model = model_of(space(1, 2), [1.0, 2.0, 4.0], 8.0)
     assert assert_holds(_interval(model), lambda cell, t: member(model, cell, t, 1)) == 1
-    assert _magnitudes([model]) >= 15
+    assert known(model).magnitude >= 15
 
 
 def test_substitution_solves_a_matrix_far_from_the_identity():
     rows, right = [[2, 1, -1], [4, 5, 1], [-2, 5, 14]], [1, 17, 50]
     constant = space(1, 1).constant
-    factors = Factors(*(constant(x) for row in rows for x in row), scaling=np.eye(3)[..., None])
+    factors = Factors(
+        *(constant(x) for row in rows for x in row),
+        scaling=[given(row[:, None]) for row in np.eye(3)],
+    )
     for model, true in zip(factors.substitute([*map(constant, right)]), [1, 2, 3], strict=True):
         assert assert_holds(model, lambda *_, true=true: true) == 1
 
@@ -229,7 +238,7 @@ def test_preimage_that_may_not_exist_claims_nothing():
         np.array([[1, 0], [-1, 0], [1e-6, 0]]),
         np.array([[1.01, 0], [0, 0], [2e-6, 0]]),
     )
-    models = preimage(Preimage(chart, 1.0), space(2, 2).coordinates(centres, radii))
+    models = preimage(Preimage(chart, 1.0), on_cells(centres, radii, 2))
     assert not any(is_finite(each).any() for each in models)
 
 
@@ -242,6 +251,6 @@ def test_path_that_may_leave_its_box_claims_nothing(monkeypatch):
         return [first, second * second.space.constant(next(growth))]
 
     monkeypatch.setattr(Factors, "substitute", faster)
-    targets = space(2, 2).coordinates(np.full((1, 2), 0.3), np.full((1, 2), 0.01))
+    targets = on_cells(np.full((1, 2), 0.3), np.full((1, 2), 0.01), 2)
     models = preimage(Preimage(polynomial(BENT, 2), 0.0), targets)
     assert not any(is_finite(each).any() for each in models)

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from arb_oracle import assert_holds, is_finite, member, model_of, polynomial_at, probes
+from arb_oracle import assert_holds, is_finite, member, model_of, on_cells, polynomial_at, probes
+from on_kernel import given, known
 
 from gridcert.proof.enclosure.taylor import combine, space
 
@@ -22,8 +23,7 @@ def random_model(rng, tables, degree, scale=1.0, remainder=0.0):
 
 
 def check_pair(operation, left, right, sides):
-    with np.errstate(all="ignore"):
-        result = operation(left, right)
+    result = operation(left, right)
     return min(
         assert_holds(
             result,
@@ -59,10 +59,9 @@ def test_extreme_scales_are_enclosed(operation, scales):
 @pytest.mark.parametrize("operation", [operator.add, operator.mul])
 def test_overflow_is_never_forgotten(operation):
     huge, zero = space(1, 2).constant(1.7e308), space(1, 2).constant(0.0)
-    with np.errstate(all="ignore"):
-        result = operation(huge, huge)
-        later = [result * zero, result - result, *combine(np.zeros((1, 1, 1)), [result])]
-        assert not any(is_finite(each).any() for each in [result, *later])
+    result = operation(huge, huge)
+    later = [result * zero, result - result, combine([0.0], [result])]
+    assert not any(is_finite(each).any() for each in [result, *later])
 
 
 def test_rounding_grows_with_the_number_of_products_in_a_coefficient():
@@ -81,12 +80,12 @@ def test_remainders_are_rounded_up():
 
 
 def test_sizes_are_rounded_up():
-    model = model_of(space(2, 3), np.random.default_rng(3).random((10, 40)), 0.1)
+    model = known(model_of(space(2, 3), np.random.default_rng(3).random((10, 40)), 0.1))
     degrees = model.space.terms.exponents.sum(axis=1)
     for cell in range(40):
         exact = np.array([Fraction(c) for c in model.coefficients[:, cell]])
         assert Fraction(model.size[cell]) >= exact.sum()
-        assert Fraction(model.variation[0, cell]) >= exact[1:].sum()
+        assert Fraction(model.variation[cell]) >= exact[1:].sum()
         assert Fraction(model.deviation[cell]) >= exact[1:].sum() + Fraction(0.1)
         assert all(Fraction(model.sizes[k, cell]) >= exact[degrees == k].sum() for k in range(4))
 
@@ -103,7 +102,8 @@ def test_combine_holds_the_worst_choice_of_functions(remainder):
     rng = np.random.default_rng(5)
     models = [random_model(rng, space(2, 2), degree, remainder=remainder) for degree in (0, 2, 1)]
     weights = rng.normal(size=(2, 3, CELLS))
-    for row, result in zip(weights, combine(weights, models), strict=True):
+    for row in weights:
+        result = combine(given(row), models)
 
         def worst(cell, t, row=row):
             pairs = zip(row[:, cell].tolist(), models, strict=True)
@@ -114,25 +114,62 @@ def test_combine_holds_the_worst_choice_of_functions(remainder):
 
 def test_combine_rounding_grows_with_the_number_of_models():
     values = [1.0] + [0.99 * 2.0**-53] * 40
-    (total,) = combine(np.ones((1, 41, 1)), [model_of(space(1, 1), [v, v]) for v in values])
+    total = combine([1.0] * 41, [model_of(space(1, 1), [v, v]) for v in values])
     assert assert_holds(total, lambda _, t: sum(map(Fraction, values)) * (1 + t[0])) == 1
+
+
+def test_combine_rounding_does_not_cancel_with_the_weights():
+    first, second = model_of(space(1, 1), [0.1]), model_of(space(1, 1), [0.3])
+    total = combine([3.3, -1.1], [first, second])
+    exact = Fraction(3.3) * Fraction(0.1) - Fraction(1.1) * Fraction(0.3)
+    assert assert_holds(total, lambda *_: exact) == 1
 
 
 def test_copies_keep_the_remainder():
     model = random_model(np.random.default_rng(6), space(2, 2), 2, remainder=0.5)
-    last = np.array([CELLS - 1])
+    centre = known(model).centre
     copies = [
         (-model, lambda cell, t: -member(model, cell, t, 1)),
-        (model.offset(), lambda cell, t: member(model, cell, t, 1) - Fraction(model.centre[cell])),
-        (model.select(last).for_cells(3), lambda _, t: member(model, CELLS - 1, t, 1)),
+        (model.offset(), lambda cell, t: member(model, cell, t, 1) - Fraction(centre[cell])),
+        (model.widened(0.25, model), lambda cell, t: member(model, cell, t, 1) + Fraction(1, 4)),
     ]
     assert all(assert_holds(copy, truth) for copy, truth in copies)
 
 
 def test_coordinates_are_exact():
-    models = space(2, 2).coordinates(np.array([[0.1, -3.0]]), np.array([[0.5, 0.0]]))
+    models = on_cells(np.array([[0.1, -3.0]]), np.array([[0.5, 0.0]]), 2)
     for t in probes(2):
         assert [polynomial_at(each, 0, t) for each in models] == [
             Fraction(0.1) + t[0] * Fraction(1, 2),
             -3,
         ]
+
+
+SIZES = [0.0, 5e-324, 1e-310, 2.0**-1022, 1e-160, 1e-17, 1.0, 1e17, 1e153, 1e160, 1.7e308]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul])
+def test_any_mix_of_sizes_is_enclosed_or_claims_nothing(operation, seed):
+    rng, tables, cells = np.random.default_rng(seed), space(2, 2), 40
+
+    def wild():
+        sizes = rng.choice(SIZES, (7, cells), p=np.array([3] * 8 + [1] * 3) / 27)
+        values = sizes * rng.uniform(-1, 1, sizes.shape)
+        return model_of(tables, values[:6], np.abs(values[6]))
+
+    assert check_pair(operation, wild(), wild(), [(1, 1), (-1, 1)]) >= cells // 3
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_one_bad_number_spoils_its_own_cell_alone(bad):
+    """Cell k has it in row k, and the last cell is sound."""
+    values = np.where(np.eye(7, 8) > 0, bad, 0.5)
+    spoilt, zero = model_of(space(2, 2), values[:6], np.abs(values[6])), space(2, 2).constant(0.0)
+    for result in [spoilt * zero, zero * spoilt, zero + spoilt, combine([0.0], [spoilt]), -spoilt]:
+        assert is_finite(result).tolist() == [False] * 7 + [True]
+
+
+def test_models_of_different_spaces_are_refused():
+    with pytest.raises(ValueError, match="different spaces"):
+        space(1, 2).constant(1.0) * space(2, 2).constant(1.0)

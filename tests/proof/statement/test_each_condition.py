@@ -359,6 +359,10 @@ def test_an_edge_of_huge_state_gets_no_wider_tolerance(padding, loosening, holds
     assert (case.prover.widening() is None) == holds
 
 
+def test_a_guard_on_one_face_does_not_excuse_the_opposite_one():
+    assert strip(dx="x - 0.1").prover.inflow().subject == "the lower bound of x"
+
+
 def test_a_silent_watch_does_not_make_a_proof(monkeypatch):
     monkeypatch.setattr("gridcert.proof.steering.watch.Watch.unproved", lambda _: None)
     assert strip(rate=2).first_unproved().how == "undecided"

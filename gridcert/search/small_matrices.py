@@ -1,0 +1,52 @@
+"""Linear algebra on many small matrices. The kernel does it several times as fast as LAPACK."""
+
+from functools import cache
+
+import numpy as np
+
+from gridcert.proof.enclosure.guesses.row_algebra import dot, eigenvectors
+from gridcert.proof.enclosure.guesses.solutions import inverse
+from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.kernel.rows import inputs
+from gridcert.search.tuning import numerics as tuning
+from gridcert.support.arrays import Array
+
+
+@cache
+def _eigen(size: int, with_vectors: bool) -> Kernel:
+    rows = [inputs(size, k * size) for k in range(size)]
+    values, vectors = zip(*eigenvectors(rows, size.bit_length() + tuning.SPARE_SWEEPS), strict=True)
+    return Kernel([*values, *vectors] if with_vectors else values)
+
+
+@cache
+def _solver(size: int) -> Kernel:
+    right = inputs(size, size * size)
+    return Kernel(dot(row, right) for row in inverse(list(inputs(size * size))))
+
+
+def _by_entry(matrices: Array) -> tuple[Array, Array]:
+    """(entries, N) at unit size, so that no square overflows; and the sizes."""
+    entries = np.ascontiguousarray(matrices.reshape(len(matrices), matrices.shape[1] ** 2).T)
+    sizes = np.abs(entries).max(axis=0) + tuning.TINY
+    return entries / sizes, sizes
+
+
+def eigen(matrices: Array) -> tuple[Array, Array]:
+    """Of (N, m, m) symmetric matrices: the eigenvalues in any order, and their columns."""
+    size, (entries, sizes) = matrices.shape[1], _by_entry(matrices)
+    found = _eigen(size, True)(entries)
+    return (found[:size] * sizes).T, found[size:].reshape(size, size, len(matrices)).T
+
+
+def least_eigenvalue(matrices: Array) -> Array:
+    if matrices.shape[1] == 1:
+        return matrices[:, 0, 0]
+    entries, sizes = _by_entry(matrices)
+    return np.asarray(_eigen(matrices.shape[1], False)(entries).min(axis=0) * sizes)
+
+
+def solve(matrices: Array, vectors: Array) -> Array:
+    """(N, n, n) and (N, n) -> (N, n). It is not finite where a matrix is singular."""
+    size = vectors.shape[1]
+    return _solver(size)(np.hstack([matrices.reshape(len(vectors), size * size), vectors]).T).T
