@@ -22,6 +22,7 @@ from gridcert.support.collector import collector_paused
 
 _ON_GUARDS = ("landing", "jump")
 _PRESSINGS = 2
+_PARTLY = 0.25
 
 
 def _entries(goal: Goal) -> list[Expr]:
@@ -85,13 +86,13 @@ class Judge:
                 coordinates = [combine([1.0, share], [y, level]) for y, share in pairs]
         return coordinates
 
+    @collector_paused()
     def _tests(self, option: int) -> Kernel:
         claim, goals = self.claim, self.claim.options[option] if self.claim.options else ()
         outputs = [part for excuse in claim.excuses for part in excuse]
         outputs += [entry for goal in goals for entry in _entries(goal)]
-        with collector_paused():
-            models = iter(self._enclose(outputs, self._coordinates()))
-            return Kernel(_Tests(self._surfaces, self._inside, models).judge(claim, goals))
+        models = iter(self._enclose(outputs, self._coordinates()))
+        return Kernel(_Tests(self._surfaces, self._inside, models).judge(claim, goals))
 
 
 @dataclass
@@ -100,8 +101,7 @@ class _Tests:
     inside: list[Taylor]
     models: Iterator[Taylor]  # the excuses' parts, then the goals' entries
 
-    def _next(self) -> Taylor:
-        model = next(self.models)
+    def _flat(self, model: Taylor) -> Taylor:
         return on_surface(model, self.surfaces[0]) if self.surfaces else model
 
     def judge(self, claim: Claim, goals: Sequence[Goal]) -> list[Operand]:
@@ -124,7 +124,12 @@ class _Tests:
         if goal.entries.ndim == 1:
             models = [next(self.models) for _ in goal.entries]
             return TestedGoal(product(is_finite(each.magnitude) for each in models), vector=models)
-        lower = [[self._next() for _ in range(row + 1)] for row in range(len(goal.entries))]
-        span = range(len(lower))
-        matrix = diagonalised([[lower[max(i, j)][min(i, j)] for j in span] for i in span])
-        return TestedGoal(is_dominant(matrix, self.inside), matrix=matrix)
+        span = range(len(goal.entries))
+        lower = [[next(self.models) for _ in range(row + 1)] for row in span]
+        flat = [[self._flat(entry) for entry in row] for row in lower]
+        matrix = diagonalised([[flat[max(i, j)][min(i, j)] for j in span] for i in span])
+        holds = is_dominant(matrix, self.inside)
+        if goal.condition == "inflow" and self.surfaces and len(span) == 1:
+            # Through a round edge the inflow is convex, and stays so if only partly flattened.
+            holds |= is_dominant([[on_surface(lower[0][0], self.surfaces[0], _PARTLY)]], [])
+        return TestedGoal(holds, matrix=matrix)

@@ -19,9 +19,9 @@ def less_squares(model: Taylor) -> Taylor:
 
 
 @routine
-def on_surface(model: Taylor, surface: Taylor) -> Taylor:
+def on_surface(model: Taylor, surface: Taylor, share: float = 1.0) -> Taylor:
     """A flatter model that is valid only where `surface` is zero."""
-    return combine([1.0, -multiplier(model, surface)], [model, surface])
+    return combine([1.0, -share * multiplier(model, surface)], [model, surface])
 
 
 def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Rows:

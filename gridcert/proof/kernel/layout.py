@@ -9,7 +9,7 @@ from gridcert.proof.kernel.rows import Rows, Step, Table
 _OPCODES = {name: opcode for opcode, name in enumerate(INSTRUCTIONS)}
 
 
-def _last_readers(last: Step) -> dict[Step, Step]:
+def last_readers(last: Step) -> dict[Step, Step]:
     """Each step that leads to this one, with the last of them to read it."""
     readers, pending = {last: last}, [last]
     for step in pending:
@@ -31,7 +31,7 @@ class Layout(Table):
     """
 
     def __init__(self, last: Step, given: Step) -> None:
-        readers, finished = _last_readers(last), defaultdict(list)
+        readers, finished = last_readers(last), defaultdict(list)
         readers.pop(given, None)
         for step, reader in readers.items():
             finished[reader].append(step)

@@ -11,6 +11,8 @@ COUNT_IN_TUBE = 6000
 BOUNDARY_DENSITY = 3
 # For each point wanted on the boundary or a guard, as some projections fail.
 SPARE_SEEDS = 2
+# At one time. With many states, a guard would otherwise get more samples than the whole region.
+MOST_GUARD_SEEDS = 10_000
 # Any smaller growth is not worth evaluating every sample again.
 LEAST_GROWTH = 1.2
 

@@ -12,18 +12,17 @@ class Preset:
 
 # Cells grow dearer with each dimension, so more of the rate is given up.
 PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000)
-PLANAR_WITH_RANGE = Preset(target_share=0.93, margin=0.03, cells=200_000)
-THREE_STATES = Preset(
-    target_share=0.9, margin=0.03, cells=200_000
-)  # a degree costs a conic program
-LARGE = Preset(target_share=0.78, margin=0.08, cells=400_000)
+PLANAR_WITH_RANGE = Preset(target_share=0.93, margin=0.03, cells=600_000)
+# Each further degree costs a conic program.
+THREE_STATES = Preset(target_share=0.9, margin=0.03, cells=600_000)
+LARGE = Preset(target_share=0.78, margin=0.08, cells=1_500_000)
 # A tube trades rate for width. By the number of states; the last serves any more.
 TUBES = {
-    2: Preset(target_share=0.9, margin=0.03, cells=100_000),
-    3: Preset(target_share=0.75, margin=0.1, cells=300_000),
-    4: Preset(target_share=0.62, margin=0.12, cells=300_000),
+    2: Preset(target_share=0.9, margin=0.03, cells=300_000),
+    3: Preset(target_share=0.75, margin=0.1, cells=1_000_000),
+    4: Preset(target_share=0.62, margin=0.12, cells=1_000_000),
 }
-REGION_CELLS = 10  # times a preset's: a claim about the region has no margin to widen
+REGION_CELLS = 4  # times a preset's: a claim about the region has no margin to widen
 
 MOST_ROUNDS = 14  # of search, proof and tightening on one region
 PATIENT_ROUNDS = 2  # in which a violation only tightens the grid; later it also widens the margin
@@ -59,11 +58,10 @@ LEAST_TUBE_SHARE = 0.53  # to which the claim may fall, to make a wide tube affo
 MOST_WIDTHS = 8
 UNCOUNTED_WIDTHS = 3  # the last ones are proved whatever they cost
 NARROWING = 0.6  # of the width, after a failed proof
-TUBE_WORK = 4.8e9  # multiplications in the proof of `flow` on one segment, at an effort of 1
-WORK_BY_WIDTH = (
-    0.7  # a narrower tube may take more, or one that is costly at any width would vanish
-)
-WORK_IN_A_SECOND = 1e8  # on the safe side, so that a tube fits the time limit
+TUBE_WORK = 2.4e10  # multiplications in the proof of `flow` on one segment, at an effort of 1
+# A narrower tube may take more, or one that is costly at any width would vanish.
+WORK_BY_WIDTH = 0.7
+WORK_IN_A_SECOND = 8e8  # on the safe side, so that a tube fits the time limit
 COUNTED_WORK = 30  # times what is affordable; beyond it, work is not estimated further
 TOLERATED_WORK = 1.2  # times what is affordable: the estimate is no better than that
 INTENDED_WORK = 0.8  # of what is affordable, for the next width; also the least fall worth having
