@@ -1,21 +1,19 @@
-"""gridcert against the SOS baseline, and how its time and memory grow. Needs a quiet machine."""
+"""gridcert against SOS and its first release, and how its costs grow. Needs a quiet machine."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-import psutil
-
 import gridcert
+from experiments import against_release
 from experiments.families import filtered_oscillator
 from experiments.record import CONFIGS, ROOT, Row, config_of, write_page
+from experiments.timing import timed
 from gridcert.certificates.widening import widened
 from gridcert.model.config import read_problem
 from gridcert.proof.covering.subdivision import Cover
@@ -28,33 +26,13 @@ from gridcert.support.threads import one_thread_each
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]
 _BASELINE_DEGREES = ["--degree", "6", "--mult-degree", "4", "--guard-degree", "4"]
-_REPEATS = 3
+_REPEATS, _SLOPES = 3, 3
 # The ripples change only the speed, but force small cells everywhere.
 _RIPPLED = {
     "system": {"states": ["x", "y"], "flow": ["pace", "-pace * y"]},
     "definitions": {"pace": "2 + sin(9000 * x) * sin(9000 * y)"},
     "region": {"bounds": {"x": [0, 1], "y": [-1, 1]}},
 }
-
-
-def timed(command: Sequence[Any], watch_memory: bool = False) -> tuple[float, float, str]:
-    """Seconds, the peak megabytes of the process and its children together, and its output."""
-    with tempfile.TemporaryFile("w+") as output:
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, cwd=ROOT
-        )
-        while watch_memory and process.poll() is None:
-            try:
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(0.1)
-        process.wait()
-        seconds = time.perf_counter() - started
-        output.seek(0)
-        return seconds, peak / 1e6, output.read()
 
 
 def _in_process(overrides: dict[str, Any], quick: bool) -> float:
@@ -79,8 +57,10 @@ def against_sos(drake: str, folder: Path) -> list[Row]:
         )
         rate = json.loads(output)["rate"]
         # Every slope is new to the process.
+        slopes = [0.081 + 0.004 * k + turn / 1000 for k in range(_SLOPES)]
         warm, quick = (
-            _in_process({"gamma": 0.081 + 0.004 * turn + k / 500}, bool(k)) for k in (0, 1)
+            median(_in_process({"gamma": each + k / 2000}, bool(k)) for each in slopes)
+            for k in (0, 1)
         )
         for key, value in zip(
             runs, (seconds, strong["total_s"], paper["total_s"], ours, warm, quick), strict=True
@@ -159,14 +139,11 @@ def growth() -> list[Row]:
     samples = [
         median(_in_process({"search.samples": n}, False) for _ in range(3)) for n in (5000, 50_000)
     ]
-    cells, memory = zip(_cover(100_000), _cover(1_000_000), strict=True)
-    largest = gridcert.certify(CONFIGS / "compass_gait_period_two.toml").certificate
-    cores = [gridcert.verify(largest, jobs=jobs).statistics["seconds"] for jobs in (2, 1)]
+    cells, memory = zip(_cover(300_000), _cover(3_000_000), strict=True)
     pairs = {
         "Seconds for the wheel at 5,000 and 50,000 samples": samples,
-        "Seconds for 100,000 and 1,000,000 cells of one claim": cells,
+        "Seconds for 300,000 and 3,000,000 cells of one claim": cells,
         "The prover's peak MB for those": memory,
-        "Seconds to verify the period-two gait on two cores and on one": cores,
     }
     return [
         {"measure": name, "first": a, "second": b, "ratio": b / a} for name, (a, b) in pairs.items()
@@ -195,7 +172,20 @@ def by_states() -> list[Row]:
 
 def main(out: Path, drake: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
+        costs, proved = against_release.rows(Path(folder))
+        compass = Path(folder) / "now" / "certificate.json"
         parts = [
+            "## Against the first release",
+            f"Release {against_release.RELEASE} is taken from git, and runs with the same "
+            "libraries. The ratio is its figure over today's. `verify` runs in a process that has "
+            "proved the claim once, and keeps no answer. Its figures and the wheel's are medians; "
+            "the chain and the sweep run once.",
+            costs,
+            proved,
+            "## The kernel",
+            "On one core, the best of several runs. A fused multiply-add counts as two operations.",
+            json.loads(timed([sys.executable, "-m", "experiments.kernel_rate", compass]).output),
+            "A product loads two numbers for each multiply-add, where BLAS has them in registers.",
             "## Against SOS",
             f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the "
             "figures are medians. "

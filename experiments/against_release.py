@@ -1,0 +1,142 @@
+"""The same work in this checkout and in the first release, which is taken from git."""
+
+import compileall
+import json
+import subprocess
+import sys
+import tarfile
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from experiments.record import CONFIGS, ROOT, Row
+from experiments.timing import Timed, timed
+
+RELEASE = "ccef0d5"
+_GRIDCERT = [sys.executable, "-m", "gridcert"]
+_TURNS = 5
+# It proves the claim afresh each time. The first run only warms the process up.
+_VERIFY = """
+import json, sys, time, gridcert
+def seconds(jobs):
+    started = time.perf_counter()
+    assert gridcert.verify(sys.argv[1], jobs=jobs).verdict == "proved"
+    return time.perf_counter() - started
+seconds(2)
+print(json.dumps([[seconds(1), seconds(2)] for _ in range(int(sys.argv[2]))]))
+"""
+
+
+def _checked_out(folder: Path) -> Path:
+    archive, package = folder / "release.tar", folder / RELEASE
+    subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
+    with tarfile.open(archive) as files:
+        files.extractall(package, filter="data")
+    for each in (package, ROOT):
+        compileall.compile_dir(each / "gridcert", quiet=1)
+    return package
+
+
+def _row(measure: str, before: float, now: float, target: str = "") -> Row:
+    """For what should fall, such as a time."""
+    return {
+        "measure": measure,
+        RELEASE: before,
+        "now": now,
+        "ratio": before / now,
+        "target": target,
+    }
+
+
+def _memory(work: str, before: Timed, now: Timed) -> Row:
+    return _row(f"Peak MB, {work}", before.megabytes, now.megabytes, "0.67 or more")
+
+
+def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
+    stored = [folder / name / "certificate.json" for name in ("before", "now")]
+    for package, path in zip(packages, stored, strict=True):
+        config = CONFIGS / "compass_gait.toml"
+        timed([*_GRIDCERT, "certify", config, "--no-plot", "--out", path.parent], package=package)
+
+    def medians(package: Path, path: Path, turns: int) -> tuple[float, float]:
+        """Seconds on one core, and how many times as fast two are in the same turn."""
+        runs = json.loads(
+            timed([sys.executable, "-c", _VERIFY, path, turns], package=package).output
+        )
+        return median(one for one, _ in runs), median(one / two for one, two in runs)
+
+    before, now = medians(packages[0], stored[0], 3), medians(ROOT, stored[0], 3 * _TURNS)
+    own = medians(ROOT, stored[1], 3 * _TURNS)
+    cores = {"measure": "The same, times as fast on two cores", RELEASE: before[1], "now": now[1]}
+    own_cores = {
+        "measure": "That for the compass gait as it is now stored",
+        RELEASE: None,
+        "now": own[1],
+    }
+    whole = [timed([*_GRIDCERT, "verify", stored[0]], True, each) for each in packages]
+    return [
+        _row(
+            f"Seconds to `verify` the compass gait of {RELEASE}, on one core",
+            before[0],
+            now[0],
+            "5",
+        ),
+        *(each | {"ratio": None, "target": "1.7 now"} for each in (cores, own_cores)),
+        _memory("`gridcert verify` on that certificate", *whole),
+    ]
+
+
+def _wheel(packages: Sequence[Path], folder: Path) -> tuple[list[Row], list[Any]]:
+    line = [*_GRIDCERT, "certify", CONFIGS / "rimless_wheel.toml", "--json", "--no-plot"]
+    line += ["--out", folder / "wheel"]
+    turns = [
+        [
+            *(timed(line, package=each).seconds for each in packages),
+            timed(line, XDG_CACHE_HOME=str(folder / f"empty{turn}")).seconds,
+        ]
+        for turn in range(2 * _TURNS)
+    ]
+    before, now, first = map(median, zip(*turns, strict=True))
+    watched = [timed(line, True, each) for each in packages]
+    rows = [
+        _row("Seconds for the wheel, whole process", before, now, "1"),
+        _row("The same on a first run, which compiles the kernel", before, first),
+        _memory("the wheel", *watched),
+    ]
+    return rows, [json.loads(each.output) for each in watched]
+
+
+def rows(folder: Path) -> tuple[list[Row], list[Row]]:
+    """Times and memory; and what the same runs proved."""
+    packages = _checked_out(folder), ROOT
+    wheel_rows, wheels = _wheel(packages, folder)
+    chains = [timed([sys.executable, "-m", "experiments.families", 6], True, p) for p in packages]
+    sweep = [*_GRIDCERT, "sweep", CONFIGS / "sweeps" / "wheel_slopes.toml", "--edge", "--json"]
+    sweeps = [
+        timed([*sweep, "--out", folder / f"sweep{k}"], True, p) for k, p in enumerate(packages)
+    ]
+    costs = [
+        *_verifying(packages, folder),
+        _row("Seconds for the six-state chain, whole process", *(r.seconds for r in chains), "4"),
+        _memory("the chain", *chains),
+        *wheel_rows,
+        _row(
+            "Seconds to sweep the wheel's slopes with `--edge`",
+            *(r.seconds for r in sweeps),
+            "120 s now",
+        ),
+        _memory("that sweep", *sweeps),
+    ]
+    results = zip((RELEASE, "now"), wheels, chains, sweeps, strict=True)
+    proved = [
+        {
+            "release": name,
+            "the wheel's rate": wheel["rate"],
+            "the chain's rate": json.loads(chain.output)["rate"],
+            "the chain's volume": json.loads(chain.output)["region"]["main"]["volume"],
+            "the lowest slope proved": str(json.loads(swept.output)["edges"][0]["inside"]),
+        }
+        for name, wheel, chain, swept in results
+    ]
+    return costs, proved
