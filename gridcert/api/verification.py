@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from numbers import Real
 
+import numpy as np
+
 from gridcert.api.certificate import Certificate
 from gridcert.api.result import Result
 from gridcert.api.stored_run import Source, certificate_of
@@ -49,7 +51,7 @@ def verify(
     load_in_background()
     budget = Budget(time_limit, progress, jobs or available_cores())
     provers = Provers(budget)
-    with one_thread_each():
+    with one_thread_each(), np.errstate(all="ignore"):
         checked, outcome = _narrowest_needed(claimed, provers)
     contents = contents_of(checked)
     failures: tuple[Failure, ...] = ()

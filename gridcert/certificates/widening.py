@@ -79,7 +79,8 @@ def offsets_of(domain: Domain, share: float) -> tuple[Array, Array]:
     ends = _ends(domain)
     ranges, magnitudes = np.maximum(ends[1] - ends[0], 0), np.abs(ends).max(axis=0)
     crosses, widths = _crosses_a_guard(domain.system, domain.region.mode), ranges.max(axis=1)
-    allowed = tolerances(ranges, ends[0] * crosses[:, None], ends[1]).min(axis=1)
+    # Both bounds move alike, so the smaller one counts.
+    allowed = tolerances(ranges, np.abs(ends).min(axis=0) * crosses[:, None]).min(axis=1)
     offsets = share * allowed
     least = np.minimum(allowed / 2, _ROUNDING * magnitudes.max(axis=1) * crosses)
     # States that meet in a slanted edge move by like shares, or its corners would open wide.

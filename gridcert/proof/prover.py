@@ -102,7 +102,7 @@ class Prover:
     @_once
     def widening(self) -> Unproved | None:
         for domain in self.domains:
-            for typed in domain.typed_regions():
+            if typed := domain.typed_region():
                 widening = Widening(domain, typed)
                 unproved = widening.prove_tiny(self.budget)
                 self.cells += widening.visited

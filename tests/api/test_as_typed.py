@@ -45,6 +45,14 @@ MISSES_THE_CYCLE = {
         )
         for low in (0, 0.5)
     },
+    "a corner between a steep edge on a vast state and a bound": {
+        "system": {"states": ["x", "y", "z"], "flow": [1, "-y", "-(z + 3e-13)"]},
+        "jumps": [{"guard": "x - 1 + 0.6 * y / 1e12", "reset": [0, "y / 2", "(z - 3e-13) / 2"]}],
+        "region": {
+            "bounds": {"x": [0, 1.7], "y": [-1e12, 1e12], "z": [0, 1]},
+            "where": ["y >= 1e12 * (z + 3e-13 / 2)"],
+        },
+    },
     "an edge with no gradient": decaying((-1, 1), ["(y - 0.003)^3 > 0"]),
     "an empty region": decaying((-1, 1), ["y > 1e-9", "y < -1e-9"], start=[0, 0]),
     "a region thinner than the widening": decaying((-1, 1), ["1e-7 < y < 2e-7"], start=[0, 0]),

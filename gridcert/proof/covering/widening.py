@@ -13,7 +13,7 @@ from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.evaluation import Enclosure, Gradients
 from gridcert.proof.kernel.instructions import EPSILON
 from gridcert.proof.statement.domain import Domain, TypedRegion
-from gridcert.proof.statement.tolerance import tolerances
+from gridcert.proof.statement.tolerance import TOLERANCE, tolerances
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.proof.steering.proposals import beyond_reach
 from gridcert.proof.steering.splits import blame_of_edges
@@ -28,9 +28,11 @@ class Widening:
     """Of one domain. `visited` counts its cells."""
 
     def __init__(self, domain: Domain, typed: TypedRegion) -> None:
-        self.domain, self.visited, self._boundary = domain, 0, Boundary(domain)
+        self.domain, self.visited = domain, 0
+        # `cut_off` is about a given region beyond its guards too, so that must be as typed as well.
+        self._boundary = Boundary(domain, with_exits=domain.system.find is not None)
         self._deficits = np.array(typed.deficits)[:, None]
-        self._padding, self._coarse = np.array(typed.padding)[:, None], typed.coarse
+        self._padding = np.array(typed.padding)[:, None]
         self._values = Enclosure([each.value for each in typed.levels], domain.coordinates, 2)
         self._gradients = Gradients([each.gradient for each in typed.levels], domain.coordinates, 2)
         self._sizes = Enclosure(list(typed.sizes.flat), domain.coordinates, 2)
@@ -61,9 +63,10 @@ class Widening:
     def _longest_steps(self, cells: Cells) -> tuple[Array, Array]:
         """(states, N) twice, in the cube's coordinates: the tolerance, and the padding."""
         least, most, *_ = self._sizes(cells)
-        widths, low, high, _ = np.split(np.maximum(np.maximum(least, -most), 0), 4)
-        half = np.split(most, 4)[3]
-        allowed = tolerances(widths, low * self._coarse[:, None], high) * (1 - 8 * EPSILON)
+        widths, magnitudes, _ = np.split(np.maximum(np.maximum(least, -most), 0), 3)
+        half = np.split(most, 3)[2]
+        magnitudes = np.where(self._padding > TOLERANCE, magnitudes, 0)  # a note names such states
+        allowed = tolerances(widths, magnitudes) * (1 - 8 * EPSILON)
         return allowed / half, self._padding / half
 
     def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:

@@ -49,7 +49,7 @@ class Cells:
         """Halved along the axis of most benefit, and again while the batch stays small."""
         cells = self
         while True:
-            axes = np.where(cells.radii > SMALLEST_RADIUS, benefit, -1.0).argmax(axis=1)
+            axes = np.where(cells.radii > SMALLEST_RADIUS, benefit, -np.inf).argmax(axis=1)
             benefit = benefit.copy()
             benefit[np.arange(len(cells)), axes] /= 2
             cells, benefit = cells.halved(axes), np.repeat(benefit, 2, axis=0)

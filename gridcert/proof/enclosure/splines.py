@@ -131,7 +131,8 @@ class SplineModels:
         radius = stack([radii[0] * count, *radii[1:]])
         reach = maximum((abs(centre) + radius) * (1 + 4 * EPSILON), 1.0)
         self._overhang = reach[0] - 1.0
-        highest = zip(reach, terms.exponents.max(axis=0).tolist(), strict=True)
+        # Each axis counts at least once, so that an undefined argument always spreads.
+        highest = zip(reach, terms.exponents.max(axis=0, initial=1).tolist(), strict=True)
         along, *across = (product([each] * power) for each, power in highest)
         self._reach_across = product(across)  # bounds every monomial in all axes but the first
         self._reach = along * self._reach_across

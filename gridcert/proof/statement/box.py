@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,6 @@ from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.statement.domain import Domain, Exit, Guard, Level, Region, TypedRegion
 from gridcert.proof.statement.goal import Goal, positive
-from gridcert.proof.statement.tolerance import TOLERANCE
 from gridcert.support.arrays import Array
 
 
@@ -114,18 +113,14 @@ class BoxDomain(Domain):
             edges.append(self.chart_level("the edge that was found", value, gradient))
         return edges
 
-    def typed_regions(self) -> Iterator[TypedRegion]:
+    def typed_region(self) -> TypedRegion:
         (low, high), x, box = self._typed_bounds, objects(self.mode.variables), self.region
         typed = [*(x - objects(low)), *(objects(high) - x), *(w.value for w in self.mode.where)]
-        levels, ends = [self.level("", each) for each in typed], [*map(self.express, (low, high))]
-        sizes = np.stack([ends[1] - ends[0], *ends, self.chart.half])
-        coarse = np.array(box.padding) > TOLERANCE
+        sizes = np.stack(
+            [self.express(high) - self.express(low), self.chart.states, self.chart.half]
+        )
         deficits = (*box.padding, *box.padding, *box.loosening)
-        yield TypedRegion(levels, deficits, box.padding, sizes, coarse)
-        # Huge bounds are no reason for a `where` to move far.
-        if coarse.any() and box.loosening:
-            edges = levels[2 * self.size :]
-            yield TypedRegion(edges, box.loosening, box.padding, sizes, np.zeros_like(coarse))
+        return TypedRegion([self.level("", each) for each in typed], deficits, box.padding, sizes)
 
     def region_goals(self) -> list[Goal]:
         widths = [positive("defined", "the width of the bounds", h) for h in self.chart.half]

@@ -8,7 +8,7 @@ A kind is a `Region` with its `Domain`: see `box` and `tube`.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
@@ -87,8 +87,7 @@ class TypedRegion:
     levels: list[Level]  # the region is where none is negative
     deficits: tuple[float, ...]  # in K, no level is below minus its deficit
     padding: tuple[float, ...]  # of each state
-    sizes: Array  # (4, states): the range, both bounds, and the length of a unit of the cube
-    coarse: Array  # (states,): which have the wider tolerance
+    sizes: Array  # (3, states): the range, the state itself, and the length of a unit of the cube
 
 
 @dataclass(frozen=True)
@@ -207,9 +206,9 @@ class Domain(ABC):
         """Proved along with `jump`."""
         return []
 
-    def typed_regions(self) -> Iterable[TypedRegion]:
+    def typed_region(self) -> TypedRegion | None:
         """What K must stay near to, if the user typed any bounds."""
-        return []
+        return None
 
     @property
     def pieces(self) -> int:

@@ -9,7 +9,13 @@ from hand_built import ALLOWANCE, ring_tube, strip
 from gridcert.algebra.expression import as_expr, build
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
-from gridcert.proof.enclosure.cells import Cells, depth_first, first_cells, settles_all
+from gridcert.proof.enclosure.cells import (
+    SMALLEST_RADIUS,
+    Cells,
+    depth_first,
+    first_cells,
+    settles_all,
+)
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.support.budget import Budget, OutOfTime
@@ -126,6 +132,11 @@ def assert_tiles_the_square(cells):
 @pytest.mark.parametrize("domain", [DOMAIN, ring_tube().domains[0]], ids=["box", "segment"])
 def test_first_cells_tile_the_cube(domain):
     assert_tiles_the_square(first_cells(domain.dimension, domain.pieces))
+
+
+def test_no_benefit_can_halve_an_axis_below_the_smallest_radius():
+    cell = Cells(np.zeros((1, 2)), np.array([[SMALLEST_RADIUS, 1.0]]))
+    assert cell.refined(np.array([[-9.0, -5.0]]), 0).radii.tolist() == [[SMALLEST_RADIUS, 0.5]] * 2
 
 
 def test_depth_first_leaves_tile_the_cube():

@@ -134,6 +134,12 @@ def test_spline_of_an_uncertain_argument():
     assert assert_holds(SplineModels(spline, [x])[0, (0,)], lambda c, t: member(x, c, t, 1) ** 4)
 
 
+def test_spline_of_an_undefined_argument_that_it_ignores_claims_nothing():
+    spline = Spline(up_to(1, [1, 0]), np.ones((1, 2, 1)))
+    args = [model_of(space(1, 2), [0.0, 0.1]), model_of(space(1, 2), [0.0], math.inf)]
+    assert not is_finite(SplineModels(spline, args)[0, (1, 0)]).any()
+
+
 def test_spline_of_constants():
     spline, point = random_spline(np.random.default_rng(2), 4), [Fraction(1, 3), Fraction(-1, 5)]
     cells = np.zeros((3, 2)), np.ones((3, 2))

@@ -42,3 +42,10 @@ def test_workers_that_start_at_once_leave_one_file_and_a_damaged_one_is_made_aga
 def test_it_runs_where_nothing_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert compilations(tmp_path / "file") == 1
+
+
+def test_a_folder_that_others_may_enter_is_not_used(tmp_path):
+    (tmp_path / "gridcert").mkdir()
+    (tmp_path / "gridcert").chmod(0o775)
+    assert compilations(tmp_path) == 1
+    assert not list((tmp_path / "gridcert").iterdir())

@@ -359,6 +359,27 @@ def test_an_edge_of_huge_state_gets_no_wider_tolerance(padding, loosening, holds
     assert (case.prover.widening() is None) == holds
 
 
+@pytest.mark.parametrize(("padding", "holds"), [(1e-10, True), (1e-6, False)])
+def test_a_corner_of_a_huge_state_gets_no_wider_tolerance_where_it_is_small(padding, holds):
+    """Where y is padded, the edge reaches a thousand times as far in x."""
+    case = strip(guard="x - 2e9", x=(-1e9, 1e9), y=(0, 1), where=["x >= 0.5 + 1e3 * y"])
+    case = replace(case, padding=(2e-5, padding), loosening=0.0)
+    assert (case.prover.widening() is None) == holds
+
+
+@pytest.mark.parametrize(("padding", "holds"), [(1e-3, True), (1e-6, False)])
+def test_a_huge_state_keeps_to_the_fine_tolerance_unless_a_note_names_it(padding, holds):
+    case = strip(guard="x - 4e9", x=(1e9, 3e9), where=["x >= 2e9"])
+    case = replace(case, padding=(padding, 1e-9), loosening=1e-4)
+    assert (case.prover.widening() is None) == holds
+
+
+def test_slack_beyond_a_guard_cannot_join_two_pieces():
+    case = strip(x=(0, 4), where=["(x - 2)^2 >= 0.25"])
+    assert replace(case, loosening=1e-9).first_unproved().condition == "cut_off"
+    assert replace(case, loosening=1.0).first_unproved().condition == "widening"
+
+
 def test_a_guard_on_one_face_does_not_excuse_the_opposite_one():
     assert strip(dx="x - 0.1").prover.inflow().subject == "the lower bound of x"
 
