@@ -106,6 +106,8 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
     if condition == "widening" or "cusp" in unproved.subject:
         remedy = _REMEDIES["widening"]
+    if condition == "cut_off" and "cusp" in unproved.subject:
+        remedy = "If this place is beyond the guard, pull the bounds in to the guard. " + remedy
     if point is None and not domain.system.find:
         remedy = "Check `region.bounds` and `region.where`."
     if not searched:

@@ -168,6 +168,13 @@ def test_a_jump_cannot_hide_a_second_cycle(name):
     assert {failure.condition for failure in result.failures} & {"cut_off", "crossing"}
 
 
+def test_an_edge_that_is_undefined_beyond_a_guard_is_named_with_a_remedy_that_works():
+    where = ["y^2 <= 0.5 + 0.1 * sqrt(1.5 - x)"]
+    (failure,) = certify(decaying(x=(0, 2), where=where)).failures
+    assert "undefined" in failure.message and "pull the bounds in" in failure.message
+    assert certify(decaying(x=(0, 1), where=where)).verdict == "proved"
+
+
 def test_the_part_behind_a_guard_is_reported(tmp_path, capsys):
     result = certify(decaying(x=(0, 4), jumps=[{"guard": "x - 9"}]))
     (part,) = result.to_dict()["left_out"]

@@ -144,7 +144,7 @@ def prove_behind_guards(region: Boundary, kept: Boundary, budget: Budget) -> Unp
 
     apart, stuck = region.maxima(budget, skip=before_every_guard)
     if stuck is not None:
-        subject = _CUSP + ", next to or beyond a guard"
+        subject = _CUSP + " or that is undefined, next to or beyond a guard"
         return Unproved("cut_off", subject, region.domain, stuck, "undecided")
     if not len(apart):
         return None

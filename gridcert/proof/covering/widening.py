@@ -65,8 +65,8 @@ class Widening:
         least, most, *_ = self._sizes(cells)
         widths, magnitudes, _ = np.split(np.maximum(np.maximum(least, -most), 0), 3)
         half = np.split(most, 3)[2]
-        magnitudes = np.where(self._padding > TOLERANCE, magnitudes, 0)  # a note names such states
-        allowed = tolerances(widths, magnitudes) * (1 - 8 * EPSILON)
+        noted = np.where(self._padding > TOLERANCE, 2 * self._padding, TOLERANCE)
+        allowed = np.minimum(tolerances(widths, magnitudes), noted) * (1 - 8 * EPSILON)
         return allowed / half, self._padding / half
 
     def _step_reaches_typed(self, cells: Cells, steps: Array) -> Array:

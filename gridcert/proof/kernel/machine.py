@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import logging
+import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +19,10 @@ from gridcert.support import disk_cache
 
 _log = logging.getLogger(__name__)
 _LOADING = threading.Lock()
+if hasattr(os, "register_at_fork"):  # or a child could inherit the lock, but not its holder
+    os.register_at_fork(
+        before=_LOADING.acquire, after_in_parent=_LOADING.release, after_in_child=_LOADING.release
+    )
 
 
 def _execute(module: Any) -> Any:

@@ -49,3 +49,23 @@ def test_a_folder_that_others_may_enter_is_not_used(tmp_path):
     (tmp_path / "gridcert").chmod(0o775)
     assert compilations(tmp_path) == 1
     assert not list((tmp_path / "gridcert").iterdir())
+
+
+FORK = """
+import os, signal, threading
+from gridcert.proof.kernel import machine
+compiled, started = machine._compiled, threading.Event()
+machine._compiled = lambda *args: started.set() or compiled(*args)
+machine.load_in_background()
+started.wait()
+if not os.fork():
+    signal.alarm(60)
+    machine.machine()
+    os._exit(0)
+os._exit(os.wait()[1] != 0)
+"""
+
+
+def test_a_fork_while_it_compiles_leaves_a_child_that_can_prove(tmp_path):
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", FORK], env=environment).returncode == 0

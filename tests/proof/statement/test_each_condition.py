@@ -367,10 +367,13 @@ def test_a_corner_of_a_huge_state_gets_no_wider_tolerance_where_it_is_small(padd
     assert (case.prover.widening() is None) == holds
 
 
-@pytest.mark.parametrize(("padding", "holds"), [(1e-3, True), (1e-6, False)])
-def test_a_huge_state_keeps_to_the_fine_tolerance_unless_a_note_names_it(padding, holds):
+@pytest.mark.parametrize(
+    ("padding", "loosening", "holds"),
+    [(1e-3, 1.9e-3, True), (1e-3, 3e-3, False), (9e-6, 1.5e-5, False)],
+)
+def test_a_huge_state_moves_little_farther_than_its_note_says(padding, loosening, holds):
     case = strip(guard="x - 4e9", x=(1e9, 3e9), where=["x >= 2e9"])
-    case = replace(case, padding=(padding, 1e-9), loosening=1e-4)
+    case = replace(case, padding=(padding, 1e-9), loosening=loosening)
     assert (case.prover.widening() is None) == holds
 
 
