@@ -31,7 +31,7 @@ from experiments.record import provenance
 from gridcert import Certificate, Result
 from gridcert.support.budget import available_cores
 
-SYSTEMS, SECONDS_FOR_ONE = 360, 60  # about 40 minutes on two cores
+SYSTEMS, SECONDS_FOR_ONE = 480, 60  # about 25 minutes on two cores
 LEAST_SHARE_PROVED, LEAST_SHARE_REFUSED = 0.95, 0.9
 _IN_PYTHON = ("unread_range", "unfinished_solve")  # a certificate holds no code to splice
 ROUTES = ("certify", "verify")

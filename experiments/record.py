@@ -28,6 +28,7 @@ _PACKAGES = (
     "ecos",
     "scs",
     "python-flint",
+    "llvmlite",
 )
 # A column whose name has one of these holds what was proved, and is never rounded up.
 _CLAIMS = ("rate", "share", "volume", "weight", "polynomial", "LMIs")

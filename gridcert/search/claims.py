@@ -48,8 +48,9 @@ class Fitter:
 
     def __init__(self, trial: Trial) -> None:
         self._task, self._grids = trial.task, trial.grids
-        self._wanted = trial.task.problem.settings.rate
-        self.search = MetricSearch(trial.grids, trial.task.problem.settings, trial.task.solver)
+        task, settings = trial.task, trial.task.problem.settings
+        self._wanted = settings.rate
+        self.search = MetricSearch(trial.grids, settings, task.solver, task.reference.hopeless)
 
     def first(self) -> Fit | Unproved:
         return self._fit(Terms(0, self._task.preset.margin, self._task.preset.cells))

@@ -16,7 +16,7 @@ from gridcert.proof.statement.domain import Domain
 from gridcert.search.kinds import kind_of
 from gridcert.search.tuning import grid as tuning
 from gridcert.simulation.cycle import Cycle, find_cycle, given_start
-from gridcert.simulation.trajectory import NoCycle
+from gridcert.simulation.trajectory import Arc, NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -35,6 +35,7 @@ class Reference:
     cycles: list[tuple[Array, Cycle]] = field(default_factory=list)  # with their fractions
     lost: tuple[dict[str, float], NoCycle] | None = None  # parameters at which there was none
     outside: bool = False  # whether one of the cycles leaves the region
+    hopeless: bool = False  # whether the region holds a closed orbit that does not attract
 
     @property
     def slowest(self) -> Cycle | None:
@@ -45,9 +46,9 @@ class Reference:
         return kind_of(domain).cycle_points(domain, self.cycles, count)
 
 
-def _lies_in(cycle: Cycle, maps: Sequence[CoordinateMap], fractions: Array) -> bool:
+def _lies_in(orbit: Sequence[Arc], maps: Sequence[CoordinateMap], fractions: Array) -> bool:
     def middles(index: int) -> Array:
-        arcs = [arc for arc in cycle.arcs if arc.mode == index]
+        arcs = [arc for arc in orbit if arc.mode == index]
         states = [arc.at(arc.duration * np.linspace(*tuning.TEST_SHARES)) for arc in arcs]
         return np.concatenate([np.empty((0, maps[index].domain.size)), *states])
 
@@ -85,14 +86,16 @@ def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Bu
                 cycle = find_cycle(fixed, mode, state, budget)
             except NoCycle as failure:
                 error = error or failure
+                if failure.orbit and not system.find:
+                    reference.hopeless |= _lies_in(failure.orbit, maps, fractions)
                 continue
-            if _lies_in(cycle, maps, fractions):
+            if _lies_in(cycle.arcs, maps, fractions):
                 found = cycle
                 break
             found = found or cycle
         if found:
             reference.cycles.append((fractions, replace(found, parameters=parameters)))
-            reference.outside |= not _lies_in(found, maps, fractions)
+            reference.outside |= not _lies_in(found.arcs, maps, fractions)
         elif error and not reference.lost:
             reference.lost = parameters, error
     return reference

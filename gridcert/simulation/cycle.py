@@ -233,7 +233,8 @@ class _Settling:
             if gap < tuning.NEARLY_CLOSED:
                 fallen = self.simulator.events and arcs[-1].jump is None
                 how = "falls: no jump fires any more, and it " if fallen else ""
-                raise NoCycle(f"{how}goes round a closed orbit that does not attract", mode, state)
+                reason = f"{how}goes round a closed orbit that does not attract"
+                raise NoCycle(reason, mode, state, closed)
         return None
 
 

@@ -26,9 +26,10 @@ _LOOKS = np.linspace(0, 1, tuning.LOOKS_IN_STEP + 1)[1:]
 class NoCycle(Exception):
     """The trajectory does not settle on a limit cycle. The message says what it does."""
 
-    def __init__(self, reason: str, mode: int, state: Array) -> None:
+    def __init__(self, reason: str, mode: int, state: Array, orbit: Sequence[Arc] = ()) -> None:
+        """`orbit` is given if the trajectory is closed, but does not attract."""
         super().__init__(reason)
-        self.mode, self.state = mode, state
+        self.mode, self.state, self.orbit = mode, state, orbit
 
 
 class Flow:

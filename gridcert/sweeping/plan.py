@@ -22,7 +22,18 @@ from gridcert.version import VERSION
 
 FORMAT = 1
 Point = dict[str, str]  # each swept key's value, as `--set` takes it
-_LIBRARIES = ("numpy", "scipy", "jax", "cvxpy", "piqp", "clarabel", "ecos", "scs", "python-flint")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "jax",
+    "cvxpy",
+    "piqp",
+    "clarabel",
+    "ecos",
+    "scs",
+    "python-flint",
+    "llvmlite",
+)
 
 
 class Plan(Struct):

@@ -8,6 +8,7 @@ import gridcert
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search import loop
 from gridcert.search.claims import Terms
+from gridcert.search.metric.fitting import MetricSearch
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import OutOfTime, stage, stage_of
 
@@ -44,6 +45,17 @@ def test_each_failed_proof_tightens_the_grid_until_the_rounds_run_out(monkeypatc
     result = gridcert.certify(clocked(), overrides={"search.samples": 100}, jobs=1)
     assert (result.verdict, result.statistics["rounds"]) == ("not_proved", tuning.MOST_ROUNDS)
     assert added[0] == 0 and (np.diff(added) > 0).all()
+
+
+def test_a_region_that_holds_a_repelling_orbit_gets_no_richer_metric(monkeypatch):
+    tried, fit = set(), MetricSearch._fit
+    monkeypatch.setattr(MetricSearch, "_fit", lambda s, k, *rest: tried.add(k) or fit(s, k, *rest))
+    config = clocked("y")
+    config["region"]["start"] = [0, 0]
+    result = gridcert.certify(config, jobs=1)
+    assert (result.verdict, tried) == ("not_proved", {0})
+    assert {"flow", "jump"} & {failure.condition for failure in result.failures}
+    assert "does not attract" in result.failures[-1].message
 
 
 def test_a_quick_run_calls_the_checker_for_no_verdict(monkeypatch):

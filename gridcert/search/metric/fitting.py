@@ -22,9 +22,13 @@ from gridcert.support.budget import OutOfTime
 class MetricSearch:
     """Keeps its family and its last answer, so that it resumes cheaply on a tightened grid."""
 
-    def __init__(self, grids: Sequence[Grid], settings: Settings, solver: Solver) -> None:
+    def __init__(
+        self, grids: Sequence[Grid], settings: Settings, solver: Solver, hopeless: bool = False
+    ) -> None:
+        """If it is `hopeless`, the cheapest family serves to show where contraction fails."""
         self._grids, self._settings, self._solver = grids, settings, solver
-        self._families = metric_families([grid.domain for grid in grids], settings)
+        families = metric_families([grid.domain for grid in grids], settings)
+        self._families = families[:1] if hopeless else families
         self._metrics = [Metric.identity(grid.domain) for grid in grids]
         self._rate: float | None = None
         self._index = 0
