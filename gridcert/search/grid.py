@@ -87,8 +87,9 @@ class Grid:
         self.count = count or self._kind.sample_count(domain)
         self._region = Probe(on_region("flow", "the region", domain))
         self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
-        known = self._region.within(known)
-        self._cycle = KDTree(known) if len(known) else None
+        # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
+        whole, known = known, self._region.within(known)
+        self._cycle = KDTree(whole[np.isfinite(whole).all(axis=1)]) if len(known) else None
         self._drawn = self._accepted = 0
         self.points = self.seeds = self.added = known[:0]
         self.on_guards = [known[:0] for _ in self._guards]

@@ -10,8 +10,6 @@ from loky import ProcessPoolExecutor
 from loky.backend import get_context
 from tqdm import tqdm
 
-from gridcert.support.collector import collect_rarely
-
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -31,7 +29,6 @@ def _serve(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     threading.Thread(target=watch, daemon=True).start()

@@ -58,6 +58,12 @@ def test_a_region_that_holds_a_repelling_orbit_gets_no_richer_metric(monkeypatch
     assert "does not attract" in result.failures[-1].message
 
 
+@pytest.mark.parametrize("slope", [0.0988721804511278, 0.0845864661654135])
+def test_the_rate_does_not_hang_on_which_side_of_its_guard_the_cycle_ends(slope):
+    result = gridcert.certify(WHEEL, overrides={"gamma": slope}, quick=True, jobs=1)
+    assert result.statistics["degree"] <= 8 and result.tightness > 0.992
+
+
 def test_a_quick_run_calls_the_checker_for_no_verdict(monkeypatch):
     monkeypatch.setattr(loop, "check", lambda *_: pytest.fail("it was asked"))
     assert gridcert.certify(WHEEL, quick=True, jobs=1).verdict == "sampled"
