@@ -14,22 +14,11 @@ from gridcert.model.config import read_problem
 from gridcert.support.budget import available_cores
 from gridcert.support.files import write_file
 from gridcert.support.rounding import towards_zero
+from gridcert.sweeping.plan import LIBRARIES
 
 ROOT = Path(__file__).resolve().parent.parent
 CONFIGS, RESULTS = ROOT / "configs", ROOT / "docs" / "results"
-_PACKAGES = (
-    "gridcert",
-    "numpy",
-    "scipy",
-    "jax",
-    "cvxpy",
-    "piqp",
-    "clarabel",
-    "ecos",
-    "scs",
-    "python-flint",
-    "llvmlite",
-)
+_PACKAGES = ("gridcert", *LIBRARIES)
 # A column whose name has one of these holds what was proved, and is never rounded up.
 _CLAIMS = ("rate", "share", "volume", "weight", "polynomial", "LMIs")
 Row = Mapping[str, Any]

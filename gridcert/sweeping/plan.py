@@ -22,7 +22,7 @@ from gridcert.version import VERSION
 
 FORMAT = 1
 Point = dict[str, str]  # each swept key's value, as `--set` takes it
-_LIBRARIES = (
+LIBRARIES = (
     "numpy",
     "scipy",
     "jax",
@@ -80,7 +80,7 @@ def plan_sweep(problem: Problem, quick: bool) -> Plan:
         config={key: value for key, value in problem.config.items() if key != "sweep"},
         axes={key: list(values) for key, values in problem.sweep.items()},
         versions={"gridcert": VERSION, "python": python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        | {name: version(name) for name in LIBRARIES},
     )
 
 
