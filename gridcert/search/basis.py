@@ -45,6 +45,19 @@ class Family:
         layout = data.ravel(), columns.ravel(), weights.indptr * len(table)
         return csr_array(layout, shape=(len(points), self.size))
 
+    def rates(self, points: Array, field: Array) -> Any:
+        """The same for time derivatives along a field of the first coordinates."""
+        if self.pieces is not None:
+            axes = range(field.shape[1])
+            return reduce(operator.add, (self.design(points, k) * field[:, k, None] for k in axes))
+        values = self.terms.values(points.T)
+        table = np.zeros_like(values)
+        for axis, speed in enumerate(np.ascontiguousarray(field.T)):
+            derivative = self.terms.derivative(unit(points.shape[1], axis))
+            for row, lowered, factor in zip(*derivative, strict=True):
+                table[row] += values[lowered] * (factor * speed)
+        return table.T
+
 
 class Basis:
     """A family's functions, mixed so that a vector's length is its function's size on K."""
@@ -76,9 +89,7 @@ class Basis:
         return self._mixed(self.family.design(points))
 
     def rates(self, points: Array, field: Array) -> Array:
-        """Time derivatives along a field of the first coordinates."""
-        slopes = (self.family.design(points, k) * field[:, k, None] for k in range(field.shape[1]))
-        return self._mixed(reduce(operator.add, slopes))
+        return self._mixed(self.family.rates(points, field))
 
     def spline(self, coefficients: Array) -> Spline:
         """From (outputs * size,) coefficients, one output after another."""

@@ -45,8 +45,9 @@ class MetricSearch:
         if not flows_of(self._grids):
             return measure(self._metrics, self._grids)
         best, futile, whole = None, 0, self._solver.budget
+        index, gaps = self._index, list[float]()
         try:
-            for index in range(self._index, len(self._families)):
+            while index < len(self._families):
                 found = self._fit(index, target, goal)
                 futile = 0 if best is None or _gains(found, best, target) else futile + 1
                 if best is None or futile == 0 or (found.valid and found.rate >= goal):
@@ -58,6 +59,8 @@ class MetricSearch:
                         self._solver.budget = whole.part(tuning.TIME_TO_IMPROVE)
                 if (best.valid and best.rate >= goal) or futile == tuning.FUTILE_FAMILIES:
                     break
+                gaps = [*gaps, target.ceiling - found.rate] if found.valid else []
+                index = self._next_worth_fitting(index, gaps, target.ceiling - goal)
         except OutOfTime:
             if self._solver.budget is whole:
                 raise
@@ -65,6 +68,21 @@ class MetricSearch:
             self._solver.budget = whole
         assert best is not None
         return best
+
+    def _next_worth_fitting(self, index: int, gaps: Sequence[float], allowed: float) -> int:
+        """The rate's gap falls about geometrically, so some families are sure to fall short.
+
+        Only a weight's are passed over, as each step for P builds on the last.
+        """
+        index += 1
+        if len(gaps) == 2 and 0 < gaps[1] < gaps[0]:
+            gain = (gaps[1] / gaps[0]) ** tuning.BOLDEST_GAIN
+            for skipped in range(1, tuning.MOST_SKIPPED + 1):
+                later = self._families[index : index + 2]
+                if len(later) < 2 or later[1].shapes or gaps[1] * gain**skipped < allowed:
+                    break
+                index += 1
+        return index
 
     def _searches_for(self, index: int) -> tuple[WeightSearch | None, ShapeSearch | None]:
         def bases(parts: list[Family]) -> list[Basis]:

@@ -113,11 +113,10 @@ class Program:
             },
         )
 
-    def _quota(self, block: Block, solver: Solver) -> int:
-        """How many of a block's samples to add in a pass. Rows are cheap only for PIQP."""
-        scalar = all(each.constant.shape[1] == 1 for each in self.blocks)
+    def _quota(self, block: Block, rows_are_cheap: bool) -> int:
+        """How many of a block's samples to add in a pass."""
         share = tuning.RATE_QUOTA if block.kind == "rate" else 1
-        share *= tuning.QUOTA_IF_ROWS_ARE_CHEAP if scalar and solver.prefers_rows else 1
+        share *= tuning.QUOTA_IF_ROWS_ARE_CHEAP if rows_are_cheap else 1
         return max(
             tuning.LEAST_QUOTA,
             int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5),
@@ -130,7 +129,8 @@ class Program:
         """
         if guess is None:
             guess = np.linalg.solve(self.gram, self.pull)
-        quotas, active = [self._quota(block, solver) for block in self.blocks], []
+        cheap = solver.prefers_rows and all(each.constant.shape[1] == 1 for each in self.blocks)
+        quotas, active = [self._quota(block, cheap) for block in self.blocks], []
         for block, quota in zip(self.blocks, quotas, strict=True):
             order = np.argsort(block.least(guess))
             everywhere = _spread(np.arange(len(order)), quota)
@@ -154,10 +154,8 @@ class Program:
                     violated = (surplus[fresh] < 0).sum()
                     wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
                     added = _tightest(fresh, violated, min(quota, wanted))
-                    most_kept = (
-                        tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
-                    )
-                    kept = order[known][:most_kept]
+                    drops = done < tuning.PASSES_THAT_DROP and not cheap
+                    kept = order[known][: tuning.QUOTAS_KEPT * quota if drops else None]
                     active[index] = np.union1d(kept, added)
             if complete:
                 break

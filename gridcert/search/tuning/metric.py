@@ -39,6 +39,9 @@ PATIENCE = 2
 WORTH_A_STEP = 0.01
 # In a row that gain nothing. After just one, the next degree may still gain.
 FUTILE_FAMILIES = 2
+# After the first two, so many may be passed over, if they would miss the goal even with this
+# power of the second's gain.
+MOST_SKIPPED, BOLDEST_GAIN = 2, 2
 # The share of the time left that may go into bettering a valid metric. The proof needs the rest.
 TIME_TO_IMPROVE = 0.4
 # A gain must exceed what the programs' tolerance could explain.

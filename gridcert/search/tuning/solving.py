@@ -26,6 +26,7 @@ WORST_ONE_IN = 3
 ADDED_FOR_EACH_VIOLATION = 2
 ADDED_ANYWAY = 8
 # Samples with room to spare are dropped only early on, or the passes could go round in circles.
+# Where rows are cheap none is dropped, as many would come back.
 QUOTAS_KEPT = 2
 PASSES_THAT_DROP = 3
 # Half of the reward is as good a cushion as all of it, and takes fewer passes.
