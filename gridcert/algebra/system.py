@@ -71,6 +71,7 @@ class Transition:
     number: int | None = None  # among the typed jumps, unless it is a switch's or the clock's
     name: str = ""  # of its guard, for the user
     dead_end: str | None = None  # why no trajectory can be followed past it. Its reset is undefined
+    is_switch: bool = False  # the typed flow changes there. Other derived jumps only keep books
 
     @property
     def typed_when(self) -> list[Expr]:

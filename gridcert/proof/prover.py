@@ -47,9 +47,8 @@ class Prover:
     def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
         self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
         self._answers: dict[_Hypothesis, Unproved | None] = {}
-        self._proved: set[Hashable] = (
-            set()
-        )  # metrics, with a rate, an overshoot, or None for `jump`
+        # Metrics, each with a rate, an overshoot, or None for `jump`.
+        self._proved: set[Hashable] = set()
         self.beyond = BasinProver(domains[0].system, domains, budget)
 
     @_once

@@ -17,7 +17,7 @@ from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.drawing.view import View, alike_modes, plan
 from gridcert.report.sizes import ONE_COLUMN, Size
 from gridcert.results.result import Failure
-from gridcert.simulation.course import Course, ends_in_typed_jump, smooth_times, state_names
+from gridcert.simulation.course import Course, smooth_times, state_names
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
@@ -45,7 +45,7 @@ def add_cycle(ax: Axes, cycle: Cycle, view: View) -> None:
             points = _points(arc, view)
             ax.plot(*points.T, lw=1.4, label="limit cycle", gid="cycle", **look)
             _add_arrowhead(ax, points, window)
-        if not ends_in_typed_jump(arc):
+        if not arc.ends_in_typed_jump:
             continue
         ends = [
             (arc.mode, arc.states[-1:], style.CYCLE),
@@ -147,11 +147,11 @@ def _draw_series(ax: Axes, path: Cycle | Course, name: str, labels: Labels) -> N
         end, states = start + arc.duration, modes[arc.mode].states
         if name in states:
             values = arc.at(times)[:, states.index(name)]
-            curve += [np.column_stack([start + times, values]), *[gap] * ends_in_typed_jump(arc)]
-            if name in modes[target].states and ends_in_typed_jump(arc):
+            curve += [np.column_stack([start + times, values]), *[gap] * arc.ends_in_typed_jump]
+            if name in modes[target].states and arc.ends_in_typed_jump:
                 after = landed[modes[target].states.index(name)]
                 jumps += [np.array([[end, values[-1]], [end, after]]), gap]
-        if ends_in_typed_jump(arc) and isinstance(path, Cycle):
+        if arc.ends_in_typed_jump and isinstance(path, Cycle):
             ax.axvline(end, color="0.85", lw=0.8, zorder=0)
         start = end
     line = np.concatenate(curve)

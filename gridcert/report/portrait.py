@@ -22,7 +22,7 @@ from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.drawing.view import View, plan, split_fixed
 from gridcert.report.orbit import add_course, add_cycle, arc_points, remember_axes
 from gridcert.report.sizes import ONE_COLUMN, Size
-from gridcert.simulation.course import Course, is_switch
+from gridcert.simulation.course import Course
 from gridcert.support.arrays import Array
 from gridcert.support.threads import one_thread_each
 
@@ -228,7 +228,7 @@ def _add_guards(ax: Axes, scene: Scene, view: View, limits: Array) -> None:
         if jump.source in view.modes and len(curve := jumps.guard_curve(view, jump, limits)):
             if jump.number is not None:
                 ax.plot(*curve.T, label=_GUARD_LABEL, gid="guard", **_GUARD_LOOK)
-            elif is_switch(jump):
+            elif jump.is_switch:
                 ax.plot(*curve.T, label="switch", gid="switch", color=style.FAINT, lw=0.6, zorder=3)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import to_float
-from gridcert.algebra.system import CLOCK, HybridSystem, Transition
+from gridcert.algebra.system import CLOCK, HybridSystem
 from gridcert.simulation.cycle import Cycle, mode_holding
 from gridcert.simulation.trajectory import Arc, NoCycle, Simulator
 from gridcert.support.arrays import Array
@@ -50,15 +50,6 @@ def state_names(system: HybridSystem) -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: bool(system.period) and name == CLOCK))
 
 
-def is_switch(jump: Transition) -> bool:
-    """Whether the typed flow changes there. Other derived jumps only keep books."""
-    return jump.number is None and jump.name.startswith("the switch")
-
-
-def ends_in_typed_jump(arc: Arc) -> bool:
-    return arc.event is not None and arc.event.transition.number is not None
-
-
 def smooth_times(arc: Arc, fewest: int = _FEWEST_POINTS) -> Array:
     """Enough to draw the arc as a smooth line, however long the integrator's steps are."""
     steps = max(len(arc.times) - 1, 1)
@@ -75,7 +66,7 @@ def as_arrays(system: HybridSystem, arcs: Sequence[Arc]) -> Arrays:
         rows[:, columns] = arc.at(own)
         rows[0, columns], rows[-1, columns] = arc.states[0], arc.states[-1]
         # A switch changes nothing that the user can see, so its row is not repeated.
-        repeats = index and not ends_in_typed_jump(arcs[index - 1])
+        repeats = index and not arcs[index - 1].ends_in_typed_jump
         if repeats and np.array_equal(rows[0], states[-1][-1], equal_nan=True):
             own, rows = own[1:], rows[1:]
         if len(rows):

@@ -61,7 +61,7 @@ class Cycle:
         """
         rows: list[dict[str, Any]] = []
         for arc in self.arcs:
-            mode, number = self.system.modes[arc.mode], _typed_jump(arc)
+            mode, number = self.system.modes[arc.mode], arc.typed_jump
             first, last = (
                 dict(zip(mode.states, x, strict=True)) for x in arc.states[[0, -1]].tolist()
             )
@@ -70,10 +70,6 @@ class Cycle:
             rows[-1]["duration"] += arc.duration
             rows[-1] |= {"last": last, "jump": None if number is None else number + 1}
         return rows
-
-
-def _typed_jump(arc: Arc) -> int | None:
-    return arc.event.transition.number if arc.event else None
 
 
 def mode_holding(system: HybridSystem, name: str, state: Array) -> int:
@@ -166,7 +162,7 @@ def _first_arc(system: HybridSystem, arcs: Sequence[Arc]) -> int:
     """With forcing, one that starts at t = 0. Otherwise one after a typed jump, if there is any."""
     if system.period:
         return int(np.argmin([arc.states[0, -1] for arc in arcs]))
-    return next((k for k in range(len(arcs)) if _typed_jump(arcs[k - 1]) is not None), 0)
+    return next((k for k in range(len(arcs)) if arcs[k - 1].ends_in_typed_jump), 0)
 
 
 def _not_attracting(simulator: Simulator, orbit: list[Arc], has_fallen: bool) -> NoCycle:
@@ -255,7 +251,7 @@ class _Settling:
         return bool((spread <= tuning.AT_REST * np.minimum(np.maximum(widest, size), ever)).all())
 
     def _check_latch(self, arc: Arc, mode: int, state: Array) -> None:
-        system, event, number = self.simulator.system, arc.event, _typed_jump(arc)
+        system, event, number = self.simulator.system, arc.event, arc.typed_jump
         if event is None or number is None or number in system.latched:
             return
         if system.modes[arc.mode].name == system.modes[mode].name and event.stays_on_guard:

@@ -60,6 +60,15 @@ class Arc:
         """The jump that ends it, if any does."""
         return self.event.jump if self.event else None
 
+    @property
+    def typed_jump(self) -> int | None:
+        """Its number among the config's jumps, if it is one of those."""
+        return self.event.transition.number if self.event else None
+
+    @property
+    def ends_in_typed_jump(self) -> bool:
+        return self.typed_jump is not None
+
     def at(self, times: Array) -> Array:
         """(N,) -> (N, n)."""
         return self.solution(times).T

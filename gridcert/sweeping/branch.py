@@ -13,7 +13,6 @@ import numpy as np
 
 from gridcert.algebra.system import HybridSystem
 from gridcert.simulation import tuning
-from gridcert.simulation.course import is_switch
 from gridcert.simulation.cycle import find_cycle
 from gridcert.simulation.events import Event
 from gridcert.simulation.polish import once_round
@@ -39,7 +38,7 @@ _MOST_TRIALS = 150
 
 
 def is_physical(event: Event) -> bool:
-    return event.transition.number is not None or is_switch(event.transition)
+    return event.transition.number is not None or event.transition.is_switch
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridcert.algebra.system import CLOCK
 from gridcert.results.sweep import AFTER_JUMP, AT_PEAKS, EACH_PERIOD, Orbit
-from gridcert.simulation.course import as_arrays, ends_in_typed_jump
+from gridcert.simulation.course import as_arrays
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
@@ -38,7 +38,7 @@ def _returns(cycle: Cycle) -> tuple[str, dict[str, list[float]]]:
     if system.period:
         section = EACH_PERIOD
         chosen = [arc for arc in arcs if arc.following()[1][-1] < arc.states[-1, -1] / 2]
-    elif any(map(ends_in_typed_jump, arcs)):
+    elif any(arc.ends_in_typed_jump for arc in arcs):
         first = min(number for number in numbers if number is not None)
         section = AFTER_JUMP.format(first)
         chosen = [arc for arc, number in zip(arcs, numbers, strict=True) if number == first]

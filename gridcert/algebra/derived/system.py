@@ -103,7 +103,8 @@ class _Derivation:
                 replace(at(_TIME - period, "the period's end"), reset=(*states[:-1], ZERO))
             )
         for level, sign in sides.items():
-            jump = _also(at(signed(level, -sign), mode.name(level)), self._in_time(mode, level))
+            switch = replace(at(signed(level, -sign), mode.name(level)), is_switch=True)
+            jump = _also(switch, self._in_time(mode, level))
             others = {each: side for each, side in sides.items() if each is not level}
             yield _Event(jump, others if level in mode.sticky else others | {level: -sign})
         if surface and regime.below is None:
