@@ -8,7 +8,7 @@ from flint import arb, arb_mat, ctx
 
 from gridcert.model.config import read_problem
 from gridcert.proof.flow.equations import Equations
-from gridcert.proof.flow.sets import Form, Sets
+from gridcert.proof.flow.sets import Form, Sets, reframed
 
 
 def system_of(flow, *jumps):
@@ -23,11 +23,27 @@ def equations_of(flow, *jumps):
 
 
 def one_set(space, polynomials, radii=0.0, frame=None):
-    """Each polynomial is a list of its first coefficients."""
+    """Each polynomial is a list of its first coefficients. So may each entry of the frame be."""
     size = len(polynomials)
     padded = [[*each, *[0] * (len(space.terms) - len(each))] for each in polynomials]
-    parts = [padded, np.eye(size) if frame is None else frame, np.resize(radii, size)]
-    return Sets(Form(space), size, np.concatenate([*map(np.ravel, parts)], dtype=float)[:, None])
+    frame = np.atleast_3d(np.eye(size) if frame is None else frame)
+    form = Form(space, frame_order=space.rows.index(frame.shape[2]))
+    parts = [padded, frame, np.resize(radii, size)]
+    return Sets(form, size, np.concatenate([*map(np.ravel, parts)], dtype=float)[:, None])
+
+
+def varying_frame(terms):
+    """For two states, in one variable."""
+    entries = [
+        [[1, 0.5, -0.25, 0.125], [0.5, -1, 0, 0.25]],
+        [[-0.25, 1, 0.5, 0], [1, 0, 0.25, -0.5]],
+    ]
+    return np.array(entries)[..., :terms]
+
+
+def deepened(sets, depth):
+    rows = np.vstack([sets.rows, np.zeros((sets.size, 1))])
+    return reframed(rows, sets.form._replace(depth=depth), np.ones(sets.size))
 
 
 def value_at(space, coefficients, xi):
@@ -38,7 +54,8 @@ def value_at(space, coefficients, xi):
 
 def _parts(space, sets, xi):
     size, column = sets.size, sets.rows[:, 0]
-    frame = arb_mat(column[-size * (size + 1) : -size].reshape(size, size).tolist())
+    entries = column[sets.coefficients.size : -size].reshape(size, size, -1)
+    frame = arb_mat([[value_at(space, each, xi) for each in row] for row in entries])
     return [value_at(space, each, xi) for each in sets.coefficients], frame, column[-size:]
 
 

@@ -8,24 +8,28 @@ from gridcert.search.basin.pushes import proved_pushes
 from gridcert.support.budget import Budget, OutOfTime
 
 
-def prover(edge, longest, rounds=1000):
-    """It proves the short pieces that lie within the edge."""
-    calls = []
+class Prover:
+    """It proves the short pieces that lie within the edge, until it has proved so many."""
 
-    def follow(pieces, most, budget):
-        calls.append(pieces)
-        if len(calls) > rounds:
-            raise OutOfTime
-        _, low, high = pieces.T
-        return np.where((np.maximum(-low, high) < edge) & (high - low < longest), 3, NEVER)
+    def __init__(self, edge, longest, most=np.inf):
+        self._edge, self._longest, self._most, self._proved = edge, longest, most, set()
 
-    return follow
+    def __call__(self, pieces, most, budget):
+        for state, low, high in sorted(pieces.tolist(), key=lambda each: abs(sum(each[1:]))):
+            if len(self._proved) >= self._most:
+                budget.seconds = 0
+                raise OutOfTime
+            if max(-low, high) < self._edge and high - low < self._longest:
+                self._proved.add((state, low, high))
+
+    def known(self, pieces, most):
+        return np.array([3 if tuple(each) in self._proved else NEVER for each in pieces.tolist()])
 
 
 @pytest.mark.parametrize("states", [2, 6])
 @pytest.mark.parametrize("edge", [0.7, 1e-4])
 def test_each_push_ends_just_short_of_the_edge(states, edge):
-    found = proved_pushes(prover(edge, 0.01), np.repeat([-1.0, 1.0], states), 9, Budget())
+    found = proved_pushes(Prover(edge, 0.01), np.repeat([-1.0, 1.0], states), 9, Budget())
     for ends in found.ends:
         assert 0.97 * edge < min(-ends[0], ends[-1]) <= max(-ends[0], ends[-1]) < edge
         assert 0 in ends and np.diff(ends).min() > 0 and np.diff(ends).max() < 0.01
@@ -33,6 +37,8 @@ def test_each_push_ends_just_short_of_the_edge(states, edge):
 
 
 @pytest.mark.parametrize("states", [2, 6])
-def test_a_time_limit_leaves_every_direction_something(states):
-    found = proved_pushes(prover(1, 0.01, rounds=1), np.repeat([-1.0, 1.0], states), 9, Budget())
+def test_a_round_that_is_cut_short_leaves_every_direction_something(states):
+    found = proved_pushes(
+        Prover(1, 0.1, most=2 * states), np.repeat([-1.0, 1.0], states), 9, Budget()
+    )
     assert all(ends[0] < 0 < ends[-1] for ends in found.ends)

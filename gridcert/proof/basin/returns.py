@@ -60,7 +60,7 @@ class _Strides:
         # Beyond a switch, the flow of this mode is not the one that was typed.
         sides = enclose(self._mode.holds, self._mode.variables, states)
         valid = product([as_rows(1), *(lower_bound(each) > 0 for each in sides)])
-        outputs = carried(states, none, [as_rows(0)], valid)
+        outputs = carried(states, none, [as_rows(0)], valid, self._form)
         return SetMap(outputs, self._form, scales(self._route.section.mode))
 
 
@@ -116,32 +116,30 @@ class PushEnclosures(_Strides):
 
     def __call__(self, pieces: Array, most: int, budget: Budget) -> Array:
         """For rows of (state, low, high): strides that take them into the core cell, or NEVER."""
-        keys = list(map(tuple, pieces.tolist()))
-        new = [key for key in keys if key not in self._known]
+        new = pieces[self.known(pieces, NEVER) == NEVER]
 
         def follow_part(part: slice) -> None:
-            strides = self._follow(np.array(new[part]), most, budget).tolist()
-            self._known.update(
-                (key, n) for key, n in zip(new[part], strides, strict=True) if n < NEVER
-            )
+            self._follow(new[part], most, budget)
 
         in_parts(follow_part, len(new), choices.PIECES_AT_ONCE, budget, "following pushes")
-        strides = np.array([self._known.get(key, NEVER) for key in keys], int)
+        return self.known(pieces, most)
+
+    def known(self, pieces: Array, most: int) -> Array:
+        """The same, as far as it has been shown already."""
+        strides = np.array([self._known.get(tuple(each), NEVER) for each in pieces.tolist()], int)
         return np.where(strides <= most, strides, NEVER)
 
-    def _follow(self, pieces: Array, most: int, budget: Budget) -> Array:
+    def _follow(self, pieces: Array, most: int, budget: Budget) -> None:
         along = np.eye(len(self._route.section.point))[:, pieces[:, 0].astype(int)]
         sets = self._piece(np.vstack([hull(pieces[:, 1:2], pieces[:, 2:3]).rows, along]))
-        strides, pending = np.full(len(pieces), NEVER), np.arange(len(pieces))
         for count in range(1, most + 1):
             mode = (self._route.section if count == 1 else self._route.home).mode
             sets, _ = self._integrator.stride(mode, sets, budget)
-            sets, pending = sets[sets.known], pending[sets.known]
-            if not len(pending):
+            sets, pieces = sets[sets.known], pieces[sets.known]
+            if not len(pieces):
                 break
             seen = self._in_frame(sets.rows)
             arrived = self._in_core(seen.rows)[0] == 1
-            strides[pending[arrived]] = count
+            self._known.update((tuple(each), count) for each in pieces[arrived].tolist())
             hopeful = ~arrived & choices.may_fit_core(seen)
-            sets, pending = sets[hopeful], pending[hopeful]
-        return strides
+            sets, pieces = sets[hopeful], pieces[hopeful]

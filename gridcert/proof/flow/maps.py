@@ -3,9 +3,18 @@
 from collections.abc import Sequence
 
 from gridcert.algebra.expression import Expr, build
-from gridcert.proof.enclosure.taylor import combine, lower_bound
+from gridcert.proof.enclosure.taylor import lower_bound
 from gridcert.proof.flow.equations import Equations, Surface
-from gridcert.proof.flow.sets import Form, SetModels, Sets, are_defined, carried, reframed, weighted
+from gridcert.proof.flow.sets import (
+    Form,
+    SetModels,
+    Sets,
+    are_defined,
+    carried,
+    matrix_product,
+    reframed,
+    weighted,
+)
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.rows import Operand, product
 from gridcert.support.arrays import Array
@@ -27,14 +36,12 @@ def image(equations: Equations, outputs: Sequence[Expr], form: Form, scales: Arr
     """From `Sets.rows`, the sets of these outputs, by the mean value theorem."""
     sets = SetModels(form, equations.size)
     near = sets.around(sets.errors)
-    slopes = [
-        [combine(column, row) for column in sets.columns] for row in equations.slopes(outputs, near)
-    ]
+    slopes = matrix_product(equations.slopes(outputs, near), sets.frame(form.space))
     values, valid = (
         equations.at(outputs, sets.polynomials),
         are_defined(equations.at(outputs, near)),
     )
-    return SetMap(carried(values, slopes, sets.radii, valid), form, scales)
+    return SetMap(carried(values, slopes, sets.radii, valid, form), form, scales)
 
 
 def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> SetMap:
@@ -49,7 +56,7 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
     _, *gradient = models = equations.at(
         [surface.level, *surface.gradient], sets.around(sets.errors)
     )
-    normal = [combine(column, gradient) for column in sets.columns]
+    (normal,) = matrix_product([gradient], sets.frame(form.space))
     height = weighted([level.magnitude, *(each.magnitude for each in normal)], [1.0, *sets.radii])
 
     guesses = zip(sets.errors, equations.at(w, sets.polynomials), strict=True)
@@ -64,10 +71,7 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
 
     values = [x - speed * level for x, speed in zip(sets.polynomials, speeds, strict=True)]
     slopes = [
-        [
-            form.space.constant(entry) - speed * across
-            for entry, across in zip(row, normal, strict=True)
-        ]
-        for row, speed in zip(sets.frame, speeds, strict=True)
+        [entry - speed * across for entry, across in zip(row, normal, strict=True)]
+        for row, speed in zip(sets.frame(form.space), speeds, strict=True)
     ]
-    return SetMap(carried(values, slopes, sets.radii, product(tests)), form, scales)
+    return SetMap(carried(values, slopes, sets.radii, product(tests), form), form, scales)

@@ -1,20 +1,23 @@
 """Sets of states: a polynomial in each start's coordinates ξ, and an error in a turning frame.
 
-A set says that the state which came from ξ is `polynomial(ξ) + frame @ r`, for some r with
+A set says that the state which came from ξ is `polynomial(ξ) + frame(ξ) @ r`, for some r with
 `|r| <= radii`. A box that kept the states' own axes would grow with every rotation of the flow.
-Over many strides even a turning box grows, so the frame may have more columns than rows.
+Over many strides even a turning box grows, so the frame may have more columns than rows, and
+may turn differently for each start.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
 
-from gridcert.proof.enclosure.calculus import all_coefficients
-from gridcert.proof.enclosure.taylor import Space, Taylor
+from gridcert.proof.enclosure.calculus import all_coefficients, recast
+from gridcert.proof.enclosure.taylor import Space, Taylor, space
 from gridcert.proof.kernel.instructions import EPSILON, INFLATION, UNDERFLOW
 from gridcert.proof.kernel.rows import Operand, Rows, inputs, is_finite, product, stack, where
 from gridcert.support.arrays import Array
@@ -29,15 +32,21 @@ class Pacing(NamedTuple):
     least_tolerance: float = 1e-14  # as a share of the scales
     hopeless_error: float = 0.1  # of the scales
     lag_mended: float = 0.5  # in one step. Mending keeps a set short, but makes its errors grow
+    time_share: float = 1.0  # the error that a step's length may cause, against a variable's
 
 
 class Form(NamedTuple):
     space: Space  # of the polynomials
     depth: int = 1  # the frame's columns for each state
     pacing: Pacing = Pacing()
+    frame_order: int = 0  # of the polynomials that are the frame's entries
+
+    @property
+    def frame_terms(self) -> int:
+        return self.space.rows[self.frame_order]
 
     def height(self, size: int) -> int:
-        return size * (len(self.space.terms) + self.depth * (size + 1))
+        return size * (len(self.space.terms) + self.depth * (size * self.frame_terms + 1))
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class Sets:
 
     form: Form
     size: int
-    rows: Array  # each state's coefficients, then the frame row by row, then the radii
+    rows: Array  # each state's coefficients, then each entry's of the frame by rows, then the radii
 
     def __len__(self) -> int:
         return self.rows.shape[1]
@@ -67,9 +76,10 @@ class Sets:
     @property
     def errors(self) -> Array:
         """(states, N): a bound on `frame @ r`."""
-        size, columns = self.size, self.size * self.form.depth
-        frame = self.rows[-columns * (size + 1) : -columns].reshape(size, columns, len(self))
-        return _above((np.abs(frame) * self.rows[-columns:]).sum(axis=1))
+        columns, terms = self.size * self.form.depth, self.form.frame_terms
+        frame = self.rows[self.size * len(self.form.space.terms) : -columns]
+        sizes = np.abs(frame).reshape(self.size, columns, terms, len(self)).sum(axis=2)
+        return _above((sizes * self.rows[-columns:]).sum(axis=1))
 
 
 def _above(bound: Array) -> Array:
@@ -86,20 +96,30 @@ def are_defined(models: Sequence[Taylor]) -> Rows:
     return product(is_finite(each.magnitude) for each in models)
 
 
+def matrix_product(left: Matrix, right: Matrix) -> list[list[Taylor]]:
+    columns = list(zip(*right, strict=True))
+    return [[reduce(add, map(mul, row, column)) for column in columns] for row in left]
+
+
 class SetModels:
     """`Sets` as a kernel reads them. They take its first `height` inputs."""
 
     def __init__(self, form: Form, size: int) -> None:
-        space, terms, columns = form.space, len(form.space.terms), size * form.depth
-        self.space, self.height = space, form.height(size)
-        self.polynomials = [space.model(inputs(terms, k * terms)) for k in range(size)]
-        self.frame = [inputs(columns, size * terms + k * columns) for k in range(size)]
+        self.space, self.height = form.space, form.height(size)
+        terms, columns, each = len(form.space.terms), size * form.depth, form.frame_terms
+        self.polynomials = [self.space.model(inputs(terms, k * terms)) for k in range(size)]
+        self._frame = [
+            [inputs(each, size * terms + (row * columns + k) * each) for k in range(columns)]
+            for row in range(size)
+        ]
         self.radii = inputs(columns, self.height - columns)
-        self.errors = [weighted(abs(row), self.radii) for row in self.frame]
+        self.errors = [
+            weighted([entry.magnitude for entry in row], self.radii)
+            for row in self.frame(self.space)
+        ]
 
-    @property
-    def columns(self) -> list[list[Rows]]:
-        return [[row[k] for row in self.frame] for k in range(len(self.radii))]
+    def frame(self, within: Space) -> Matrix:
+        return [list(map(within.model, row)) for row in self._frame]
 
     def around(self, distances: Sequence[Rows]) -> list[Taylor]:
         """Every state within these distances of the polynomials."""
@@ -108,15 +128,17 @@ class SetModels:
 
 
 def carried(
-    values: Sequence[Taylor], slopes: Matrix, radii: Sequence[Rows] | Rows, valid: Rows
+    values: Sequence[Taylor], slopes: Matrix, radii: Sequence[Rows] | Rows, valid: Rows, form: Form
 ) -> list[Operand]:
     """A kernel's outputs for `reframed`: where `valid` holds, states are `values + slopes @ r`."""
+    kept = space(form.space.dimension, form.frame_order)
+    slopes = [[recast(each, kept) for each in row] for row in slopes]
     rest = [
-        value.remainder + weighted([each.deviation for each in row], radii)
+        value.remainder + weighted([each.remainder for each in row], radii)
         for value, row in zip(values, slopes, strict=True)
     ]
-    middles = [each.centre for row in slopes for each in row]
-    return [*map(all_coefficients, values), *middles, *radii, where(valid, stack(rest), np.nan)]
+    models = [*values, *(each for row in slopes for each in row)]
+    return [*map(all_coefficients, models), *radii, where(valid, stack(rest), np.nan)]
 
 
 def reframed(rows: Array, form: Form, scales: Array) -> Sets:
@@ -125,24 +147,27 @@ def reframed(rows: Array, form: Form, scales: Array) -> Sets:
     `scales` has a power of two for each state, and only steers.
     """
     size, count, kept = len(scales), rows.shape[1], len(scales) * (form.depth - 1)
-    coefficients, tail = np.split(rows, [size * len(form.space.terms)])
-    known, sources = np.isfinite(rows).all(axis=0), (len(tail) - size) // (size + 1)
-    slopes, radii, rest = np.split(np.where(known, tail, 0.0).T, [size * sources, -size], axis=1)
-    slopes = slopes.reshape(count, size, sources)
+    (coefficients, tail), terms = np.split(rows, [size * len(form.space.terms)]), form.frame_terms
+    known, sources = np.isfinite(rows).all(axis=0), (len(tail) - size) // (size * terms + 1)
+    slopes, radii, rest = np.split(np.where(known, tail, 0.0).T, [-sources - size, -size], axis=1)
+    slopes = slopes.reshape(count, size, sources, terms)
     if sources <= kept:
-        slopes = np.pad(slopes, [(0, 0), (0, 0), (0, kept + 1 - sources)])
+        slopes = np.pad(slopes, [(0, 0), (0, 0), (0, kept + 1 - sources), (0, 0)])
         radii = np.pad(radii, [(0, 0), (0, kept + 1 - sources)])
-    lengths = np.nan_to_num(slopes * radii[:, None] / scales[:, None])
+    lengths = np.nan_to_num(slopes[..., 0] * radii[:, None] / scales[:, None])
     order = np.argsort(-(lengths**2).sum(axis=1), axis=1)
-    slopes, lengths = (np.take_along_axis(each, order[:, None], 2) for each in (slopes, lengths))
+    slopes = np.take_along_axis(slopes, order[:, None, :, None], 2)
+    lengths = np.take_along_axis(lengths, order[:, None], 2)
     radii = np.take_along_axis(radii, order, 1)
 
-    # This is Lohner's QR method.
+    # This is Lohner's QR method. No power of ξ exceeds 1, so each term counts as a column.
     turn = np.linalg.qr(lengths[..., kept:], "complete")[0]
     box, inverse = turn * scales[:, None], turn.mT / scales
-    sides = _sides(box, inverse, slopes[..., kept:], radii[:, kept:], rest)
+    folded = slopes[:, :, kept:].reshape(count, size, (radii.shape[1] - kept) * terms)
+    sides = _sides(box, inverse, folded, radii[:, kept:].repeat(terms, axis=1), rest)
     sides[~known] = np.nan
-    frame = np.concatenate([slopes[..., :kept], box], axis=2).reshape(count, size * (kept + size))
+    frame = np.concatenate([slopes[:, :, :kept], box[..., None] * np.eye(1, terms)], axis=2)
+    frame = frame.reshape(count, size * (kept + size) * terms)
     return Sets(form, size, np.vstack([coefficients, frame.T, radii[:, :kept].T, sides.T]))
 
 

@@ -6,8 +6,6 @@ docs/guarantee.md derives the bounds, in the same letters.
 """
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +13,15 @@ import numpy as np
 from gridcert.proof.enclosure.calculus import integral, mean, polynomial, recast
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, space, upper_bound
 from gridcert.proof.flow.equations import Equations
-from gridcert.proof.flow.sets import Form, SetModels, Sets, carried, reframed, weighted
+from gridcert.proof.flow.sets import (
+    Form,
+    SetModels,
+    Sets,
+    carried,
+    matrix_product,
+    reframed,
+    weighted,
+)
 from gridcert.proof.flow.steering import paths
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.rows import Rows, inputs, product
@@ -49,18 +55,19 @@ class Step:
         speeds = [h * each for each in equations.at(equations.flow, Y)]
         Z_less_Y = list(map(_mismatch, sets.polynomials, speeds, Y))
 
-        # U guesses how the frame turns, and δ how far a state is from Y.
+        # U guesses how the flow turns an error, and δ how far a state is from Y.
         Y, h = [recast(each, rough) for each in Y], recast(duration, rough)
-        U, delta = paths.of_frame(equations, sets, Y, h, Z_less_Y)
+        identity = [list(map(rough.constant, row)) for row in np.eye(equations.size).tolist()]
+        U, delta = paths.of_errors(equations, identity, sets.errors, Y, h, Z_less_Y)
         U = [[polynomial(each) for each in row] for row in U]
         near = [
             rough.model(y.coefficients, y.errors, each) for y, each in zip(Y, delta, strict=True)
         ]
         J = equations.slopes(equations.flow, near)
-        turning = [[h * _dot(row, column) for column in zip(*U, strict=True)] for row in J]
+        turning = [[h * each for each in row] for row in matrix_product(J, U)]
         mu = [
-            weighted(list(map(_mismatch, map(rough.constant, first), speed, guess)), sets.radii) + z
-            for first, speed, guess, z in zip(sets.frame, turning, U, Z_less_Y, strict=True)
+            weighted(list(map(_mismatch, first, speed, guess)), sets.errors) + z
+            for first, speed, guess, z in zip(identity, turning, U, Z_less_Y, strict=True)
         ]
 
         # What is left of the error stays below ρ, and so the state stays within δ of Y.
@@ -70,7 +77,7 @@ class Step:
         tests = [equations.smooth(near)]
         for k, guesses in enumerate(U):
             reach = weighted(
-                [*(each.magnitude for each in guesses), 1.0], [*sets.radii, strayed[k]]
+                [*(each.magnitude for each in guesses), 1.0], [*sets.errors, strayed[k]]
             )
             tests += [rho[k] > 0, weighted(L[k], strayed) < rho[k], reach < delta[k]]
 
@@ -79,18 +86,16 @@ class Step:
             sets_space.model(x.coefficients, x.errors, r) for x, r in zip(ends, rho, strict=True)
         ]
         V = [
-            [
-                each.space.constant(first) + each
-                for first, each in zip(row, map(mean, speed), strict=True)
-            ]
-            for row, speed in zip(sets.frame, turning, strict=True)
+            [mean(first + each) for first, each in zip(row, speed, strict=True)]
+            for row, speed in zip(identity, turning, strict=True)
         ]
+        frame = matrix_product(V, sets.frame(V[0][0].space))
         self._kernel = Kernel(
             [
                 *(equations.silent(guard, near) for guard in equations.guards),
                 *(each & (lower_bound(duration) > 0) for each in self._rising(sets, near)),
                 paths.blame(speeds, [x.remainder for x in ends], scales),
-                *carried(ends, V, sets.radii, product(tests)),
+                *carried(ends, frame, sets.radii, product(tests), form),
             ]
         )
 
@@ -109,7 +114,3 @@ class Step:
             self._kernel(np.vstack([sets.rows, durations])), ends
         )
         return Stepped(reframed(rest, self._form, self._scales), silent == 1, rising == 1, blame)
-
-
-def _dot(row: Sequence[Taylor], column: Sequence[Taylor]) -> Taylor:
-    return reduce(add, (a * b for a, b in zip(row, column, strict=True)))

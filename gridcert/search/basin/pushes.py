@@ -113,15 +113,16 @@ def proved_pushes(follow: PushEnclosures, lengths: Array, most: int, budget: Bud
     first = tuning.FIRST_PIECES[size > tuning.FEW_STATES]
     count = len(first) * len(lengths)
     pushes = [_Push(k % size, length, first) for k, length in enumerate(lengths.tolist())]
-    with suppress(OutOfTime):
-        while any(map(len, chosen := _nearest(pushes, count))):
-            rows, began = np.vstack(list(map(_Push.rows, pushes, chosen))), budget.elapsed
-            strides = np.split(follow(rows, most, budget), np.cumsum(list(map(len, chosen))))
-            for each, pieces, own in zip(pushes, chosen, strides, strict=False):
-                if len(pieces):
-                    each.record(pieces, own)
-            affordable = tuning.ROUND_SHARE * budget.remaining / (budget.elapsed - began + 1e-9)
-            count = max(int(len(rows) * min(affordable, tuning.ROUND_GROWTH)), len(pushes))
+    while budget.remaining > 0 and any(map(len, chosen := _nearest(pushes, count))):
+        rows, began = np.vstack(list(map(_Push.rows, pushes, chosen))), budget.elapsed
+        with suppress(OutOfTime):  # what has arrived by then counts
+            follow(rows, most, budget)
+        strides = np.split(follow.known(rows, most), np.cumsum(list(map(len, chosen))))
+        for each, pieces, own in zip(pushes, chosen, strides, strict=False):
+            if len(pieces):
+                each.record(pieces, own)
+        affordable = tuning.ROUND_SHARE * budget.remaining / (budget.elapsed - began + 1e-9)
+        count = max(int(len(rows) * min(affordable, tuning.ROUND_GROWTH)), len(pushes))
     ends = [(each.length * each.ends[: each.proved + 1] + 0.0).tolist() for each in pushes]
     needed = max(each.strides[: each.proved].max(initial=0) for each in pushes)
     pairs = zip(ends[:size], ends[size:], strict=True)

@@ -48,7 +48,7 @@ SCAN_SHARE, SLOW_SCAN = 0.3, 0.1
 # The ends of a push's first pieces, in shares of its simulated length: with few states, and with
 # more. With few, a round takes as long for many pieces as for one.
 FEW_STATES = 4
-FIRST_PIECES = (1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), (1 / 256,)
+FIRST_PIECES = (1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), (1 / 64, 1 / 24, 1 / 12)
 # The factor by which the tried part of a push may grow in a round.
 PUSH_GROWTH = 4.0
 # The parts that a failed piece is cut into, and the growth of the length after a success:

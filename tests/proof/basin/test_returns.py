@@ -10,6 +10,7 @@ from test_basin_conditions import BASIN, cells, line
 from gridcert.model.config import read_problem
 from gridcert.proof.basin import follower
 from gridcert.proof.basin.claims import CoreCell, Section
+from gridcert.proof.basin.prover import BasinProver
 from gridcert.proof.basin.returns import PatchEnclosures, PushEnclosures, Route
 from gridcert.proof.basin.steering import choices
 from gridcert.proof.basin.tree import NEVER
@@ -18,6 +19,7 @@ from gridcert.proof.enclosure.taylor import space
 from gridcert.proof.flow.sets import Form
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.statement.domain import build_domains
 from gridcert.support.budget import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -53,6 +55,24 @@ def test_a_push_is_in_the_core_only_with_its_errors(monkeypatch):
 def test_a_piece_that_is_remembered_keeps_its_strides():
     follow, piece = PushEnclosures(tube().problem.system, route()), np.array([[1, 1.0, 2.0]])
     assert [follow(piece, most, Budget()).item() for most in (3, 1)] == [2, NEVER]
+
+
+def holding_below(height):
+    """The strip, as if a switch at this y ended its mode."""
+    system = tube().problem.system
+    (mode,) = system.modes
+    return replace(system, modes=(replace(mode, holds=(height - mode.variables[1],)),))
+
+
+def test_no_stride_starts_beyond_a_switch():
+    assert [strides(holding_below(1), route(), 0.5, high) for high in (0.9, 1.1)] == [1, NEVER]
+
+
+@pytest.mark.parametrize(("y", "holds"), [(0.1, True), (0.3, False)])
+def test_the_section_s_point_must_lie_in_its_mode(y, holds):
+    system = holding_below(0.25)
+    prover = BasinProver(system, build_domains(system, tube().statement.regions), Budget())
+    assert (prover.point(Section(0, 0, 1, (0.5, y))) is None) == holds
 
 
 def test_the_first_stride_starts_in_the_sections_mode():

@@ -207,7 +207,8 @@ BENT = {(1, 0): (1, 0), (0, 2): (0.25, 0), (0, 1): (0, 1), (3, 0): (0, 0.125)}
 
 def polynomial(table, dimension):
     terms = up_to(3, [3] * dimension)
-    return Spline(terms, np.array([[table.get(e, (0,) * dimension) for e in terms.index]], float))
+    zero = (0,) * len(next(iter(table.values())))
+    return Spline(terms, np.array([[table.get(e, zero) for e in terms.index]], float))
 
 
 def unbend(target):
@@ -235,6 +236,14 @@ def test_preimage_of_an_uncertain_target():
     target = model_of(space(1, 2), np.ones((1, 4)), np.array([1e-3, 0.1, 0.3, 0.6]))
     (model,) = preimage(Preimage(polynomial({(2,): (1,)}, 1), 1.0), [target])
     assert assert_holds(model, lambda c, t: ball(member(target, c, t, -1)).sqrt()) >= 2
+
+
+def test_preimage_under_a_chart_that_varies_with_a_range():
+    """s (1 + p) = x. Where p is least, a residual means the largest error."""
+    centres, radii = np.array([[0.5, 0]]), np.array([[0.01, 0.25]])
+    chart = Preimage(polynomial({(1, 0): (1,), (1, 1): (1,)}, 2), 0.0)
+    (model,) = preimage(chart, on_cells(centres, radii, 1))
+    assert assert_encloses(model, centres, radii, lambda p: p[0] / (1 + p[1])) == 1
 
 
 def test_preimage_that_may_not_exist_claims_nothing():

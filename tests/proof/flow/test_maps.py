@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from flow_sets import assert_carries, equations_of, one_set
+from flow_sets import assert_carries, equations_of, one_set, varying_frame
 from series_flow import crossed, mapped
 
 from gridcert.proof.enclosure.taylor import space
 from gridcert.proof.flow.maps import image, slide
-from gridcert.proof.flow.sets import Form
 
 LINE, SCALES = space(1, 2), np.ones(2)
 FRAME = [[1, 0.5], [-0.25, 1]]
@@ -15,12 +14,13 @@ FRAME = [[1, 0.5], [-0.25, 1]]
 
 def reset_of(sets, *reset):
     equations = equations_of(["1", "0"], {"guard": "x", "reset": list(reset)})
-    return image(equations, equations.guards[0].jump.reset, Form(LINE), SCALES)(sets.rows)
+    return image(equations, equations.guards[0].jump.reset, sets.form, SCALES)(sets.rows)
 
 
 @pytest.mark.parametrize(("width", "radius"), [(0.25, 0), (0, 0.125), (0.125, 0.01)])
-def test_image_holds_the_true_one(width, radius):
-    before = one_set(LINE, [[1, width], [0.5, -width]], radius, FRAME)
+@pytest.mark.parametrize("frame", [FRAME, varying_frame(2), varying_frame(3)])
+def test_image_holds_the_true_one(width, radius, frame):
+    before = one_set(LINE, [[1, width], [0.5, -width]], radius, frame)
     after = reset_of(before, "x^3 * y", "exp(x)")
     assert_carries(LINE, before, after, lambda _, x: mapped(lambda x, y: [x**3 * y, x.exp()], x))
 
@@ -33,13 +33,14 @@ def test_reset_must_be_defined_within_the_errors_too():
 def slid(flow, sets, *jumps):
     equations = equations_of(flow, *jumps)
     with np.errstate(all="ignore"):
-        return slide(equations, equations.guards[0], Form(LINE), SCALES)(sets.rows)
+        return slide(equations, equations.guards[0], sets.form, SCALES)(sets.rows)
 
 
 @pytest.mark.parametrize(
     ("offset", "width", "radius"), [(0.05, 0, 0), (-0.05, 0, 0), (0, 0.03, 0), (0, 0, 0.02)]
 )
-def test_slide_holds_the_true_crossing_on_either_side(offset, width, radius):
+@pytest.mark.parametrize("frame", [FRAME, varying_frame(3)])
+def test_slide_holds_the_true_crossing_on_either_side(offset, width, radius, frame):
     def level(x, y):
         return x + y * y / 4 - 0.25
 
@@ -47,7 +48,7 @@ def test_slide_holds_the_true_crossing_on_either_side(offset, width, radius):
         field = lambda x, y: [1 + y, x + y * y]  # noqa: E731
         return x if level(*x) == 0 else crossed(field, x, level, backwards=level(*x) > 0)
 
-    before = one_set(LINE, [[offset, width], [1, width]], radius, FRAME)
+    before = one_set(LINE, [[offset, width], [1, width]], radius, frame)
     after = slid(["1 + y", "x + y^2"], before, {"guard": "x + y^2 / 4 - 0.25"})
     assert assert_carries(LINE, before, after, truth) > 0.01
 

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from flint import arb, ctx
-from flow_sets import one_set, share_of_radii
+from flow_sets import assert_carries, deepened, one_set, share_of_radii, varying_frame
 
 from gridcert.proof.enclosure.taylor import space
-from gridcert.proof.flow.sets import Form, _sides, reframed, weighted
+from gridcert.proof.flow.sets import Form, SetModels, _sides, reframed, weighted
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.rows import inputs
 
@@ -63,6 +63,21 @@ def test_deep_frame_follows_a_skewed_rotation_that_makes_a_box_grow():
 
     true = np.abs(np.linalg.matrix_power(step, 200)).sum(axis=1).max()
     assert true <= error_after(3) < 1.001 * true < error_after(1) / 2
+
+
+@pytest.mark.parametrize("terms", [2, 4])
+@pytest.mark.parametrize("radii", [[1, 1e-3], [1e-3, 1]])
+def test_box_holds_a_frame_that_varies(terms, radii):
+    line = space(1, 3)
+    before = one_set(line, [[0], [0]], radii, varying_frame(terms))
+    assert assert_carries(line, before, deepened(before, 1), lambda _, x: x) > 0.5
+
+
+def test_errors_count_every_term_of_the_frame():
+    sets = one_set(space(1, 1), [[0]], 0.5, [[[1, -3]]])
+    assert 2 < sets.errors.item() < 2 + 1e-9
+    found = Kernel(SetModels(sets.form, 1).errors)(sets.rows).item()
+    assert 2 < found < 2 + 1e-9
 
 
 def test_rotation_does_not_wrap():

@@ -1,14 +1,24 @@
 """One step, against trajectories of 40 digits. Low orders and long steps make each error count."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pytest
-from flow_sets import assert_carries, equations_of, one_set, value_at
+from flow_sets import (
+    assert_carries,
+    deepened,
+    equations_of,
+    one_set,
+    system_of,
+    value_at,
+    varying_frame,
+)
 from series_flow import flowed
 
+from gridcert.algebra.system import Barred
 from gridcert.proof.enclosure.taylor import space
-from gridcert.proof.flow.sets import Form
+from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.steering import paths
 from gridcert.proof.flow.step import Step
 
@@ -25,7 +35,7 @@ FIELDS = {
 def stepped(flow, sets, line, duration, *jumps):
     durations = one_set(line, [duration]).coefficients[0]
     with np.errstate(all="ignore"):
-        return Step(equations_of(flow, *jumps), Form(line), np.ones(len(flow)))(sets, durations)
+        return Step(equations_of(flow, *jumps), sets.form, np.ones(len(flow)))(sets, durations)
 
 
 def share_used(name, order, width, radius, duration):
@@ -55,6 +65,30 @@ def test_step_holds_the_true_states(name, order, width, radius, duration):
     assert share_used(name, order, width, radius, duration) is not None
 
 
+@pytest.mark.parametrize("name", ["pendulum", "van der Pol", "cubic drift"])
+@pytest.mark.parametrize("terms", [2, 4])
+def test_step_holds_the_true_states_of_a_frame_that_varies(name, terms):
+    (flow, field), line = FIELDS[name], space(1, 7)
+    before = one_set(line, [[0.5, 0.125], [0.25, -0.125]], 1e-5, varying_frame(terms))
+    after = stepped(flow, before, line, [0.0625]).sets
+    assert assert_carries(line, before, after, lambda _, x: flowed(field, x, 0.0625)) > 0.5
+
+
+def test_a_frame_that_varies_keeps_the_errors_of_a_long_set_small():
+    """The pendulum turns errors differently at each end of the set."""
+
+    def error_after(terms):
+        line, frame = space(1, 9), np.eye(2)[..., None] * np.eye(1, terms)
+        sets = one_set(line, [[1, 0.125], [0]], 1e-6, frame)
+        step = Step(equations_of(FIELDS["pendulum"][0]), sets.form._replace(depth=3), np.ones(2))
+        sets = deepened(sets, 3)
+        for _ in range(200):
+            sets = step(sets, np.eye(10, 1) / 16).sets
+        return sets.errors.max()
+
+    assert error_after(4) < error_after(1) / 2
+
+
 def test_errors_grow_no_faster_than_the_flow_makes_them():
     assert share_used("pendulum", 9, 2**-10, 1e-9, [2**-6]) > 0.7
     assert share_used("growth", 9, 2**-10, 1e-9, [0.125]) > 0.999
@@ -66,10 +100,8 @@ def standing_still(equations, start, duration):
 
 
 def no_turn(room):
-    def guess(equations, sets, path, h, miss):
-        return [[h.space.constant(each) for each in row] for row in sets.frame], [
-            miss[0] * 0 + room
-        ]
+    def guess(equations, identity, errors, path, h, miss):
+        return identity, [miss[0] * 0 + room]
 
     return guess
 
@@ -78,8 +110,8 @@ def no_turn(room):
     ("guess", "radius", "instead"),
     [
         ("of_states", 0, standing_still),
-        ("of_frame", 0.01, no_turn(0.25)),
-        ("of_frame", 0.01, no_turn(1e-9)),
+        ("of_errors", 0.01, no_turn(0.25)),
+        ("of_errors", 0.01, no_turn(1e-9)),
         ("of_rest", 0, lambda gains, mismatch: [each * 1e-9 for each in mismatch]),
         ("of_rest", 0, lambda gains, mismatch: [each * 0 - 1e-9 for each in mismatch]),
     ],
@@ -148,7 +180,7 @@ def test_a_guard_sees_the_highest_terms_of_a_set():
 
 
 def test_too_little_room_for_the_errors_hides_no_guard():
-    with mock.patch.object(paths, "of_frame", no_turn(1e-6)):
+    with mock.patch.object(paths, "of_errors", no_turn(1e-6)):
         assert passes_in_silence([0.25])
         assert not passes_in_silence([0.25], 0.2)
         with mock.patch.object(paths, "of_states", shifted):
@@ -159,3 +191,18 @@ def test_the_flow_must_be_defined_within_the_errors_too():
     line, flow = space(1, 3), ["-1 + 0 * log(x)"]
     assert stepped(flow, one_set(line, [[1]], 0.1), line, [0.0625]).sets.known.all()
     assert not stepped(flow, one_set(line, [[1]], 0.97), line, [0.0625]).sets.known.any()
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "is_known"),
+    [(0, -1, False), (0, 0, False), (0, 1, True), (1, -1, True), (-1, -1, True)],
+)
+def test_no_step_passes_a_barred_state(x, y, is_known):
+    """x = 0.5 is barred unless y is positive. Each step adds 1 to x."""
+    system, line = system_of(["1", "0"]), space(1, 3)
+    (mode,) = system.modes
+    barred = Barred("", (mode.variables[0] - 0.5,), (mode.variables[1],))
+    equations = Equations(replace(system, modes=(replace(mode, barred=(barred,)),)), 0, None)
+    sets = one_set(line, [[x], [y]])
+    after = Step(equations, sets.form, np.ones(2))(sets, np.eye(4, 1)).sets
+    assert after.known.item() == is_known

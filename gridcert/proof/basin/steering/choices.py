@@ -18,9 +18,11 @@ from gridcert.support.arrays import Array
 PATCHES_AT_ONCE, PIECES_AT_ONCE, CELLS_AT_ONCE = 512, 128, 16_384
 MOST_HOPS = 24  # after so many, a cell's remainder has mostly outgrown it
 _LOOKS_IN_PIECE, _PLACES = 8, 4  # a tube may pass a state more than once
-_FEW_AXES = 3  # of the core cell. With more, steps are dear, and are paced by its width
+# With a frame that is the same all along it, a piece could be only a tenth as long.
+_PUSH_DEPTH, _PUSH_FRAME_ORDER = 6, 3
+_FEW_AXES = 3  # of the core cell. With more it is thinner, and a higher order saves steps
 # For one step's error. A stride's steps add up, and a stiff controller magnifies them.
-_SHARE_OF_CORE, _LEAST_TOLERANCES = 2e-6, (1e-14, 1e-10)
+_SHARE_OF_CORE, _LEAST_TOLERANCES = 2e-6, (1e-14, 1e-8)
 # For a set's whole error. A larger one seldom decays, and takes ever shorter steps.
 _TIMES_CORE, _HOPELESS_ERRORS = 20, (1e-5, 0.1)
 _SLOWEST_LANDING = 0.1  # of the cycle's speed through `home`. A slower slide magnifies errors
@@ -36,12 +38,12 @@ def push_form(core_axes: Array) -> Form:
 
     Its axes are columns, in scaled states.
     """
-    if len(core_axes) <= _FEW_AXES:
-        return Form(space(1, 7), 3, Pacing(1e-10))
     thinnest = np.linalg.svd(core_axes, compute_uv=False).min(initial=1.0)
     least = float(np.clip(_SHARE_OF_CORE * thinnest, *_LEAST_TOLERANCES))
     hopeless = float(np.clip(_TIMES_CORE * thinnest, *_HOPELESS_ERRORS))
-    return Form(space(1, 9), 3, Pacing(1e-10, least, hopeless, lag_mended=0.2))
+    pacing = Pacing(1e-10, least, hopeless, lag_mended=0.2, time_share=0.1)
+    order = 7 if len(core_axes) <= _FEW_AXES else 9
+    return Form(space(1, order), _PUSH_DEPTH, pacing, _PUSH_FRAME_ORDER)
 
 
 def target(system: HybridSystem, home: Section) -> Target:

@@ -76,15 +76,16 @@ class Log:
         )
         pacing = starts.form.pacing
         self.tolerance = np.maximum(pacing.tolerance * size, pacing.least_tolerance)
+        self._time_share = pacing.time_share
         self.error = np.zeros(count)  # of each set, as a share of the scales
 
     def landed(self, which: Array, surface: Surface) -> None:
         self.is_homing[which] = surface.number == self.after_jump
 
     def _change(self, which: Array, blame: Array) -> Array:
-        """Time should be to blame for as much as any other variable, unless all is well."""
+        """Time should have its share of the blame, unless all is well."""
         allowed = np.maximum(self.tolerance[which], _ERROR_ADDED * self.error[which])
-        wanted = np.maximum(blame[:-1].mean(axis=0), allowed)
+        wanted = np.maximum(self._time_share * blame[:-1].mean(axis=0), allowed)
         change = np.nan_to_num((wanted / blame[-1]) ** (1 / self._order), nan=0)
         return np.asarray(change)
 

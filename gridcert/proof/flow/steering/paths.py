@@ -1,8 +1,7 @@
 """The guesses that a step checks: paths by Picard's iteration, and room for their errors."""
 
 from collections.abc import Sequence
-from functools import cache, reduce
-from operator import add
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from gridcert.proof.enclosure.calculus import integral, polynomial, recast
 from gridcert.proof.enclosure.guesses.row_algebra import dot, total
 from gridcert.proof.enclosure.taylor import Space, Taylor, space
 from gridcert.proof.flow.equations import Equations
-from gridcert.proof.flow.sets import Matrix, SetModels
+from gridcert.proof.flow.sets import Matrix, matrix_product
 from gridcert.proof.kernel.rows import Bilinear, Rows, stack
 from gridcert.support.arrays import Array
 
@@ -42,28 +41,29 @@ def of_states(equations: Equations, start: Sequence[Taylor], duration: Taylor) -
     return path
 
 
-def of_frame(
-    equations: Equations, sets: SetModels, path: Sequence[Taylor], h: Taylor, miss: Sequence[Rows]
+def of_errors(
+    equations: Equations,
+    identity: Matrix,
+    errors: Sequence[Rows],
+    path: Sequence[Taylor],
+    h: Taylor,
+    miss: Sequence[Rows],
 ) -> tuple[Matrix, list[Rows]]:
-    """The frame as the flow turns it, and distances that the errors should stay within."""
-    rough = h.space
+    """The matrix by which the flow turns errors, and distances that they should stay within."""
+    rough, turn = h.space, identity
     slopes = equations.slopes(equations.flow, [polynomial(y) for y in path])
-    frame = start = [[rough.constant(each) for each in row] for row in sets.frame]
     for _ in range(rough.order + 1):
-        frame = [
-            [
-                first + _cut(integral(h * reduce(add, map(Taylor.__mul__, row, column))), rough)
-                for first, column in zip(firsts, zip(*frame, strict=True), strict=True)
-            ]
-            for firsts, row in zip(start, slopes, strict=True)
+        turn = [
+            [first + _cut(integral(h * each), rough) for first, each in zip(*rows, strict=True)]
+            for rows in zip(identity, matrix_product(slopes, turn), strict=True)
         ]
-    sizes = (stack(each.size for each in row) for row in frame)
-    reach = stack(dot(row, sets.radii) + each for row, each in zip(sizes, miss, strict=True))
+    sizes = (stack(each.size for each in row) for row in turn)
+    reach = stack(dot(row, stack(errors)) + each for row, each in zip(sizes, miss, strict=True))
     gains = [stack(each.size for each in row) * h.size for row in slopes]
     spread = reach
     for _ in range(3):
         spread = reach + stack(dot(row, spread) for row in gains)
-    return frame, list(spread * 2.0 + _TINY)
+    return turn, list(spread * 2.0 + _TINY)
 
 
 def of_rest(gains: Sequence[Sequence[Rows]], mismatch: Sequence[Rows]) -> list[Rows]:
