@@ -43,6 +43,7 @@ def scratch(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_tutorial_from_start_to_end(scratch, capsys):
     (config,) = blocks("docs/tutorial.md", "toml")
     (scratch / "ball.toml").write_text(config)
@@ -57,6 +58,7 @@ def test_the_tutorial_from_start_to_end(scratch, capsys):
     exec(code, {})
 
 
+@pytest.mark.slow
 @short_pushes()
 def test_the_basin_example_from_start_to_end(scratch, capsys):
     (config,) = blocks("docs/basins.md", "toml")
@@ -68,6 +70,7 @@ def test_the_basin_example_from_start_to_end(scratch, capsys):
     exec("\n".join(blocks("docs/basins.md", "python")), {})
 
 
+@pytest.mark.slow
 def test_the_commands_that_draw_a_slice(scratch):
     for arguments in commands_on("docs/figures.md"):
         assert run(arguments) == 0, arguments
@@ -116,6 +119,7 @@ def test_files_that_the_manual_names_exist():
     assert paths and not [path for path in paths if not (ROOT / path).exists()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["docs/reference.md", "docs/sweeps.md"])
 def test_python_examples(page, scratch, capsys):
     exec("\n".join(blocks(page, "python")), {})

@@ -85,6 +85,7 @@ def test_a_name_stays_text_in_a_notebook():
         assert report._repr_html_().count("<") == 2
 
 
+@pytest.mark.slow
 def test_global_settings_are_left_as_they_were(tmp_path):
     code = """
 import sys, warnings

@@ -38,6 +38,7 @@ def least_speed(theta):
     return math.sqrt(2 * (least_energy() - GRAVITY * math.cos(theta)))
 
 
+@pytest.mark.slow
 def test_wheel_basin_is_nearly_the_true_one_and_no_more():
     section, true = wheel_basin().section, 4 - least_speed(0.2)
     assert wheel_basin().verdict == "proved"
@@ -86,6 +87,7 @@ def test_basin_figure_is_labelled_with_the_states():
         wheel_basin().certificate.plot(kind="margins")
 
 
+@pytest.mark.slow
 @short_pushes()
 def test_two_modes_with_the_section_in_the_second():
     config = read(CONFIGS / "two_mode_wheel.toml") | {"region": {"find": "basin"}}
@@ -136,6 +138,7 @@ def test_quick_run_claims_no_push():
     assert (result.verdict, result.section) == ("sampled", None)
 
 
+@pytest.mark.slow
 def test_sweep_records_coverage_and_pushes(tmp_path):
     """y = 0 attracts up to |y| = sqrt((1 - gain) / 2)."""
     config = clocked("0") | {"parameters": {"gain": 0.5}}

@@ -101,6 +101,7 @@ STARTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", STARTS)
 def test_a_start_that_finds_no_cycle(fate):
     result, failures = refused(STARTS[fate])

@@ -37,6 +37,7 @@ def test_a_start_that_goes_nowhere_is_explained(config, words):
     assert words in report["failures"][0]["message"]
 
 
+@pytest.mark.slow
 def test_a_guard_with_a_triple_root_is_met():
     found = gridcert.simulate(system(guard="(x - 1)^3"))
     assert found.period == pytest.approx(1) or "not smooth" in found.failures[0].message

@@ -22,6 +22,7 @@ def test_the_wheels_is_small_at_nearly_the_floquet_rate():
     assert certified("wheel").overshoot < 50 and certified("wheel").tightness > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("config", "limit"), [(WHEEL, 16), (THREE_STATES, 3.2)])
 def test_the_rate_gives_way_to_a_limit(config, limit):
     result = gridcert.certify(config, overrides={"search.overshoot": limit}, jobs=1)
@@ -29,6 +30,7 @@ def test_the_rate_gives_way_to_a_limit(config, limit):
     assert gridcert.verify(result, jobs=1).overshoot == result.overshoot
 
 
+@pytest.mark.slow
 def test_a_limit_that_no_metric_can_keep():
     """Displacements grow e-fold in the first half of each period."""
     config = clocked("y * (pi * sin(2 * pi * t) - 0.01)") | {"search": {"overshoot": 0.9 * math.e}}

@@ -37,6 +37,7 @@ def test_the_closed_forms_give_the_reference_values():
     assert (wheel_period(0.08), wheel_rate(0.08)) == pytest.approx((1.034549811, 0.6699988))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_rate_is_near_the_floquet_rate_and_never_above(name):
     result, (_, _, floquet, share) = certified(name), CASES[name]

@@ -353,6 +353,7 @@ def test_the_commands_of_one_run(command):
     command("certify saw.toml --set search.rat=5", 2)
 
 
+@pytest.mark.slow
 def test_the_sweep_command(command, monkeypatch):
     command("sweep saw.toml --quick --jobs 1")
     assert has(os.listdir("out/saw_sweep"), "rate.png rate.pdf region.png region.pdf points")

@@ -86,6 +86,7 @@ def certified(kind):
     return outcome(KINDS[kind][0], **{"search.effort": 0.1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_is_proved_below_its_floquet_rate(kind, tmp_path):
     result, (_, period, rate) = certified(kind), KINDS[kind]
@@ -110,6 +111,7 @@ def test_forced_points_have_the_time_last():
     assert certified("forcing").certificate.contains(np.stack([settled, t], axis=1)).all()
 
 
+@pytest.mark.slow
 def test_a_torque_limit_in_python():
     def flow(x, p):
         torque = jnp.clip(3 * x[1], -p["limit"], p["limit"])
@@ -203,6 +205,7 @@ DEFECTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("defect", DEFECTS)
 def test_a_planted_defect_is_refused_for_a_cause(defect):
     result = outcome(DEFECTS[defect])
@@ -237,6 +240,7 @@ def test_own_names_outrank_the_built_in_ones():
     assert (found.period, found.floquet_rate) == pytest.approx((1, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "period", "rate"),
     [
@@ -250,6 +254,7 @@ def test_published_models_with_closed_forms(name, period, rate):
     assert (found.period, found.floquet_rate) == pytest.approx((period, rate), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_stiff_cycle_has_its_asymptotic_period():
     found = gridcert.simulate(PUBLISHED / "stiff_van_der_pol.toml", overrides={"mu": 100})
     # Dorodnitsyn's expansion.

@@ -238,6 +238,7 @@ def test_a_script_runs_and_its_answer_is_proved_at_the_very_rate_that_it_prints(
     assert (result.verdict, result.rate) == ("proved", 1.2999999)
 
 
+@pytest.mark.slow
 @needs_drake
 def test_drake_reports_an_impossible_rate_and_backs_off_on_request(tmp_path):
     """The ring's Floquet rate is 2."""
@@ -258,6 +259,7 @@ def test_drake_keeps_the_metric_after_the_jump(tmp_path):
     assert run_drake(certificate, tmp_path, "--rate", "1.6").returncode == 0
 
 
+@pytest.mark.slow
 @needs_drake
 def test_the_papers_example_is_solved_by_drake_and_then_proved(tmp_path):
     config = ROOT / "configs" / "rimless_wheel_paper.toml"

@@ -343,6 +343,7 @@ def test_a_region_without_a_cycle_is_still_drawn():
     assert artists(ax, "region") and not artists(ax, "cycle")
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_folder_and_changes_no_global_state(tmp_path):
     claimed(NEURON).save(tmp_path / "certificate.json")
     script = """

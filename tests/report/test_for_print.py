@@ -92,6 +92,7 @@ def test_a_run_without_a_certificate_has_its_labels():
     assert result.certificate is None and panel(result).get_xlabel() == "$x$ (m)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "inches"), [("one-column", 3.4), ("two-column", 7.0)])
 def test_everything_fits_a_journal_s_width(size, inches):
     for config in (shipped("two_mode_wheel"), TORUS):

@@ -109,6 +109,7 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "values", "kind", "place"),
     [
@@ -132,6 +133,7 @@ def test_a_change_has_its_name_and_its_place(config, values, kind, place):
     assert change.value == pytest.approx(place, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("config", "values"), [(LOGISTIC, [1.05, 2.95]), (HOPF, [0.2, 3]), (PASSING, [0.3, 0.8])]
 )
@@ -155,6 +157,7 @@ def test_no_range_of_proved_points_spans_a_change():
     assert ends == pytest.approx(np.array([(2.6, 2.8), (3.1, 3.2)]))
 
 
+@pytest.mark.slow
 def test_the_compass_gait_s_period_doubles_at_4_39_degrees():
     config = ROOT / "configs" / "sweeps" / "compass_slopes.toml"
     sweep = simulated(config, {"degrees": [4.2, 4.6]}, overrides={"degrees": 3.5})
@@ -204,6 +207,7 @@ def test_a_loss_between_words_has_no_place():
     assert artists(drawn(sweep, "bifurcation"), "no cycle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slopes", [[0.09, 0.08, 0.05], [0.05, 0.08, 0.09]])
 def test_there_is_no_rate_where_the_wheel_cannot_roll(tmp_path, slopes):
     bounds = {"theta": ["gamma - alpha", "gamma + alpha"], "omega": [0.1, 3.5]}

@@ -206,6 +206,7 @@ def test_a_running_sweep_keeps_no_rows_or_tasks(ran, tmp_path, monkeypatch):
     assert alive[1] <= alive[0]
 
 
+@pytest.mark.slow
 def test_a_dead_or_hung_worker_costs_only_its_point(tmp_path, monkeypatch):
     monkeypatch.setattr("gridcert.sweeping.run.Task", Mishap)
     named = {"name": str(tmp_path / "died once")}

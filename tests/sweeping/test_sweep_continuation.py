@@ -33,6 +33,7 @@ def follow(config, point):
     return follow_start(config, point, Budget())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", ["2", "4.2"])
 def test_one_start_serves_slopes_at_which_it_falls(degrees):
     point = {"degrees": degrees}

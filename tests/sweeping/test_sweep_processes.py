@@ -78,6 +78,7 @@ def launch(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_rows_agree_with_the_closed_form(unbroken):
     for gamma, row in zip(SLOPES, unbroken.rows, strict=True):
         assert (row.values, row.verdict) == ({"gamma": gamma}, "sampled")
@@ -89,6 +90,7 @@ def test_rows_agree_with_the_closed_form(unbroken):
         assert float(certificate.config["parameters"]["gamma"]) == gamma
 
 
+@pytest.mark.slow
 def test_an_interrupted_and_killed_sweep_resumes_to_the_same_rows(unbroken, launch, tmp_path):
     out, script = tmp_path / "out", tmp_path / "unguarded.py"
     interrupted = launch(*sweep_command(out), "--jobs", 1, stderr=subprocess.PIPE)
@@ -116,6 +118,7 @@ def test_an_interrupted_and_killed_sweep_resumes_to_the_same_rows(unbroken, laun
     assert timeless(resumed) == timeless(unbroken)
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_the_loss_of_a_worker(unbroken, launch, tmp_path):
     distributed = pytest.importorskip("distributed")
     out, contact = tmp_path / "out", tmp_path / "scheduler.json"

@@ -29,6 +29,7 @@ def compilations(cache, processes=1):
     return sum("compiling" in each for each in notes)
 
 
+@pytest.mark.slow
 def test_workers_that_start_at_once_leave_one_file_and_a_damaged_one_is_made_again(tmp_path):
     assert compilations(tmp_path, 3) >= 1
     (file,) = (tmp_path / "gridcert").iterdir()

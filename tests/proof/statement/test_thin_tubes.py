@@ -74,11 +74,13 @@ def many(size, last, rate):
     return Case(config, metric, rate, (segment,))
 
 
+@pytest.mark.slow
 def test_one_slightly_unstable_direction_among_nine():
     assert many(10, 0.002, 1e-3).first_unproved() is None
     assert many(10, -0.002, 1e-3).first_unproved().condition in ("flow", "inflow")
 
 
+@pytest.mark.slow
 def test_a_rate_just_above_the_slowest_of_nine():
     assert many(10, 0.5, 0.499).first_unproved() is None
     assert many(10, 0.5, 0.5011).first_unproved().condition == "flow"
