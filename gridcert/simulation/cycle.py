@@ -109,20 +109,15 @@ def _least_period(arcs: list[Arc], scale: Array) -> list[Arc]:
 
 def _closed(simulator: Simulator, arcs: list[Arc], scale: Array) -> list[Arc] | None:
     """The periodic orbit next to nearly closed arcs, by Newton's method, over its least period."""
-    inverse, gap = None, math.inf
     for _ in range(tuning.MOST_NEWTON_STEPS):
         start = arcs[0].states[0]
         miss = (arcs[-1].following()[1] - start) / scale
-        before, gap = gap, np.abs(miss).max()
-        stalled = gap > before / tuning.STALLED_GAIN
-        if gap < tuning.CLOSED or (gap < tuning.NEARLY_CLOSED and stalled):
+        if np.abs(miss).max() < tuning.CLOSED:
             return _least_period(arcs, scale)
-        if inverse is None or gap > before / tuning.GAIN_TO_KEEP_SLOPE:
-            slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
-            if not np.isfinite(slope).all():
-                return None
-            inverse = np.linalg.pinv(np.eye(len(start)) - slope, rtol=tuning.NEUTRAL_DIRECTION)
-        step = inverse @ miss
+        slope = return_map(simulator, arcs, checked=False).slope * scale / scale[:, None]
+        if not np.isfinite(slope).all():
+            return None
+        step = np.linalg.pinv(np.eye(len(start)) - slope, rtol=tuning.NEUTRAL_DIRECTION) @ miss
         short = abs(step).max() < tuning.LONGEST_NEWTON_STEP
         again = short and once_round(simulator, arcs, start + step * scale)
         if not again:
@@ -191,7 +186,7 @@ def _revise_sizes(simulator: Simulator, arc: Arc, earlier: Array) -> None:
     `earlier` is where the last arc with this jump ended. A state may move only at jumps.
     """
     recent = arc.states[len(arc.states) // 2 :]
-    some = recent[:: 1 + len(recent) // tuning.STATES_FOR_SIZES]
+    some = recent[:: 1 + len(recent) // tuning.STATES_FOR_SCALES]
     scale = driven(simulator.flows[arc.mode], some, arc.duration, motion(recent))
     scale = np.maximum(scale, np.abs(arc.states[-1] - earlier) * (arc.jump is not None))
     sizes = simulator.sizes[arc.mode]
@@ -232,7 +227,7 @@ class _Settling:
                 self.history.clear()
                 self._tried.clear()
                 section = simulator.section(mode, state, _extent(simulator, [arc], mode))
-                patience = min(2 * patience, tuning.MOST_PATIENCE)
+                patience *= 2
                 continue
             events += 1
             self.history = [*self.history[-tuning.LONGEST_PATTERN :], arc]
@@ -299,7 +294,7 @@ class _Settling:
             if cycle.floquet_rate * cycle.period > tuning.NEUTRAL:
                 return cycle
             self._repelling.add(len(closed))
-            if gap < tuning.NEARLY_CLOSED:
+            if gap < tuning.CLOSED:
                 raise _not_attracting(
                     self.simulator, closed, self._can_fall and arcs[-1].jump is None
                 )

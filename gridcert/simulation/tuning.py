@@ -1,4 +1,8 @@
-"""The simulation's tuning numbers, each with its reason."""
+"""The simulation's tuning numbers, each with its reason.
+
+Many change nothing on an ordinary cycle. They are for a start that is far away or on a guard, a
+state that dies away, or a trajectory that never settles.
+"""
 
 # --- The integrator ---
 
@@ -53,7 +57,6 @@ STEPS_WITHOUT_JUMP = 1_500
 # Steps before a new section is laid. They double, as the last section may have missed the cycle.
 FIRST_PATIENCE = 100
 FIRST_PATIENCE_IF_SMOOTH = 25
-MOST_PATIENCE = MOST_STEPS // 4
 # Events in one period. Each length is tested after every event.
 LONGEST_PATTERN = 32
 # A return this near, relative to the orbit's extent, is worth Newton's method.
@@ -82,12 +85,8 @@ EXTENT_OF_ZERO = 1e-12
 TINY = 1e-300
 # It starts near, so it converges soon or not at all.
 MOST_NEWTON_STEPS = 12
-# The larger gap serves once the integrator's errors keep it from shrinking.
-CLOSED = 1e-9
-NEARLY_CLOSED = 1e-7
-STALLED_GAIN = 2
-# While each step gains this factor, the costly derivative is not renewed.
-GAIN_TO_KEEP_SLOPE = 30
+# The polish does the rest.
+CLOSED = 1e-7
 # No step is taken along a direction whose multiplier is about this near to 1.
 NEUTRAL_DIRECTION = 1e-7
 # A longer one leaves the orbit that was linearised.
@@ -96,8 +95,7 @@ LONGEST_NEWTON_STEP = 0.5
 REPEATS = 1e-6
 # Times a state's present scale: the most that its past size may count for.
 MEMORY = 1e8
-# States at which a scale is judged, in passing and on the cycle. Only a median is taken.
-STATES_FOR_SIZES = 8
+# States at which a scale is judged. Only a median is taken.
 STATES_FOR_SCALES = 15
 # Of a state's size. On any finer scale, rounding shows.
 LEAST_MOTION = 1e-3
