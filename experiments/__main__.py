@@ -14,6 +14,7 @@ NAMES = (
     "basins",
     "overshoot",
     "many_states",
+    "pushes",
     "paper_figures",
     "slopes",
     "spokes",

@@ -16,7 +16,7 @@ from gridcert.simulation.tuning import PRECISE_TOLERANCE
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
 
-_SCAN = 2000  # starts along each push
+FINE_SCAN = np.geomspace(1e-5, 1, 2000)  # starts along a push, in shares of its cap
 _MOST_DOUBTS = 300
 
 
@@ -95,10 +95,10 @@ def _settles(certificate: Certificate, start: Array) -> bool:
     return math.isclose(cycle.period, own.period, rel_tol=1e-6) and np.allclose(*extents, rtol=1e-2)
 
 
-def true_pushes(certificate: Certificate, caps: Sequence[float]) -> Array:
+def true_pushes(certificate: Certificate, caps: Sequence[float], scan: Array = FINE_SCAN) -> Array:
     """(n, 2): down and up, to the first start that fails, or to each state's cap."""
     point, size = np.array(basin_of(certificate).section.point), len(caps)
-    lengths = np.outer(caps, [-1, 1])[..., None] * np.geomspace(1e-5, 1, _SCAN)
+    lengths = np.outer(caps, [-1, 1])[..., None] * scan
     starts = point + lengths[..., None] * np.eye(size)[:, None, None]
     returns = _returns(certificate)
     strides = _strides(returns, starts.reshape(-1, size)).reshape(lengths.shape)
@@ -108,4 +108,4 @@ def true_pushes(certificate: Certificate, caps: Sequence[float]) -> Array:
     flows /= np.linalg.norm(flows, axis=-1, keepdims=True)
     strides[..., 1:][(flows[..., 1:, :] * flows[..., :-1, :]).sum(axis=-1) < -0.99] = -1
     first_bad = returns.unbroken(strides).sum(axis=2, keepdims=True)
-    return np.take_along_axis(lengths, first_bad.clip(max=_SCAN - 1), axis=2)[..., 0]
+    return np.take_along_axis(lengths, first_bad.clip(max=len(scan) - 1), axis=2)[..., 0]

@@ -72,7 +72,7 @@ def _row(name: str) -> Row:
     return json.loads(kept.read_text()) if kept.exists() else measure(name)
 
 
-def _pushes(row: Row) -> list[Mapping[str, Any]]:
+def push_table(row: Row) -> list[Mapping[str, Any]]:
     def text(ends: Sequence[float]) -> str:
         return " / ".join(f"{towards_zero(end, 3):+.3g}" for end in ends)
 
@@ -113,7 +113,7 @@ def main(out: Path) -> None:
     for name in _PICTURED:
         png = (WORK / name / "basin.png").read_bytes()
         parts += [f"## {CASES[name].title}", save_picture(out, f"basin_{name}", png)]
-        parts.append(_pushes(rows[name]))
+        parts.append(push_table(rows[name]))
     configs = {n: config_of(case.path, parse_overrides(case.changes)) for n, case in CASES.items()}
     write_page(out, "basins", "Basins and pushes, measured", parts, configs)
 

@@ -1,4 +1,4 @@
-"""The compass gait over ten slopes, from one start."""
+"""The compass gait over a range of slopes, from one start, through its period doubling."""
 
 from pathlib import Path
 
@@ -9,7 +9,8 @@ CONFIG = CONFIGS / "sweeps" / "compass_slopes.toml"
 
 
 def main(out: Path) -> None:
-    sweep, _, pictures = run_sweep(CONFIG, out, {"rate": "compass_slopes"})
+    figures = {kind: f"compass_{kind}" for kind in ("bifurcation", "multipliers")}
+    sweep, _, pictures = run_sweep(CONFIG, out, {"rate": "compass_slopes"} | figures)
     text = (
         "The config's start falls at both ends of this range. The sweep follows the gait "
         "there from 3°."

@@ -30,6 +30,7 @@ def rows_of(sweep: gridcert.Sweep) -> list[Row]:
             "share of Floquet": row.tightness,
             "volume": row.volume,
             "failed": row.condition,
+            "change": row.change,
         }
         for row in sweep.rows
     ]
