@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
 
 FINE_SCAN = np.geomspace(1e-5, 1, 2000)  # starts along a push, in shares of its cap
-_MOST_DOUBTS = 300
+_MOST_DOUBTS = 300  # any more count as failing
+_PATIENCE = 3  # with a stride, since the prover follows longer ones than a simulation does
 
 
 def basin_of(certificate: Certificate) -> Basin:
@@ -30,7 +32,8 @@ def _returns(certificate: Certificate, precisely: bool = False) -> Returns:
     system, basin = contents_of(certificate).problem.system, basin_of(certificate)
     returns = Returns(system, basin.section, basin.hints)
     if precisely:
-        returns.ensemble = ensemble_to(system, basin.section, basin.hints, PRECISE_TOLERANCE)
+        patient = replace(basin.hints, stride=_PATIENCE * basin.hints.stride)
+        returns.ensemble = ensemble_to(system, basin.section, patient, PRECISE_TOLERANCE)
     return returns
 
 
