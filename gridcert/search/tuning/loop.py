@@ -12,7 +12,7 @@ class Preset:
 
 # Cells grow dearer with each dimension, so more of the rate is given up.
 PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000)
-PLANAR_WITH_RANGE = Preset(target_share=0.93, margin=0.03, cells=600_000)
+PLANAR_WITH_RANGE = Preset(target_share=0.96, margin=0.03, cells=600_000)
 # Each further degree costs a conic program.
 THREE_STATES = Preset(target_share=0.9, margin=0.03, cells=600_000)
 LARGE = Preset(target_share=0.78, margin=0.08, cells=1_500_000)
