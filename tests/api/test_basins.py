@@ -150,3 +150,21 @@ def test_sweep_records_coverage_and_pushes(tmp_path):
     assert 0.48 < rows[0].push["y"][1] < 0.5
     assert "push_down.y" in (tmp_path / "sweep.csv").read_text(encoding="utf-8")
     assert {"coverage.png", "pushes.png"} <= {each.name for each in tmp_path.iterdir()}
+
+
+@pytest.mark.slow
+@short_pushes()
+def test_a_push_is_found_for_a_state_in_tiny_units():
+    """The wheel, with its angle in units of 1e6 rad. Pushed back by 0.1 rad, it rolls on."""
+    config = {
+        "system": {"states": ["a", "w"], "flow": ["1e-13 * w", "9.81e7 * sin(1e6 * a)"]},
+        "jumps": [
+            {
+                "guard": "1e6 * a - 0.08 - pi / 8",
+                "reset": ["1e-6 * (0.08 - pi / 8)", "cos(pi / 4) * w"],
+            }
+        ],
+        "region": {"find": "pushes", "start": [0, 1e7], "section": {"a": 2e-7}},
+    }
+    down, up = gridcert.certify(config, jobs=1).section["push"]["a"]
+    assert down < -1e-7 and 5e-8 < up < 2.73e-7  # there lies the guard

@@ -39,7 +39,7 @@ class Form(NamedTuple):
     space: Space  # of the polynomials
     depth: int = 1  # the frame's columns for each state
     pacing: Pacing = Pacing()
-    frame_order: int = 0  # of the polynomials that are the frame's entries
+    frame_order: int = 0  # of the frame's entries. At most `paths.rough_order`
 
     @property
     def frame_terms(self) -> int:

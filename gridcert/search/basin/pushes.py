@@ -25,19 +25,28 @@ def simulated_pushes(returns: Returns, section: Section, scales: Array, budget: 
     """(2 n,): each state's push down, and then each one's up. They err on the long side."""
     point, size = np.array(section.point), len(scales)
     longest = tuning.LONGEST_PUSH * np.maximum(np.maximum(scales, np.abs(point)), np.median(scales))
-    directions, rows = np.vstack([-np.eye(size), np.eye(size)]), np.arange(2 * size)
-    lengths = np.outer(np.tile(longest, 2), np.linspace(0, 1, tuning.PUSH_SAMPLES + 1) ** 3)
+    directions = np.vstack([-np.eye(size), np.eye(size)])
+    low, high, shares = (
+        np.zeros(2 * size),
+        np.tile(longest, 2),
+        np.linspace(0, 1, tuning.PUSH_SAMPLES + 1),
+    )
     roughly, scanning = returns.arriving_within(tuning.PUSH_ARRIVAL), budget.part(tuning.SCAN_SHARE)
     with suppress(OutOfTime):
-        for _ in range(tuning.PUSH_SCANS):
-            starts = (point + lengths[:, 1:, None] * directions[:, None]).reshape(-1, size)
-            strides = roughly.orbits(section.mode, starts, scanning).strides
-            last = returns.unbroken(strides.reshape(2 * size, -1)).sum(axis=1)
-            beyond = lengths[rows, np.minimum(last + 1, tuning.PUSH_SAMPLES)]
-            lengths = np.linspace(lengths[rows, last], beyond, tuning.PUSH_SAMPLES + 1, axis=1)
-            if scanning.elapsed > tuning.SLOW_SCAN * scanning.seconds:
+        for scan in range(tuning.MOST_PUSH_SCANS):
+            is_slow = scan > 0 and scanning.elapsed > tuning.SLOW_SCAN * scanning.seconds
+            # The median scale may be in another state's units, and far too long for any start.
+            rows = np.flatnonzero((low == 0) | (scan < tuning.PUSH_SCANS and not is_slow))
+            if not len(rows):
                 break
-    return np.asarray(lengths[:, -1] * directions.sum(axis=1))
+            spread = np.where(low[rows, None] == 0, shares**3, shares)
+            lengths = low[rows, None] + (high - low)[rows, None] * spread
+            starts = (point + lengths[:, 1:, None] * directions[rows, None]).reshape(-1, size)
+            strides = roughly.orbits(section.mode, starts, scanning).strides
+            last = returns.unbroken(strides.reshape(len(rows), -1)).sum(axis=1)
+            ends = np.stack([last, np.minimum(last + 1, tuning.PUSH_SAMPLES)], axis=1)
+            low[rows], high[rows] = np.take_along_axis(lengths, ends, axis=1).T
+    return np.asarray(high * directions.sum(axis=1))
 
 
 class _Push:

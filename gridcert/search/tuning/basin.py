@@ -41,6 +41,7 @@ SPARE_SECONDS, SPARE_SHARE = 10.0, 0.1
 LONGEST_PUSH = 8.0
 # Starts along a push in each scan, which ends at the first that fails; and the number of scans.
 PUSH_SAMPLES, PUSH_SCANS = 64, 2
+MOST_PUSH_SCANS = 8  # while even the nearest start fails
 # Of the scales. A start that comes this near to the cycle counts, as the proof will tell.
 PUSH_ARRIVAL = 0.02
 # Of the time for the pushes, for the scans; and of that, after which no further scan starts.
