@@ -71,3 +71,9 @@ def test_a_limit_is_refused_for_a_cycle_that_slides():
     config = gridcert.Certificate.load(FIXTURES / "sliding.json").config
     with pytest.raises(gridcert.InputError, match="slides"):
         gridcert.certify(config, overrides={"search.overshoot": 1000}, quick=True, jobs=1)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"search.rate": 0.65}])
+def test_a_fixed_degree_keeps_its_rate_at_the_overshoot_s_cost(fixed):
+    result = gridcert.certify(WHEEL, overrides={"search.degree": 6} | fixed)
+    assert result.verdict == "proved" and result.rate >= 0.65

@@ -1,6 +1,7 @@
 """The search for a metric: try ever richer families until the rate is good enough."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,9 +40,21 @@ class MetricSearch:
     def degree(self) -> int:
         return self._families[self._index].degree
 
-    @np.errstate(all="ignore")  # samples that overflow count as failing
     def find(self, target: Target, goal: float) -> Candidate:
-        """The first metric whose rate on the samples reaches `goal`, or else the best."""
+        """The first metric whose rate on the samples reaches `goal`, or else the best.
+
+        A degree or a rate that the user fixed goes before a small overshoot.
+        """
+        found, settings = self._climb(target, goal), self._settings
+        is_fixed = settings.degree is not None or settings.rate
+        if is_fixed and found.valid and found.rate < goal and self._families[self._index].weights:
+            free = self._climb(replace(target, prices_overshoot=False), goal)
+            worth = 0 if settings.rate else tuning.WORTH_A_STEP * target.unit
+            return free if free.valid and free.rate > found.rate + worth else found
+        return found
+
+    @np.errstate(all="ignore")  # samples that overflow count as failing
+    def _climb(self, target: Target, goal: float) -> Candidate:
         if not flows_of(self._grids):
             return measure(self._metrics, self._grids)
         best, futile, whole = None, 0, self._solver.budget

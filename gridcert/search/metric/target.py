@@ -15,6 +15,7 @@ class Target:
     tolerance: float  # a shortfall in the rate that does not matter, in units
     smoothing: float  # the price of a local rate that strays from the unit
     spread: float = math.inf  # the logarithm of the overshoot that the samples may show
+    prices_overshoot: bool = True
 
     @property
     def tolerances(self) -> dict[Kind, float]:

@@ -108,7 +108,8 @@ class WeightSearch:
             )
         gram, pull = self._penalty(blocks, target)
         # Beyond the plane, a tube's chart sets nearly all of the overshoot.
-        if self._with_speed or all(grid.domain.size <= 2 for grid in self._grids):
+        is_planar = all(grid.domain.size <= 2 for grid in self._grids)
+        if target.prices_overshoot and (self._with_speed or is_planar):
             gram, pull = map(np.add, (gram, pull), self._unevenness(metrics))
         if target.spread < np.inf:  # two more unknowns bound the lengths, from below and above
             blocks += self._length_blocks(metrics, len(pull), target.spread)
