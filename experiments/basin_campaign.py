@@ -105,9 +105,10 @@ def _flawed_runs(sound: GeneratedSystem, proof: Certificate) -> dict[str, str]:
     found = certified(flawed).certificate
     if not (found and found.verdict == "proved" and contents_of(found).basin):
         return runs | {"second_cycle, certify": "gave up"}
-    # Its section may differ from its twin's, but the second cycle crosses every section.
-    is_false = found.contains(start, mode)
+    # The start is only upstream of the second cycle, and a reset may carry it past.
+    is_false = found.contains(start, mode) and not basin_truth.settles(found, start, mode)
     runs["second_cycle, certify"] = "false proof" if is_false else "avoided"
+    # Its section may differ from its twin's, but the second cycle crosses every section.
     section = basin_truth.basin_of(found).section
     # From the second cycle itself, as a simulation from the start may step over so thin a layer.
     on_it = np.array(sound.modes[mode].coordinates.values(centre))

@@ -82,15 +82,16 @@ def failing_starts(certificate: Certificate, count: int) -> int:
     for precisely in (False, True):
         if len(starts):
             starts = starts[_strides(_returns(certificate, precisely), starts) < 0]
-    settled = sum(_settles(certificate, each) for each in starts[:_MOST_DOUBTS])
+    mode = basin_of(certificate).section.mode
+    settled = sum(settles(certificate, each, mode) for each in starts[:_MOST_DOUBTS])
     return len(starts) - settled
 
 
-def _settles(certificate: Certificate, start: Array) -> bool:
+def settles(certificate: Certificate, start: Array, mode: int) -> bool:
     """By SciPy, with no limit on a stride's steps. It must be the same cycle."""
     system, section = contents_of(certificate).problem.system, basin_of(certificate).section
     try:
-        cycle = find_cycle(system, section.mode, start, Budget())
+        cycle = find_cycle(system, mode, start, Budget())
     except NoCycle:
         return False
     own = find_cycle(system, section.mode, np.array(section.point), Budget())
