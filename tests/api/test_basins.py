@@ -47,6 +47,7 @@ def test_wheel_basin_is_nearly_the_true_one_and_no_more():
     assert (section["state"], section["window"]) == ("theta", {"omega": [0, 4]})
 
 
+@pytest.mark.slow
 def test_wheel_pushes_end_just_short_of_the_true_ones():
     point, push = wheel_basin().section["point"], wheel_basin().section["push"]
     slower = least_speed(0.2) - point["omega"]
@@ -55,6 +56,7 @@ def test_wheel_pushes_end_just_short_of_the_true_ones():
     assert 0.95 < push["theta"][1] / forward < 1
 
 
+@pytest.mark.slow
 def test_points_on_the_section_are_looked_up_and_others_followed_to_it(monkeypatch):
     certificate, edge = wheel_basin().certificate, least_speed(0.2)
     before = [[0.19, least_speed(0.19) + 0.01], [0.19, least_speed(0.19) - 1e-6], [-0.2, 0.1]]
@@ -64,6 +66,7 @@ def test_points_on_the_section_are_looked_up_and_others_followed_to_it(monkeypat
     assert certificate.contains(on).tolist() == [True, False, True, False]
 
 
+@pytest.mark.slow
 def test_samples_and_the_metric_are_those_of_the_core():
     certificate = wheel_basin().certificate
     points = certificate.sample(50)
@@ -71,6 +74,7 @@ def test_samples_and_the_metric_are_those_of_the_core():
     assert (np.linalg.eigvalsh(certificate.dual_metric(points)) > 0).all()
 
 
+@pytest.mark.slow
 def test_verify_gives_the_same_section_and_the_summary_leads_with_the_pushes(tmp_path):
     result = gridcert.verify(wheel_basin().certificate.save(tmp_path / "c.json"), jobs=1)
     assert (result.verdict, result.section) == ("proved", wheel_basin().section)
@@ -79,6 +83,7 @@ def test_verify_gives_the_same_section_and_the_summary_leads_with_the_pushes(tmp
     assert lines[3].endswith(f"omega = {result.section['point']['omega']!r}")
 
 
+@pytest.mark.slow
 def test_basin_figure_is_labelled_with_the_states():
     ax = wheel_basin().certificate.plot()
     label = read(WHEEL)["labels"]["omega"]

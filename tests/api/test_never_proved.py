@@ -22,6 +22,7 @@ def test_a_rate_just_above_the_floquet_rate():
     assert "Floquet rate" in failures["flow"].message
 
 
+@pytest.mark.slow
 def test_a_slope_too_flat():
     _, failures = refused(WHEEL, {"gamma": 0.99 * CRITICAL_SLOPE})
     assert "landing" in failures

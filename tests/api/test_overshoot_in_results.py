@@ -10,6 +10,7 @@ import gridcert
 from experiments.overshoot import simulated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wheel", "ring", "three states", "smooth tube"])
 def test_no_simulated_displacement_exceeds_it(name):
     result = certified(name)
@@ -73,6 +74,7 @@ def test_a_limit_is_refused_for_a_cycle_that_slides():
         gridcert.certify(config, overrides={"search.overshoot": 1000}, quick=True, jobs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [{}, {"search.rate": 0.65}])
 def test_a_fixed_degree_keeps_its_rate_at_the_overshoot_s_cost(fixed):
     result = gridcert.certify(WHEEL, overrides={"search.degree": 6} | fixed)

@@ -68,6 +68,7 @@ def slowest_decay(certificate, model, period, parameters=None, starts=6, steps=7
     return min(rates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if name != "range"])
 def test_trajectories_stay_inside_and_contract(name):
     result = certified(name)
@@ -117,6 +118,7 @@ def test_each_variable_keeps_to_its_own_degree():
     assert metric.weight.terms.exponents.max(axis=0).tolist() == [3, 5]
 
 
+@pytest.mark.slow
 def test_a_python_model_verifies_without_its_code(tmp_path):
     path = certified("mass matrix").certificate.save(tmp_path / "certificate.json")
     run = python("import sys, gridcert; print(gridcert.verify(sys.argv[1], jobs=1).verdict)", path)

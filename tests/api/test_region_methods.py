@@ -46,6 +46,7 @@ def test_the_metric_warns_where_it_has_no_value():
         assert np.isnan(certificate.dual_metric(points[1])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["belt", "driven"])
 def test_derived_modes_stay_out_of_the_way(name, tmp_path):
     certificate = sampled(name)

@@ -304,6 +304,7 @@ def test_an_export(result, tmp_path):
     assert gridcert.Certificate.load(tmp_path / "sos.json").rate == 0.5
 
 
+@pytest.mark.slow
 def test_a_sweep(config, tmp_path):
     options = {"quick": True, "jobs": 1, "scheduler": None, "progress": False, "figures": False}
     options |= {"overrides": {"decay": 1}, "edge": True, "tolerance": 0.6}
@@ -323,6 +324,7 @@ def test_a_sweep(config, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_commands_of_one_run(command):
     command("init")
     for example in ("wheel", "hopper", "oscillator"):

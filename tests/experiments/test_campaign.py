@@ -274,6 +274,7 @@ def test_a_prover_that_accepts_anything_fails_the_campaign(proved, tmp_path, mon
     assert [(each["seed"], each["route"]) for each in found] == [(1, "certify"), (1, "verify")]
 
 
+@pytest.mark.slow
 def test_a_slice_has_no_false_proof_and_resumes(tmp_path):
     log = tmp_path / "systems.jsonl"
     campaign.main(tmp_path, count=2, jobs=1)

@@ -236,6 +236,7 @@ def test_certify_shows_the_note_on_an_override():
     assert "spare" in note and "spare" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_its_unread_key_and_what_jumps_leave_out():
     swept = gridcert.sweep(WITH_SPARE, {"spare": [1, 2]}, quick=True, jobs=1)
     unread, left_out = swept.to_dict()["notes"]

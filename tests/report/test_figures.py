@@ -265,6 +265,7 @@ def test_positions_are_paired_with_their_velocities():
         assert default_pairs(read_problem(shipped(name)).system.modes[0]) == pairs
 
 
+@pytest.mark.slow
 def test_six_states_get_projections_and_slices_of_them_all():
     portrait, _ = default_figures(round_tube(6))
     assert [ax.get_title().split()[0] for ax in portrait.axes] == ["projection"] * 3 + ["slice"] * 3

@@ -47,6 +47,7 @@ def test_jumps_are_named_by_their_keys():
     assert "to jumps.0 at" in repr(gridcert.simulate(clocked()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", ["1e200", "1e-170"])
 def test_extreme_speeds_give_a_result(speed):
     config = clocked(bounds=(-1e-150, 1e-150))

@@ -194,6 +194,7 @@ def test_the_table_and_the_figures_of_the_logistic_map(tmp_path, ran):
     assert drawn(Sweep.load(tmp_path)).get_xlabel() == "$r$"
 
 
+@pytest.mark.slow
 def test_a_change_is_of_the_last_key_that_varies():
     sweep = simulated(LOGISTIC, {"b": [1, 1.01], "a": [2.5, 3.2], "search.degree": [2]})
     assert [row.change for row in sweep.rows] == [None, "period doubling"] * 2

@@ -139,6 +139,7 @@ os._exit(0)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it sends itself a signal")
 @pytest.mark.parametrize("name", ["ecos", "scs"])
 def test_ctrl_c_reaches_python_while_a_solver_runs(name):

@@ -13,6 +13,7 @@ def tube(flow, guard="x - 1"):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "config",
     [
