@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from experiments.record import CONFIGS, ROOT, Row
+from experiments.record import ROOT, Row
 from experiments.timing import Timed, timed
 
 RELEASE = "ccef0d5"
@@ -38,6 +38,11 @@ def _checked_out(folder: Path) -> Path:
     return package
 
 
+def _config(packages: Sequence[Path], name: str) -> Path:
+    """The release's own, which both can read."""
+    return packages[0] / "configs" / f"{name}.toml"
+
+
 def _row(measure: str, before: float, now: float, target: str = "") -> Row:
     """For what should fall, such as a time."""
     return {
@@ -56,7 +61,7 @@ def _memory(work: str, before: Timed, now: Timed) -> Row:
 def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
     stored = [folder / name / "certificate.json" for name in ("before", "now")]
     for package, path in zip(packages, stored, strict=True):
-        config = CONFIGS / "compass_gait.toml"
+        config = _config(packages, "compass_gait")
         timed([*_GRIDCERT, "certify", config, "--no-plot", "--out", path.parent], package=package)
 
     def medians(package: Path, path: Path, turns: int) -> tuple[float, float]:
@@ -88,7 +93,7 @@ def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
 
 
 def _wheel(packages: Sequence[Path], folder: Path) -> tuple[list[Row], list[Any]]:
-    line = [*_GRIDCERT, "certify", CONFIGS / "rimless_wheel.toml", "--json", "--no-plot"]
+    line = [*_GRIDCERT, "certify", _config(packages, "rimless_wheel"), "--json", "--no-plot"]
     line += ["--out", folder / "wheel"]
     turns = [
         [
@@ -112,7 +117,7 @@ def rows(folder: Path) -> tuple[list[Row], list[Row]]:
     packages = _checked_out(folder), ROOT
     wheel_rows, wheels = _wheel(packages, folder)
     chains = [timed([sys.executable, "-m", "experiments.families", 6], True, p) for p in packages]
-    sweep = [*_GRIDCERT, "sweep", CONFIGS / "sweeps" / "wheel_slopes.toml", "--edge", "--json"]
+    sweep = [*_GRIDCERT, "sweep", _config(packages, "sweeps/wheel_slopes"), "--edge", "--json"]
     sweeps = [
         timed([*sweep, "--out", folder / f"sweep{k}"], True, p) for k, p in enumerate(packages)
     ]
