@@ -157,7 +157,8 @@ def main(out: Path, drake: str) -> None:
         parts = [
             "## Against the first release",
             f"Release {against_release.RELEASE} is taken from git, and runs with the same "
-            "libraries. Both run its configs. The ratio is its figure over today's. `verify` runs in a process that has "
+            "libraries. Both run its configs. The ratio is its figure over today's. "
+            "`verify` runs in a process that has "
             "proved the claim once, and keeps no answer. Its figures and the wheel's are medians; "
             "the chain and the sweep run once.",
             costs,
