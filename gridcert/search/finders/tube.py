@@ -114,15 +114,16 @@ def _affordable(
             return _Width(share, trial, fitter, fit), tries
         allowed = tuning.TUBE_WORK * task.problem.settings.effort * len(trial.domains)
         in_time = tuning.WORK_IN_A_SECOND * max(task.budget.remaining, 0.01)
-        affordable = min(allowed / share**tuning.WORK_BY_WIDTH, in_time)
-        fit, work = _economised(trial, fitter, fit, affordable)
+        bargain = tuning.MANY_STATES_BARGAIN if _has_many_states(trial) else tuning.BARGAIN
+        affordable = min(allowed / share**bargain.work_by_width, in_time)
+        fit, work = _economised(trial, fitter, fit, affordable, bargain.least_share)
         if uncounted and work < tuning.IMPLAUSIBLY_CHEAP * affordable:
             yield Step(rounds=1)
             return uncounted, tries  # its metric merely dipped between samples
         # Below some width the work stops falling, as thin sections need short cells.
         is_last = not tuning.TOLERATED_WORK * affordable < work < tuning.INTENDED_WORK * previous
         most = min(allowed, in_time) * (tuning.DEAREST_WORK if is_last else tuning.HOPELESS_WORK)
-        if (is_last or share < 1) and _is_too_dear(trial, work, most):
+        if (is_last or share < tuning.HOPEFUL_WIDTH) and _is_too_dear(trial, work, most):
             return None, 0
         if is_last:
             return _Width(share, trial, fitter, fit), tries
@@ -137,10 +138,12 @@ def _affordable(
 
 
 @stage("estimating the work")
-def _economised(trial: Trial, fitter: Fitter, fit: Fit, affordable: float) -> tuple[Fit, float]:
+def _economised(
+    trial: Trial, fitter: Fitter, fit: Fit, affordable: float, least_share: float
+) -> tuple[Fit, float]:
     """The highest claim that is affordable, or else the lowest; and the work of the lowest."""
     task, highest = trial.task, fit.rate
-    least = highest if task.problem.settings.rate else tuning.LEAST_TUBE_SHARE * task.best_rate
+    least = highest if task.problem.settings.rate else least_share * task.best_rate
     lowest = min(highest, least)
     work = _expected_work(trial, fitter.claiming(fit, lowest), tuning.COUNTED_WORK * affordable)
     for rate in (highest, (lowest + highest) / 2) if work < affordable / 2 else ():
@@ -152,10 +155,14 @@ def _economised(trial: Trial, fitter: Fitter, fit: Fit, affordable: float) -> tu
 @stage("estimating the work")
 def _is_too_dear(trial: Trial, of_flow: float, most: float) -> bool:
     """Only with many states, where the boundary takes as many cells as the inside."""
-    if max(domain.size for domain in trial.domains) <= thin.FEW_STATES:
+    if not _has_many_states(trial):
         return False
     claims = [claim for domain in trial.domains for claim in conditions.inflow(domain)]
     return of_flow + expected_work(claims, most - of_flow, trial.task.budget) > most
+
+
+def _has_many_states(trial: Trial) -> bool:
+    return max(domain.size for domain in trial.domains) > thin.FEW_STATES
 
 
 def _expected_work(trial: Trial, fit: Fit, most: float) -> float:

@@ -10,6 +10,14 @@ class Preset:
     cells: float  # for one claim about the metric, before its margin is widened instead
 
 
+@dataclass(frozen=True)
+class Bargain:
+    """What a wide tube gives up, before it gives up width."""
+
+    least_share: float  # of the Floquet rate, to which the claim may fall
+    work_by_width: float  # the power of its narrowing by which it may take more work
+
+
 # Cells grow dearer with each dimension, so more of the rate is given up.
 PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000)
 PLANAR_WITH_RANGE = Preset(target_share=0.96, margin=0.03, cells=600_000)
@@ -66,18 +74,21 @@ ROOMS_IN_SPREAD = 2.5  # of the first, below `search.overshoot`: both ends, and 
 # find = "tube"
 TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for width
 TUBE_ABOVE_FIXED_RATE = 1.25  # the same for a fixed rate, which needs room to be proved
-LEAST_TUBE_SHARE = 0.53  # to which the claim may fall, to make a wide tube affordable
 MOST_WIDTHS = 8
 UNCOUNTED_WIDTHS = 3  # the last ones are proved whatever they cost
 NARROWING = 0.6  # of the width, after a failed proof
 TUBE_WORK = 2.4e10  # multiplications in the proof of `flow` on one segment, at an effort of 1
 # A narrower tube may take more, or one that is costly at any width would vanish.
-WORK_BY_WIDTH = 0.7
+BARGAIN = Bargain(least_share=0.53, work_by_width=0.7)
+# The work falls so fast with the width that a little of it buys the rate; and a tube that is
+# costly at any width gives way to a thin one, so the work aimed at must stay below DEAREST_WORK.
+MANY_STATES_BARGAIN = Bargain(least_share=TUBE_SHARE, work_by_width=0)
 WORK_IN_A_SECOND = 8e8  # on the safe side, so that a tube fits the time limit
 COUNTED_WORK = 30  # times what is affordable; beyond it, work is not estimated further
 TOLERATED_WORK = 1.2  # times what is affordable: the estimate is no better than that
-# Times TUBE_WORK, with many states: after a narrowing, and in the end. Beyond, the tube is thin.
-HOPELESS_WORK, DEAREST_WORK = 15, 2.4
+# Times TUBE_WORK, with many states: below a share of the widest, and in the end. Beyond, the tube
+# is thin, with perhaps a millionth of the volume; so one narrowing is not enough to give up.
+HOPELESS_WORK, HOPEFUL_WIDTH, DEAREST_WORK = 15, 0.35, 3
 INTENDED_WORK = 0.8  # of what is affordable, for the next width; also the least fall worth having
 WIDTH_BY_WORK = 0.25  # the work grows about as the fourth power of the width
 NARROWING_FOR_WORK = (0.4, 0.9)  # limits on one step, as that law is rough
