@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -35,15 +35,23 @@ class Monomials:
         return len(self.exponents)
 
     def values(self, coordinates: Array) -> Array:
-        """(dimension, N) -> (monomials, N), by multiplication alone, whose rounding is known."""
-        result = np.ones((len(self), coordinates.shape[1]))
-        for column, values in zip(self.exponents.T, coordinates, strict=True):
-            if column.any():
-                powers = np.ones((column.max() + 1, len(values)))
-                for power in range(1, len(powers)):
-                    powers[power] = powers[power - 1] * values
-                result *= powers[column]
+        """(dimension, N) -> (monomials, N), in floating point."""
+        result = np.empty((len(self), coordinates.shape[1]))
+        result[self.degrees == 0] = 1
+        for rows, lowered, axis in self._products:
+            result[rows] = result[lowered] * coordinates[axis]
         return result
+
+    @cached_property
+    def _products(self) -> list[tuple[Array, Array, int]]:
+        """Each monomial as an earlier one times a variable, in groups."""
+        first, groups = (self.exponents > 0).argmax(axis=1), []
+        for axis in reversed(range(self.dimension)):
+            rows, lowered, powers = self.derivative(unit(self.dimension, axis))
+            for power in np.unique(powers):
+                chosen = (powers == power) & (first[rows] == axis)
+                groups.append((rows[chosen], lowered[chosen], axis))
+        return groups
 
     def derivative(self, order: Exponent) -> tuple[Array, Array, Array]:
         """Rows, their rows after differentiating, and the whole factors that this brings."""
@@ -77,4 +85,9 @@ def _of_degree(total: int, highest: Sequence[int]) -> Iterator[Exponent]:
 
 def up_to(total: int, highest: Sequence[int]) -> Monomials:
     """All monomials within a total degree and a degree for each variable, lowest degree first."""
+    return _up_to(total, tuple(highest))
+
+
+@lru_cache(maxsize=256)
+def _up_to(total: int, highest: Exponent) -> Monomials:
     return monomials(tuple(e for degree in range(total + 1) for e in _of_degree(degree, highest)))

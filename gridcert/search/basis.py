@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import operator
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,32 +29,32 @@ class Family:
 
     def design(self, points: Array, axis: int | None = None) -> Any:
         """(N, size): each function, or its derivative along an axis. Sparse if in pieces."""
-        table = self.terms.values(points.T)
-        along_pieces = axis == 0 and self.pieces is not None
-        if axis is not None and not along_pieces:
-            rows, lowered, factors = self.terms.derivative(unit(points.shape[1], axis))
-            values, table = table, np.zeros_like(table)
-            table[rows] = values[lowered] * factors[:, None]
-        if self.pieces is None:
-            return table.T
-        weights = control_weights(points[:, 0], self.pieces, int(along_pieces))
-        data = weights.data.reshape(len(points), -1, 1) * table.T[:, None]
-        columns = weights.indices[:, None] * len(table) + np.arange(len(table))
-        layout = data.ravel(), columns.ravel(), weights.indptr * len(table)
-        return csr_array(layout, shape=(len(points), self.size))
+        if axis is None:
+            return self._in_pieces(points, self.terms.values(np.ascontiguousarray(points.T)))
+        return self.rates(points, np.eye(1, axis + 1, axis))
 
     def rates(self, points: Array, field: Array) -> Any:
         """The same for time derivatives along a field of the first coordinates."""
-        if self.pieces is not None:
-            axes = range(field.shape[1])
-            return reduce(operator.add, (self.design(points, k) * field[:, k, None] for k in axes))
-        values = self.terms.values(points.T)
+        values = self.terms.values(np.ascontiguousarray(points.T))
         table = np.zeros_like(values)
         for axis, speed in enumerate(np.ascontiguousarray(field.T)):
             derivative = self.terms.derivative(unit(points.shape[1], axis))
             for row, lowered, factor in zip(*derivative, strict=True):
                 table[row] += values[lowered] * (factor * speed)
-        return table.T
+        across = self._in_pieces(points, table)
+        if self.pieces is None:
+            return across
+        return across + self._in_pieces(points, values * field[:, 0], derivative=1)
+
+    def _in_pieces(self, points: Array, table: Array, derivative: int = 0) -> Any:
+        """(terms, N) -> (N, size): times each B-spline, or its derivative, if there are any."""
+        if self.pieces is None:
+            return table.T
+        weights = control_weights(points[:, 0], self.pieces, derivative)
+        data = weights.data.reshape(len(points), -1, 1) * table.T[:, None]
+        columns = weights.indices[:, None] * len(table) + np.arange(len(table))
+        layout = data.ravel(), columns.ravel(), weights.indptr * len(table)
+        return csr_array(layout, shape=(len(points), self.size))
 
 
 class Basis:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,7 @@ from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
-from gridcert.search.finders.basin import BasinAroundTube
 from gridcert.search.finders.finder import Finder
-from gridcert.search.finders.given import GivenRegion
-from gridcert.search.finders.largest import LargestRegion
-from gridcert.search.finders.tube import TubeAroundCycle
 from gridcert.search.reference import Reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
@@ -28,10 +25,12 @@ from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.threads import one_thread_each
 
-_FINDERS: dict[str | None, type[Finder]] = {
-    None: GivenRegion,
-    "largest": LargestRegion,
-    "tube": TubeAroundCycle,
+# By name, as a short run spends most of its time on imports.
+_FINDERS = {
+    None: "given:GivenRegion",
+    "largest": "largest:LargestRegion",
+    "tube": "tube:TubeAroundCycle",
+    "section": "basin:BasinAroundTube",
 }
 _OUTSIDE = "The simulated cycle does not stay within the region."
 
@@ -50,7 +49,7 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     system, settings = problem.system, problem.settings
     solver, reference, steps = Solver(settings.solver, budget), Reference(), list[Step]()
     with one_thread_each(), np.errstate(all="ignore"):
-        finder = (BasinAroundTube if system.section else _FINDERS[system.find])(problem)
+        finder = _finder_for(problem)
         preset = replace(finder.preset, cells=finder.preset.cells * max(1, settings.effort))
         provers = Provers(budget, tuning.REGION_CELLS * preset.cells)
         try:
@@ -82,6 +81,12 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
         failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
     work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}
     return _result(problem, reference, best, failures, work)
+
+
+def _finder_for(problem: Problem) -> Finder:
+    name = _FINDERS["section" if problem.system.section else problem.system.find]
+    kind: type[Finder] = resolve_name(f"gridcert.search.finders.{name}")
+    return kind(problem)
 
 
 def _lost(problem: Problem, reference: Reference) -> list[Failure]:

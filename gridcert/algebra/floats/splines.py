@@ -56,7 +56,7 @@ class SplineValues:
 
     def __init__(self, spline: Table, points: Array) -> None:
         self._spline, self._first = spline, points[:, 0]
-        self._monomials = spline.terms.values(points.T)
+        self._monomials = spline.terms.values(np.ascontiguousarray(points.T))
         self._blended: dict[int, Array] = {}
         self._results: dict[Exponent, Array] = {}
 
@@ -72,13 +72,15 @@ class SplineValues:
             spline = self._spline
             on_pieces, on_monomials = spline.split(order)
             rows, lowered, factors = spline.terms.derivative(on_monomials)
-            basis = (self._monomials[lowered] * factors[:, None]).T
             if spline.piecewise:
+                basis = (self._monomials[lowered] * factors[:, None]).T
                 whole = len(rows) == len(spline.terms)  # which saves a copy
                 table = self._blend(on_pieces)[:, slice(None) if whole else rows]
                 self._results[order] = np.einsum("nt,nto->no", basis, table)
             else:
-                self._results[order] = basis @ spline.coefficients[0, rows]
+                table = np.zeros(spline.coefficients.shape[1:])
+                table[lowered] = spline.coefficients[0, rows] * factors[:, None]
+                self._results[order] = self._monomials.T @ table
         return self._results[order]
 
     def _blend(self, derivative: int) -> Array:

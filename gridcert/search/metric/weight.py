@@ -28,7 +28,8 @@ class WeightSearch:
 
     def _term(self, site: Site, table: Array, speed: Array, factor: float) -> Term:
         table = np.column_stack([table, speed]) if self._with_speed else table
-        return Term.scalar(factor * table, self._columns[site.domain.index].start)
+        table *= factor
+        return Term.scalar(table, self._columns[site.domain.index].start)
 
     def _value(self, site: Site, factor: float) -> Term:
         values = self._bases[site.domain.index].values(site.points)

@@ -49,15 +49,17 @@ def project(
                 break
             values = constraints((points + probes[:, None]).reshape(-1, points.shape[1]))
             values = values.reshape(len(probes), len(points), -1)
-            slopes = ((values[1:] - values[0]) / _STEP).transpose(1, 2, 0)
-            norms = np.linalg.norm(slopes, axis=2) + 1e-300
             active = active | (values[0] < 0)
             active[:, :equalities] = True
-            distance = np.where(active, values[0] / norms, 0.0)
-            slopes = np.where(active[..., None], slopes / norms[..., None], 0.0)
+            used = active.any(axis=0) | (np.arange(active.shape[1]) == 0)  # most are idle
+            values, binding = values[..., used], active[:, used]
+            slopes = ((values[1:] - values[0]) / _STEP).transpose(1, 2, 0)
+            norms = np.linalg.norm(slopes, axis=2) + 1e-300
+            distance = np.where(binding, values[0] / norms, 0.0)
+            slopes = np.where(binding[..., None], slopes / norms[..., None], 0.0)
             done = np.abs(distance).max(axis=1) < 1e-9
             go = np.isfinite(distance.sum(axis=1) + slopes.sum(axis=(1, 2)))
-            go &= (norms * active).max(axis=1) > 1e-200  # a constant has no zero to head for
+            go &= (norms * binding).max(axis=1) > 1e-200  # a constant has no zero to head for
             go &= (np.abs(points).max(axis=1) < 1.5) & (
                 active.sum(axis=1) <= max(free, equalities or 0)
             )

@@ -2,13 +2,18 @@
 
 import math
 
+import numpy as np
 import parts
 import pytest
 
 from gridcert import InputError
 from gridcert.model.problem import Settings
+from gridcert.search.grid import Grid
 from gridcert.search.metric.families import metric_families
+from gridcert.search.metric.fitting import MetricSearch
+from gridcert.search.solving.solvers import Solver
 from gridcert.search.terms import term_count
+from gridcert.support.budget import Budget
 
 PLANE, SPACE = ["1", "-y"], ["1", "-y", "-z"]
 
@@ -45,3 +50,21 @@ def test_each_state_may_have_its_own_degree():
 def test_a_huge_family_is_refused():
     with pytest.raises(InputError, match="search.degree"):
         families(SPACE, degree=200)
+
+
+@pytest.mark.parametrize(
+    ("flow", "gaps", "allowed", "skipped"),
+    [
+        (PLANE, [0.4, 0.2], 0.06, 0),  # a quarter of 0.2 would do
+        (PLANE, [0.4, 0.2], 0.04, 1),
+        (PLANE, [0.4, 0.2], 1e-9, 2),
+        (PLANE, [0.2, 0.4], 1e-9, 0),
+        (PLANE, [0.4], 1e-9, 0),
+        (SPACE, [0.4, 0.2], 1e-9, 0),
+    ],
+)
+def test_only_weights_that_are_sure_to_fall_short_are_passed_over(flow, gaps, allowed, skipped):
+    domain = parts.domain(flow)
+    grid = Grid(domain, 50, np.empty((0, domain.dimension)))
+    search = MetricSearch([grid], Settings(), Solver("auto", Budget()))
+    assert search._next_worth_fitting(1, gaps, allowed) == 2 + skipped
