@@ -113,6 +113,7 @@ class PushEnclosures(_Strides):
         y = sets.around(sets.errors)
         self._in_core = Kernel([product((lower_bound(e) > -1) & (upper_bound(e) < 1) for e in y)])
         self._known: dict[tuple[float, ...], int] = {}
+        self.underway: set[tuple[float, ...]] = set()  # when their strides ran out. It only steers
 
     def __call__(self, pieces: Array, most: int, budget: Budget) -> Array:
         """For rows of (state, low, high): strides that take them into the core cell, or NEVER."""
@@ -143,3 +144,4 @@ class PushEnclosures(_Strides):
             self._known.update((tuple(each), count) for each in pieces[arrived].tolist())
             hopeful = ~arrived & choices.may_fit_core(seen)
             sets, pieces = sets[hopeful], pieces[hopeful]
+        self.underway.update(map(tuple, pieces.tolist()))

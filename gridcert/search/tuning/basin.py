@@ -1,5 +1,14 @@
 """The tuning numbers of `find = "basin"` and `"pushes"`, each with its reason."""
 
+from typing import NamedTuple
+
+
+class PushPlan(NamedTuple):
+    first_pieces: tuple[float, ...]  # their ends, in shares of a push's simulated length
+    parts: int  # that a failed piece is cut into
+    trial_strides: int  # that a piece must survive, before it is followed all the way
+
+
 # --- The section ---
 
 # At the cycle, within each of the integrator's steps; and along the arc that a default lies on.
@@ -46,19 +55,19 @@ MOST_PUSH_SCANS = 8  # while even the nearest start fails
 PUSH_ARRIVAL = 0.02
 # Of the time for the pushes, for the scans; and of that, after which no further scan starts.
 SCAN_SHARE, SLOW_SCAN = 0.3, 0.1
-# The ends of a push's first pieces, in shares of its simulated length: with few states, and with
-# more. With few, a round takes as long for many pieces as for one.
 FEW_STATES = 4
-FIRST_PIECES = (1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), (1 / 64, 1 / 24, 1 / 12)
+# A round takes as long for many pieces as for one.
+WITH_FEW_STATES = PushPlan((1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), 3, 0)
+# Each piece is dear. It takes dozens of strides, but if it fails, it nearly always does so early.
+WITH_MANY_STATES = PushPlan((1 / 64, 1 / 24, 1 / 12), 2, 4)
 # The factor by which the tried part of a push may grow in a round.
 PUSH_GROWTH = 4.0
-# The parts that a failed piece is cut into, and the growth of the length after a success:
-# at first, and once one has failed.
-PARTS_OF_PIECE, BOLD_GROWTH, PIECE_GROWTH = 3, 2.0, 1.3
+# Of a piece's length after a success: at first, and once one has failed.
+BOLD_GROWTH, PIECE_GROWTH = 2.0, 1.3
 # Of one push in a round. What lies beyond a start that fails is wasted.
 OPEN_PIECES = 48
-# Of the time that is left, since the time limit cuts the last round short; and a round's growth.
-ROUND_SHARE, ROUND_GROWTH = 0.4, 4.0
+# Of the time that is left, as pieces that are underway at the limit are lost; and a round's growth.
+ROUND_SHARE, ROUND_GROWTH = 0.5, 4.0
 # Of its distance from the cycle. A shorter piece is not worth its strides.
 SHORTEST_PIECE = 1e-3
 IN_GAP = 0.03  # of that, for a piece with proved ones beyond it, which would be lost too

@@ -57,6 +57,13 @@ def test_a_piece_that_is_remembered_keeps_its_strides():
     assert [follow(piece, most, Budget()).item() for most in (3, 1)] == [2, NEVER]
 
 
+def test_a_piece_is_underway_only_if_it_has_neither_arrived_nor_been_lost():
+    follow = PushEnclosures(holding_below(3), route())
+    pieces = np.array([[1, 0.5, 0.6], [1, 1.0, 2.0], [1, 2.0, 4.0]])
+    assert follow(pieces, 1, Budget()).tolist() == [1, NEVER, NEVER]
+    assert follow.underway == {(1, 1.0, 2.0)}
+
+
 def holding_below(height):
     """The strip, as if a switch at this y ended its mode."""
     system = tube().problem.system
