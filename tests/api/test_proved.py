@@ -8,6 +8,7 @@ from systems import CASES, CONFIGS, SLOPES, THREE_STATES, WHEEL, certified, pyth
 from truth import ALPHA, Model, wheel_converges, wheel_period, wheel_rate
 
 import gridcert
+from experiments.families import filtered_oscillator
 from gridcert.certificates.certificate import contents_of
 from gridcert.search.solving import solvers
 
@@ -45,6 +46,13 @@ def test_the_rate_is_near_the_floquet_rate_and_never_above(name):
     if floquet:
         assert result.floquet_rate == pytest.approx(floquet, rel=1e-6)
     assert share * result.floquet_rate <= result.rate < result.floquet_rate
+
+
+@pytest.mark.slow
+def test_six_states_get_no_less_rate_or_volume_than_in_the_first_release():
+    result = gridcert.certify(filtered_oscillator(6))
+    assert result.verdict == "proved" and result.rate >= 0.2609
+    assert result.to_dict()["region"]["main"]["volume"] >= 2.5e-8
 
 
 def slowest_decay(certificate, model, period, parameters=None, starts=6, steps=7):
