@@ -157,10 +157,9 @@ def main(out: Path, drake: str) -> None:
         parts = [
             "## Against the first release",
             f"Release {against_release.RELEASE} is taken from git, and runs with the same "
-            "libraries. Both run its configs. The ratio is its figure over today's. "
-            "`verify` runs in a process that has "
-            "proved the claim once, and keeps no answer. Its figures and the wheel's are medians; "
-            "the chain and the sweep run once.",
+            "libraries. Both run its configs. The ratio is its figure over today's. `verify` runs "
+            "in a process that has proved the claim once, and keeps no answer. Its figures and the "
+            "wheel's are medians; the chain and the sweep run once.",
             costs,
             proved,
             "## The kernel",
@@ -168,11 +167,10 @@ def main(out: Path, drake: str) -> None:
             json.loads(timed([sys.executable, "-m", "experiments.kernel_rate", compass]).output),
             "A product loads two numbers for each multiply-add, where BLAS has them in registers.",
             "## Against SOS",
-            f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the "
-            "figures are medians. "
-            "The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on the "
-            "cubic model and a "
-            "slightly smaller region, and checks neither invariance nor rounding.",
+            f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the figures "
+            "are medians. The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on "
+            "the cubic model and a slightly smaller region, and checks neither invariance nor "
+            "rounding.",
             against_sos(drake, Path(folder)),
             "## Commands",
             "Whole processes. Memory is the peak of a process and its workers together.",

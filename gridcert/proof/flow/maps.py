@@ -36,7 +36,7 @@ def image(equations: Equations, outputs: Sequence[Expr], form: Form, scales: Arr
     """From `Sets.rows`, the sets of these outputs, by the mean value theorem."""
     sets = SetModels(form, equations.size)
     near = sets.around(sets.errors)
-    slopes = matrix_product(equations.slopes(outputs, near), sets.frame(form.space))
+    slopes = matrix_product(equations.slopes(outputs, near), sets.frame)
     values, valid = (
         equations.at(outputs, sets.polynomials),
         are_defined(equations.at(outputs, near)),
@@ -56,7 +56,7 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
     _, *gradient = models = equations.at(
         [surface.level, *surface.gradient], sets.around(sets.errors)
     )
-    (normal,) = matrix_product([gradient], sets.frame(form.space))
+    (normal,) = matrix_product([gradient], sets.frame)
     height = weighted([level.magnitude, *(each.magnitude for each in normal)], [1.0, *sets.radii])
 
     guesses = zip(sets.errors, equations.at(w, sets.polynomials), strict=True)
@@ -72,6 +72,6 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
     values = [x - speed * level for x, speed in zip(sets.polynomials, speeds, strict=True)]
     slopes = [
         [entry - speed * across for entry, across in zip(row, normal, strict=True)]
-        for row, speed in zip(sets.frame(form.space), speeds, strict=True)
+        for row, speed in zip(sets.frame, speeds, strict=True)
     ]
     return SetMap(carried(values, slopes, sets.radii, product(tests), form), form, scales)

@@ -113,12 +113,10 @@ class SetModels:
             for row in range(size)
         ]
         self.radii = inputs(columns, self.height - columns)
-        self.errors = [
-            weighted([entry.magnitude for entry in row], self.radii)
-            for row in self.frame(self.space)
-        ]
+        self.frame = self.frame_in(self.space)
+        self.errors = [weighted([each.magnitude for each in row], self.radii) for row in self.frame]
 
-    def frame(self, within: Space) -> Matrix:
+    def frame_in(self, within: Space) -> Matrix:
         return [list(map(within.model, row)) for row in self._frame]
 
     def around(self, distances: Sequence[Rows]) -> list[Taylor]:

@@ -89,7 +89,7 @@ class Step:
             [mean(first + each) for first, each in zip(row, speed, strict=True)]
             for row, speed in zip(identity, turning, strict=True)
         ]
-        frame = matrix_product(V, sets.frame(V[0][0].space))
+        frame = matrix_product(V, sets.frame_in(V[0][0].space))
         self._kernel = Kernel(
             [
                 *(equations.silent(guard, near) for guard in equations.guards),

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -32,6 +32,14 @@ from gridcert.search.terms import term_count, terms_for
 from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
+
+
+class _Fitted(NamedTuple):
+    coverage: float
+    degree: int
+    x: Array
+    bases: list[Basis]
+    samples: list[Samples]
 
 
 class BarrierSearch:
@@ -98,17 +106,18 @@ class BarrierSearch:
             self._use(degree)
             if not self._grow():
                 continue
-            covered = self.coverage()
-            if best and best[0] > tuning.FAIR_COVERAGE and covered < best[0] + tuning.LEAST_GAIN:
+            covered, before = self.coverage(), best.coverage if best else -1.0
+            if before > tuning.FAIR_COVERAGE and covered < before + tuning.LEAST_GAIN:
                 break
-            if not best or covered > best[0]:
-                best = covered, degree, self._x, self._bases, self._samples
+            if covered > before:
+                assert self._x is not None
+                best = _Fitted(covered, degree, self._x, self._bases, self._samples)
             if covered >= tuning.ENOUGH_COVERAGE:
                 break
-        if best and best[2] is not None:
-            self._use(best[1])
-            self._bases, self._samples = best[3:]
-            self._adopt(best[2])
+        if best:
+            self._use(best.degree)
+            self._bases, self._samples = best.bases, best.samples
+            self._adopt(best.x)
         return best is not None
 
     def mend(self, unproved: Unproved) -> bool:
