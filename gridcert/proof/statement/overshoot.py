@@ -42,7 +42,8 @@ def across(vectors: Array, flow: Array, is_forced: bool, slow: float) -> Array:
 
 def _exceeds(matrix: Array, log_factor: Expr, other: Array, in_logs: bool) -> Goal:
     if not (in_logs and len(matrix) == 1):
-        return Goal("overshoot", "W", matrix * build("exp", log_factor) - other)
+        # On the smaller side, a steep exponential needs only a rough bound from above.
+        return Goal("overshoot", "W", matrix - other * build("exp", -log_factor))
     return positive(
         "overshoot", "W", build("log", matrix[0, 0]) - build("log", other[0, 0]) + log_factor
     )

@@ -70,6 +70,16 @@ def test_the_overshoot_is_proved_only_if_both_bounds_hold(name):
     assert unproved(case, 0.9 * low, 0.998 * high) == "overshoot"
 
 
+def test_a_steep_weight_takes_few_cells_where_the_bounds_have_room():
+    """Lengths run from 1 / e^9 to e^9."""
+    steep = polynomial({(0, 0, 0): 0, (0, 1, 0): 9, (0, 0, 1): 9})
+    case = replace(slab("-y", "-z"), metric=constant_metric([0, 0, 0, 1, 0, 1], 3, weight=steep))
+    statement = case.statement
+    prover = Provers(Budget(), ALLOWANCE).of(statement.system, statement.regions)
+    assert prover.overshoot(statement.metrics, Overshoot(math.exp(20), -10), 1000) is None
+    assert prover.overshoot(statement.metrics, Overshoot(math.exp(20), -8.9), ALLOWANCE)
+
+
 def test_one_state_has_no_displacement_across_the_flow():
     assert unproved(clock("1"), 1, 1) is None
 
