@@ -14,7 +14,7 @@ from gridcert.proof.check import check
 from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fit, Fitter
-from gridcert.search.overshoot import bound_for
+from gridcert.search.overshoot import bound_for, bound_if_affordable, proved_bound
 from gridcert.search.task import Step, Steps
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
@@ -73,18 +73,9 @@ def _overshoot(trial: Trial, fit: Fit) -> Overshoot | Unproved | None:
     if unproved := trial.not_contracting(metrics, fit.rate, fit.terms.cells):
         return unproved
     cells = max(tuning.OVERSHOOT_WORK * (trial.prover.cells - before), tuning.OVERSHOOT_CELLS)
-    is_rough = False
-    for room in tuning.OVERSHOOT_ROOMS:
-        if not (bound := bound_for(metrics, trial.grids, room, is_rough, most or math.inf)):
-            break
-        if not (
-            unproved := trial.prover.overshoot(metrics, bound, fit.terms.cells if most else cells)
-        ):
-            return bound
-        trial.grids[unproved.domain.index].add(unproved.points)
-        if unproved.how == "costly":
-            is_rough, cells = True, min(tuning.MARGIN_AFTER_COST * cells, fit.terms.cells)
-    return (unproved or fit.candidate.unproved()) if most else None
+    if most:
+        return proved_bound(trial, fit, fit.terms.cells, most) or fit.candidate.unproved()
+    return bound_if_affordable(trial, fit, cells)
 
 
 def _can_be_mended(trial: Trial, fit: Fit, unproved: Unproved) -> bool:

@@ -7,10 +7,14 @@ import numpy as np
 
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
+from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.claims import Fit
 from gridcert.search.grid import Grid
 from gridcert.search.metric import margins
 from gridcert.search.metric.stretch import speeds, unit_displacements
+from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
+from gridcert.support.budget import OutOfTime
 from gridcert.support.errors import InputError
 from gridcert.support.rounding import away_from_zero
 
@@ -45,3 +49,30 @@ def bound_for(
         return None
     constant = min(away_from_zero(math.exp(high - low + 2 * room), tuning.OVERSHOOT_DIGITS), most)
     return Overshoot(constant, round((low + high - math.log(constant)) / 2, 4), slow)
+
+
+def proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot | Unproved | None:
+    """With ever more room, until it is proved. None if the samples allow no bound at all."""
+    metrics, is_rough, unproved = fit.candidate.metrics, False, None
+    for room in tuning.OVERSHOOT_ROOMS:
+        if not (bound := bound_for(metrics, trial.grids, room, is_rough, most)):
+            break
+        if not (unproved := trial.prover.overshoot(metrics, bound, cells)):
+            return bound
+        trial.grids[unproved.domain.index].add(unproved.points)
+        if unproved.how == "costly":
+            is_rough, cells = True, min(tuning.MARGIN_AFTER_COST * cells, fit.terms.cells)
+    return unproved
+
+
+def bound_if_affordable(trial: Trial, fit: Fit, cells: float) -> Overshoot | None:
+    """Nobody asked for it, so it must not cost the proof of the rate its time."""
+    prover, whole = trial.prover, trial.prover.budget
+    prover.budget = whole.part(tuning.OVERSHOOT_TIME)
+    try:
+        found = proved_bound(trial, fit, cells, math.inf)
+    except OutOfTime:
+        return None
+    finally:
+        prover.budget = whole
+    return found if isinstance(found, Overshoot) else None

@@ -8,6 +8,7 @@ from systems import FIXTURES, THREE_STATES, WHEEL, certified, clocked
 
 import gridcert
 from experiments.overshoot import simulated
+from gridcert.search.tuning import loop
 
 
 @pytest.mark.slow
@@ -41,6 +42,13 @@ def test_a_limit_that_no_metric_can_keep():
 
 def test_a_quick_run_claims_none():
     assert gridcert.certify(WHEEL, quick=True, jobs=1).overshoot is None
+
+
+def test_the_rate_is_kept_when_the_time_for_the_overshoot_runs_out(monkeypatch):
+    monkeypatch.setattr(loop, "OVERSHOOT_TIME", 0)
+    result = gridcert.certify(WHEEL, jobs=1)
+    assert (result.verdict, result.overshoot) == ("proved", None)
+    assert result.tightness > 0.99
 
 
 def test_an_edited_one_is_refused(tmp_path):

@@ -66,6 +66,7 @@ MOST_MENDS = 16  # of one barrier, each after a failed proof
 # E-folds by which the overshoot is claimed beyond the samples', at each end: in each try.
 OVERSHOOT_ROOMS = (0.04, 0.12, 0.35, 1.0, 3.0)
 OVERSHOOT_WORK, OVERSHOOT_CELLS = 1.0, 15_000  # in a try: times the cells of `flow`, and at least
+OVERSHOOT_TIME = 0.3  # of what is left, for all the tries, unless it was asked for
 OVERSHOOT_DIGITS = 3
 SLOW_QUANTILE = 0.9  # of the speeds, below which a rough bound keeps the part along the flow
 AT_LIMIT = 0.15  # e-folds from `search.overshoot`, which is then to blame for too low a rate
