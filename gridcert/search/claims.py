@@ -100,13 +100,15 @@ class Fitter:
     def _at_a_lower_rate(self, last: Fit, terms: Terms) -> Fit | None:
         """Keeps the metric at a slightly lower rate, if that mends it on the tightened grid.
 
-        A new metric would dip somewhere else, and beyond the plane each round is slow.
+        A new metric would dip somewhere else.
         """
-        if self._wanted or max(grid.domain.dimension for grid in self._grids) <= 2:
+        if self._wanted:
             return None
+        is_planar = max(grid.domain.dimension for grid in self._grids) <= 2
+        kept = tuning.SMALLEST_KEPT_PLANAR_RATE if is_planar else tuning.SMALLEST_KEPT_RATE
         candidate = measure(last.candidate.metrics, self._grids, self._spread)
         rate = (1 - terms.margin) * candidate.rate
-        if not (candidate.valid and tuning.SMALLEST_KEPT_RATE * last.rate < rate < last.rate):
+        if not (candidate.valid and kept * last.rate < rate < last.rate):
             return None
         return Fit(candidate, _rounded_down(rate), terms)
 

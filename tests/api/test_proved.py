@@ -55,6 +55,11 @@ def test_six_states_get_no_less_rate_or_volume_than_in_the_first_release():
     assert result.to_dict()["region"]["main"]["volume"] >= 2.5e-8
 
 
+@pytest.mark.slow
+def test_a_metric_that_keeps_dipping_between_samples_gets_the_first_release_s_rate():
+    assert gridcert.certify(CONFIGS / "spiking_neuron.toml", jobs=1).rate >= 0.99 * 0.418
+
+
 def slowest_decay(certificate, model, period, parameters=None, starts=6, steps=7):
     """The least contraction rate over short stretches of trajectories, which must stay inside."""
     rates, duration = [], period / 5.3

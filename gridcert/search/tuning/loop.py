@@ -39,6 +39,7 @@ MARGIN_AFTER_VIOLATION = 1.5  # the factor by which it then grows
 MARGIN_AFTER_COST = 2  # the same when cells ran out, which grow by as much
 LARGEST_MARGIN = 0.25  # beyond it, the fault is the region's
 SMALLEST_KEPT_RATE = 0.9  # of the last claim: any lower, and a new metric is worth its time
+SMALLEST_KEPT_PLANAR_RATE = 0.97  # the same where a round is quick
 RATE_DIGITS = 4  # so that the rate that is printed is the rate that is proved
 
 SMOOTHING = 0.003  # the price of a local rate that swings, which also dips between the samples
