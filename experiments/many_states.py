@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import gridcert
 from experiments.families import filtered_oscillator
@@ -49,6 +50,8 @@ def _growth(rows: list[Row]) -> tuple[float, Figure]:
     ax.set(xlabel="states", ylabel="seconds")
     ax.set_xticks(_STATES, list(map(str, _STATES)))
     ax.set_xticks([], minor=True)
+    ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+    ax.set_yticks([], minor=True)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return float(exponent), figure
 
