@@ -11,6 +11,7 @@ import numpy as np
 from gridcert.support.arrays import Array
 
 Exponent = tuple[int, ...]
+_LONG_ROW = 1000  # points, from which a call for each row costs less than copying the rows
 
 
 class Monomials:
@@ -39,7 +40,11 @@ class Monomials:
         result = np.empty((len(self), coordinates.shape[1]))
         result[self.degrees == 0] = 1
         for rows, lowered, axis in self._products:
-            result[rows] = result[lowered] * coordinates[axis]
+            if coordinates.shape[1] < _LONG_ROW:
+                result[rows] = result[lowered] * coordinates[axis]
+                continue
+            for row, low in zip(rows.tolist(), lowered.tolist(), strict=True):
+                np.multiply(result[low], coordinates[axis], out=result[row])
         return result
 
     @cached_property

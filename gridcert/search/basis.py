@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.sparse import csr_array
 
 from gridcert.algebra.bsplines import ORDER
@@ -36,13 +37,16 @@ class Family:
     def rates(self, points: Array, field: Array) -> Any:
         """The same for time derivatives along a field of the first coordinates."""
         values = self.terms.values(np.ascontiguousarray(points.T))
-        table = np.zeros_like(values)
+        table = np.zeros(values.shape)
         for axis, speed in enumerate(np.ascontiguousarray(field.T)):
-            derivative = self.terms.derivative(unit(points.shape[1], axis))
-            for row, lowered, factor in zip(*derivative, strict=True):
-                table[row] += values[lowered] * (factor * speed)
+            if not speed.any():
+                continue
+            rows, lowered, factors = self.terms.derivative(unit(points.shape[1], axis))
+            multiples = np.outer(np.arange(factors.max(initial=0) + 1), speed)
+            for row, low, factor in zip(rows, lowered, factors.astype(int), strict=True):
+                table[row] += values[low] * multiples[factor]
         across = self._in_pieces(points, table)
-        if self.pieces is None:
+        if self.pieces is None or not field[:, 0].any():
             return across
         return across + self._in_pieces(points, values * field[:, 0], derivative=1)
 
@@ -69,7 +73,7 @@ class Basis:
             slopes = [tuning.ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
             rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
             triangle = np.linalg.qr(np.vstack([rows, tuning.RIDGE * np.eye(family.size)]), mode="r")
-            self._mix = np.linalg.inv(triangle)
+            self._mix = np.triu(np.linalg.inv(triangle))
 
     @property
     def size(self) -> int:
@@ -81,7 +85,10 @@ class Basis:
         return 1.0 if self.family.pieces is None else (self.family.pieces + ORDER) ** -0.5
 
     def _mixed(self, design: Array) -> Array:
-        return design if self._mix is None else design @ self._mix
+        """It overwrites the design."""
+        if self._mix is None:
+            return design
+        return np.asarray(dtrmm(1.0, self._mix, design, side=1, overwrite_b=True))
 
     def values(self, points: Array) -> Array:
         return self._mixed(self.family.design(points))

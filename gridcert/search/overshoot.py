@@ -14,7 +14,7 @@ from gridcert.search.metric import margins
 from gridcert.search.metric.stretch import speeds, unit_displacements
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
-from gridcert.support.budget import OutOfTime
+from gridcert.support.budget import OutOfTime, held_to
 from gridcert.support.errors import InputError
 from gridcert.support.rounding import away_from_zero
 
@@ -67,12 +67,9 @@ def proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot
 
 def bound_if_affordable(trial: Trial, fit: Fit, cells: float) -> Overshoot | None:
     """Nobody asked for it, so it must not cost the proof of the rate its time."""
-    prover, whole = trial.prover, trial.prover.budget
-    prover.budget = whole.part(tuning.OVERSHOOT_TIME)
     try:
-        found = proved_bound(trial, fit, cells, math.inf)
+        with held_to(trial.prover.budget.part(tuning.OVERSHOOT_TIME), trial.prover):
+            found = proved_bound(trial, fit, cells, math.inf)
     except OutOfTime:
         return None
-    finally:
-        prover.budget = whole
     return found if isinstance(found, Overshoot) else None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from gridcert.proof.prover import Provers
 from gridcert.results import advice
 from gridcert.results.result import Failure, ResultData
 from gridcert.search.finders.finder import Finder
+from gridcert.search.finders.given import GivenRegion
 from gridcert.search.reference import Reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
@@ -25,13 +25,6 @@ from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.threads import one_thread_each
 
-# By name, as a short run spends most of its time on imports.
-_FINDERS = {
-    None: "given:GivenRegion",
-    "largest": "largest:LargestRegion",
-    "tube": "tube:TubeAroundCycle",
-    "section": "basin:BasinAroundTube",
-}
 _OUTSIDE = "The simulated cycle does not stay within the region."
 
 
@@ -84,9 +77,20 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
 
 
 def _finder_for(problem: Problem) -> Finder:
-    name = _FINDERS["section" if problem.system.section else problem.system.find]
-    kind: type[Finder] = resolve_name(f"gridcert.search.finders.{name}")
-    return kind(problem)
+    """Only the one in use is imported, as a short run spends most of its time on imports."""
+    if problem.system.section:
+        from gridcert.search.finders.basin import BasinAroundTube
+
+        return BasinAroundTube(problem)
+    if problem.system.find == "tube":
+        from gridcert.search.finders.tube import TubeAroundCycle
+
+        return TubeAroundCycle(problem)
+    if problem.system.find == "largest":
+        from gridcert.search.finders.largest import LargestRegion
+
+        return LargestRegion(problem)
+    return GivenRegion(problem)
 
 
 def _lost(problem: Problem, reference: Reference) -> list[Failure]:

@@ -165,8 +165,9 @@ def _across_arc(
     assert arc.event is not None
     if not arc.duration:  # it landed on its guard
         return arc.event.derivative(arc.states[-1], flow.field.at(arc.states[-1])), 0.0
-    early, late = (flow.jacobian(arc.at(each)) for each in gauss_times(times))
-    velocities = flow.field(arc.at(times))
+    states, count = arc.at(np.concatenate([*gauss_times(times), times])), len(times) - 1
+    early, late = np.split(flow.jacobian(states[: 2 * count]), 2)
+    velocities = flow.field(states[2 * count :])
     scaled = velocities / scale
     scaled /= np.abs(scaled).max(axis=1, keepdims=True)
     covectors = scaled / scale / (velocities / scale * scaled).sum(axis=1, keepdims=True)

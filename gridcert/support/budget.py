@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 from gridcert.support.progress import Pace, progress_bar
 
@@ -82,3 +82,17 @@ class Budget:
     def bar(self, description: str, **options: Any) -> Any:
         """A progress bar on stderr that appears only if the work takes a while."""
         return progress_bar(description, self.progress, self._pace, delay=1, **options)
+
+
+class HasBudget(Protocol):
+    budget: Budget
+
+
+@contextmanager
+def held_to(budget: Budget, worker: HasBudget) -> Iterator[None]:
+    """Gives the worker this budget for a while, and then its own again."""
+    own, worker.budget = worker.budget, budget
+    try:
+        yield
+    finally:
+        worker.budget = own

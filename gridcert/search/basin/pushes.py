@@ -13,6 +13,7 @@ from gridcert.proof.basin.returns import PushEnclosures
 from gridcert.proof.basin.tree import NEVER
 from gridcert.proof.kernel.lanes import LANES
 from gridcert.search.tuning import basin as tuning
+from gridcert.search.tuning.thin import FEW_STATES
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 
@@ -124,7 +125,7 @@ def _split(values: Array, like: Sequence[Array]) -> list[Array]:
 class _Search:
     def __init__(self, follow: PushEnclosures, lengths: Array, budget: Budget) -> None:
         size, self._follow, self._budget = len(lengths) // 2, follow, budget
-        self.plan = tuning.WITH_FEW_STATES if size <= tuning.FEW_STATES else tuning.WITH_MANY_STATES
+        self.plan = tuning.WITH_FEW_STATES if size <= FEW_STATES else tuning.WITH_MANY_STATES
         self.pushes = [_Push(k % size, each, self.plan) for k, each in enumerate(lengths.tolist())]
 
     def attempt(self, chosen: Sequence[Array], strides: int, is_trial: bool = False) -> None:
@@ -141,13 +142,13 @@ class _Search:
 
     def worth_following(self, count: int) -> list[Array]:
         """The nearest pieces, once each has survived a trial, if the plan has any."""
-        while self.plan.trial_strides and self._budget.remaining > 0:
-            pairs = zip(self.pushes, _nearest(self.pushes, count), strict=True)
+        while True:
+            nearest = _nearest(self.pushes, count)
+            pairs = zip(self.pushes, nearest, strict=True)
             untried = [own[push.strides[own] == _UNTRIED] for push, own in pairs]
-            if not any(map(len, untried)):
-                break
+            if not (self.plan.trial_strides and any(map(len, untried)) and self._budget.remaining > 0):
+                return nearest
             self.attempt(untried, self.plan.trial_strides, is_trial=True)
-        return _nearest(self.pushes, count)
 
 
 def proved_pushes(follow: PushEnclosures, lengths: Array, most: int, budget: Budget) -> Pushes:

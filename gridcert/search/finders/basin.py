@@ -19,7 +19,7 @@ from gridcert.search.basin.section import SectionChooser
 from gridcert.search.finders.tube import TubeAroundCycle
 from gridcert.search.task import Step, Task
 from gridcert.search.tuning import basin as tuning
-from gridcert.support.budget import Budget, stage
+from gridcert.support.budget import Budget, held_to, stage
 from gridcert.support.errors import InputError
 from gridcert.support.limits import MAX_BASIN_STATES
 
@@ -115,8 +115,7 @@ def _checked(task: Task, core: Step, basin: Basin, prover: BasinProver) -> Itera
     assert core.certificate is not None
     contents = replace(contents_of(core.certificate), basin=basin)
     saved = as_saved(CertificateData("proved", core.certificate.rate, contents))
-    prover.budget = task.budget.endless()
-    outcome = check(statement_of(saved), task.provers)
-    prover.budget = task.budget
+    with held_to(task.budget.endless(), prover):
+        outcome = check(statement_of(saved), task.provers)
     if outcome.verdict == "proved":
         yield replace(core, certificate=saved)

@@ -104,6 +104,8 @@ def _affordable(
     With many states there may be none, as narrowing then saves little.
     """
     previous, uncounted = math.inf, None
+    has_many = max(arc.states.shape[1] for arc in task.reference.cycles[0][1].arcs) > thin.FEW_STATES
+    bargain = tuning.MANY_STATES_BARGAIN if has_many else tuning.BARGAIN
     while True:
         trial = TubeTrial(
             task, widest.segments(share), notes=[f"The tube's width is limited by {cause}."]
@@ -114,7 +116,6 @@ def _affordable(
             return _Width(share, trial, fitter, fit), tries
         allowed = tuning.TUBE_WORK * task.problem.settings.effort * len(trial.domains)
         in_time = tuning.WORK_IN_A_SECOND * max(task.budget.remaining, 0.01)
-        bargain = tuning.MANY_STATES_BARGAIN if _has_many_states(trial) else tuning.BARGAIN
         affordable = min(allowed / share**bargain.work_by_width, in_time)
         fit, work = _economised(trial, fitter, fit, affordable, bargain.least_share)
         if uncounted and work < tuning.IMPLAUSIBLY_CHEAP * affordable:
@@ -123,7 +124,7 @@ def _affordable(
         # Below some width the work stops falling, as thin sections need short cells.
         is_last = not tuning.TOLERATED_WORK * affordable < work < tuning.INTENDED_WORK * previous
         most = min(allowed, in_time) * (tuning.DEAREST_WORK if is_last else tuning.HOPELESS_WORK)
-        if (is_last or share < tuning.HOPEFUL_WIDTH) and _is_too_dear(trial, work, most):
+        if has_many and (is_last or share < tuning.HOPEFUL_WIDTH) and _is_too_dear(trial, work, most):
             return None, 0
         if is_last:
             return _Width(share, trial, fitter, fit), tries
@@ -154,15 +155,9 @@ def _economised(
 
 @stage("estimating the work")
 def _is_too_dear(trial: Trial, of_flow: float, most: float) -> bool:
-    """Only with many states, where the boundary takes as many cells as the inside."""
-    if not _has_many_states(trial):
-        return False
+    """With many states, the boundary takes as many cells as the inside."""
     claims = [claim for domain in trial.domains for claim in conditions.inflow(domain)]
     return of_flow + expected_work(claims, most - of_flow, trial.task.budget) > most
-
-
-def _has_many_states(trial: Trial) -> bool:
-    return max(domain.size for domain in trial.domains) > thin.FEW_STATES
 
 
 def _expected_work(trial: Trial, fit: Fit, most: float) -> float:

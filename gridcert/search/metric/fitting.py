@@ -1,6 +1,7 @@
 """The search for a metric: try ever richer families until the rate is good enough."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.tuning import metric as tuning
-from gridcert.support.budget import OutOfTime
+from gridcert.support.budget import OutOfTime, held_to
 
 
 class MetricSearch:
@@ -59,7 +60,7 @@ class MetricSearch:
             return measure(self._metrics, self._grids)
         best, futile, whole = None, 0, self._solver.budget
         index, gaps = self._index, list[float]()
-        try:
+        with ExitStack() as once_valid:
             while index < len(self._families):
                 found = self._fit(index, target, goal)
                 futile = 0 if best is None or _gains(found, best, target) else futile + 1
@@ -69,16 +70,13 @@ class MetricSearch:
                     if self.lowest_degree is None:
                         self.lowest_degree = self.degree
                     if self._solver.budget is whole:  # leave time to prove what there is
-                        self._solver.budget = whole.part(tuning.TIME_TO_IMPROVE)
+                        improving = whole.part(tuning.TIME_TO_IMPROVE)
+                        once_valid.enter_context(held_to(improving, self._solver))
+                        once_valid.enter_context(suppress(OutOfTime))
                 if (best.valid and best.rate >= goal) or futile == tuning.FUTILE_FAMILIES:
                     break
                 gaps = [*gaps, target.ceiling - found.rate] if found.valid else []
                 index = self._next_worth_fitting(index, gaps, target.ceiling - goal)
-        except OutOfTime:
-            if self._solver.budget is whole:
-                raise
-        finally:
-            self._solver.budget = whole
         assert best is not None
         return best
 

@@ -27,7 +27,7 @@ class WeightSearch:
         self._previous: Array | None = None
 
     def _term(self, site: Site, table: Array, speed: Array, factor: float) -> Term:
-        table = np.column_stack([table, speed]) if self._with_speed else table
+        table = np.vstack([table.T, speed]).T if self._with_speed else table
         table *= factor
         return Term.scalar(table, self._columns[site.domain.index].start)
 
@@ -45,9 +45,8 @@ class WeightSearch:
             (term,), excess = block.terms, block.constant[:, 0, 0] - target.ceiling / target.unit
             discount = 1 + np.abs(excess) / tuning.LEVELLED_WITHIN
             weights = target.smoothing**2 / (len(excess) * len(rates)) / discount
-            gram[term.columns, term.columns] += dense(
-                term.basis.T @ (term.basis * weights[:, None])
-            )
+            scaled = term.basis * np.sqrt(weights)[:, None]  # BLAS halves a product with itself
+            gram[term.columns, term.columns] += dense(scaled.T @ scaled)
             pull[term.columns] -= term.basis.T @ (weights * excess)
         return gram, pull
 

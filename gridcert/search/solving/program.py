@@ -113,10 +113,9 @@ class Program:
             },
         )
 
-    def _quota(self, block: Block, rows_are_cheap: bool) -> int:
+    def _quota(self, block: Block) -> int:
         """How many of a block's samples to add in a pass."""
         share = tuning.RATE_QUOTA if block.kind == "rate" else 1
-        share *= tuning.QUOTA_IF_ROWS_ARE_CHEAP if rows_are_cheap else 1
         return max(
             tuning.LEAST_QUOTA,
             int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5),
@@ -129,13 +128,8 @@ class Program:
         """
         if guess is None:
             guess = np.linalg.solve(self.gram, self.pull)
-        cheap = solver.prefers_rows and all(each.constant.shape[1] == 1 for each in self.blocks)
-        quotas, active = [self._quota(block, cheap) for block in self.blocks], []
-        for block, quota in zip(self.blocks, quotas, strict=True):
-            order = np.argsort(block.least(guess))
-            everywhere = _spread(np.arange(len(order)), quota)
-            tightest = _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota)
-            active.append(np.union1d(everywhere, tightest))
+        quotas = list(map(self._quota, self.blocks))
+        active = [_first_samples(b, guess, q) for b, q in zip(self.blocks, quotas, strict=True)]
         x = None
         for done in range(tuning.MOST_PASSES):
             answer = solver.solve(self._restricted(active))
@@ -144,22 +138,33 @@ class Program:
             x, (t, shortfall, reward), complete = answer[:-3], answer[-3:], True
             bounds = {"rate": t, "soft": -shortfall, "hard": 0.0}
             for index, (block, quota) in enumerate(zip(self.blocks, quotas, strict=True)):
-                cushion = reward * tuning.REWARD_ENFORCED * block.remoteness
-                surplus = block.least(x) - bounds[block.kind] - cushion
-                order = np.argsort(surplus)
-                known = np.isin(order, active[index])
-                fresh = order[~known]
-                if len(fresh) and surplus[fresh[0]] < -self.tolerances[block.kind]:
-                    complete = False
-                    violated = (surplus[fresh] < 0).sum()
+                own, rewarded = active[index], reward * block.remoteness
+                surplus = block.least(x) - bounds[block.kind]
+                kept = own[np.argsort((surplus - rewarded)[own])]
+                surplus -= tuning.REWARD_ENFORCED * rewarded
+                surplus[own] = np.inf
+                if np.fmin.reduce(surplus, initial=np.inf) < -self.tolerances[block.kind]:
+                    complete, violated = False, int(np.count_nonzero(surplus < 0))
                     wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
-                    added = _tightest(fresh, violated, min(quota, wanted))
-                    drops = done < tuning.PASSES_THAT_DROP and not cheap
-                    kept = order[known][: tuning.QUOTAS_KEPT * quota if drops else None]
-                    active[index] = np.union1d(kept, added)
+                    added = _tightest(np.argsort(surplus), violated, min(quota, wanted))
+                    most = tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
+                    active[index] = np.union1d(kept[:most], added)
             if complete:
                 break
         return x
+
+
+def _first_samples(block: Block, guess: Array, quota: int) -> Array:
+    """From everywhere, from where the guess is tight, and from the cycle, which caps the rate."""
+    order = np.argsort(block.least(guess))
+    parts = [
+        _spread(np.arange(len(order)), quota),
+        _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota),
+    ]
+    if np.any(block.remoteness):
+        nearest = np.argsort(block.remoteness)[: 1 + len(order) // tuning.NEAR_CYCLE_ONE_IN]
+        parts.append(_spread(nearest, int(tuning.QUOTA_NEAR_CYCLE * quota)))
+    return np.unique(np.concatenate(parts))
 
 
 def _tightest(order: Array, among: int, count: int) -> Array:

@@ -68,11 +68,6 @@ class Solver:
                 )
 
     @property
-    def prefers_rows(self) -> bool:
-        """Whether a few large quadratic programs take less time than many small ones."""
-        return self.name in ("AUTO", "PIQP")
-
-    @property
     def always_failed(self) -> bool:
         """Whether programs were posed and none was solved, so that the search showed nothing."""
         return self._unsolved > 0 and not self._solved

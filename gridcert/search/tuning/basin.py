@@ -55,7 +55,6 @@ MOST_PUSH_SCANS = 8  # while even the nearest start fails
 PUSH_ARRIVAL = 0.02
 # Of the time for the pushes, for the scans; and of that, after which no further scan starts.
 SCAN_SHARE, SLOW_SCAN = 0.3, 0.1
-FEW_STATES = 4
 # A round takes as long for many pieces as for one.
 WITH_FEW_STATES = PushPlan((1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), 3, 0)
 # Each piece is dear. It takes dozens of strides, but if it fails, it nearly always does so early.

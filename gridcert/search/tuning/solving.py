@@ -14,20 +14,19 @@ FULL_REWARD = 4.0
 MOST_PASSES = 25
 # Samples a pass, for each unknown. The rate's blocks set the objective, so they get more.
 RATE_QUOTA = 3
-# Times as many for a solver to which passes cost more than rows.
-QUOTA_IF_ROWS_ARE_CHEAP = 2
 # Even a tiny program should not need a pass for every few samples.
 LEAST_QUOTA = 16
 # The first pass draws on this part of the samples, the tightest under the guess.
 FIRST_AMONG_ONE_IN = 8
+# And on this part, the nearest to the cycle, for so much of a quota.
+NEAR_CYCLE_ONE_IN, QUOTA_NEAR_CYCLE = 50, 0.5
 # The part of a quota for the very worst, which tend to crowd in one place.
 WORST_ONE_IN = 3
 # Samples that nearly fail are likely to fail in the next pass.
 ADDED_FOR_EACH_VIOLATION = 2
 ADDED_ANYWAY = 8
 # Samples with room to spare are dropped only early on, or the passes could go round in circles.
-# Where rows are cheap none is dropped, as many would come back.
-QUOTAS_KEPT = 2
+QUOTAS_KEPT = 3
 PASSES_THAT_DROP = 3
 # Half of the reward is as good a cushion as all of it, and takes fewer passes.
 REWARD_ENFORCED = 0.5

@@ -40,36 +40,46 @@ def project(
     Constraints after the first `equalities` need only be non-negative; one that is broken on the
     way is made zero, which finds edges and corners. Points that do not converge are dropped.
     """
-    found = [points[:0]]
-    probes = np.vstack([np.zeros(points.shape[1]), _STEP * np.eye(free, points.shape[1])])
-    active = np.zeros((len(points), 1), bool)
+    # The points are the last axis throughout, as NumPy is slow along a short one.
+    moving, size = np.array(points.T, order="C"), points.shape[1]
+    found, probes = [moving[:, :0]], _STEP * np.eye(size, 1 + free, 1)[..., None]
+    active = np.zeros((1, len(points)), bool)
     with np.errstate(all="ignore"):
         for _ in range(16):
-            if not len(points):
+            if not (count := moving.shape[1]):
                 break
-            values = constraints((points + probes[:, None]).reshape(-1, points.shape[1]))
-            values = values.reshape(len(probes), len(points), -1)
-            active = active | (values[0] < 0)
-            active[:, :equalities] = True
-            used = active.any(axis=0) | (np.arange(active.shape[1]) == 0)  # most are idle
-            values, binding = values[..., used], active[:, used]
-            slopes = ((values[1:] - values[0]) / _STEP).transpose(1, 2, 0)
-            norms = np.linalg.norm(slopes, axis=2) + 1e-300
-            distance = np.where(binding, values[0] / norms, 0.0)
-            slopes = np.where(binding[..., None], slopes / norms[..., None], 0.0)
-            done = np.abs(distance).max(axis=1) < 1e-9
-            go = np.isfinite(distance.sum(axis=1) + slopes.sum(axis=(1, 2)))
-            go &= (norms * binding).max(axis=1) > 1e-200  # a constant has no zero to head for
-            go &= (np.abs(points).max(axis=1) < 1.5) & (
-                active.sum(axis=1) <= max(free, equalities or 0)
-            )
-            found.append(points[done & ~go])
-            points, distance, slopes, active = points[go], distance[go], slopes[go], active[go]
-            gram = slopes @ slopes.mT + 1e-13 * np.eye(slopes.shape[1])
-            step = (slopes.mT @ np.linalg.solve(gram, distance[..., None]))[..., 0]
-            points[:, :free] -= step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+            values = constraints((moving[:, None] + probes).reshape(size, -1).T)
+            values = values.T.reshape(-1, 1 + free, count)
+            active = active | (values[:, 0] < 0)
+            active[:equalities] = True
+            used = active.any(axis=1) | (np.arange(len(active)) == 0)  # most are idle
+            values, binding = values[used], active[used]
+            slopes = (values[:, 1:] - values[:, :1]) / _STEP
+            norms = np.sqrt((slopes * slopes).sum(axis=1)) + 1e-300
+            distance = np.where(binding, values[:, 0] / norms, 0.0)
+            slopes = np.where(binding[:, None], slopes / norms[:, None], 0.0)
+            done = np.abs(distance).max(axis=0) < 1e-9
+            go = np.isfinite(distance.sum(axis=0) + slopes.sum(axis=(0, 1)))
+            go &= (norms * binding).max(axis=0) > 1e-200  # a constant has no zero to head for
+            go &= np.abs(moving).max(axis=0) < 1.5
+            go &= binding.sum(axis=0) <= max(free, equalities or 0)
+            found.append(moving[:, done & ~go])
+            step = _shortest_step(slopes, distance)
+            moving[:free] -= step / np.maximum(np.abs(step).max(axis=0), 1)
             # Only after this last step: a guard and an edge may be far less than 1e-9 apart.
-            found.append(points[done[go]])
-            points, active = points[~done[go]], active[~done[go]]
-    result = np.concatenate(found)
-    return np.clip(result[np.abs(result).max(axis=1) <= 1 + 1e-8], -1, 1)
+            found.append(moving[:, done & go])
+            moving, active = (each.compress(go & ~done, axis=1) for each in (moving, active))
+    result = np.hstack(found)
+    return np.clip(result.T[np.abs(result).max(axis=0) <= 1 + 1e-8], -1, 1)
+
+
+def _shortest_step(normals: Array, distances: Array) -> Array:
+    """(axes, N): it goes these (k, N) distances along (k, axes, N) normals, by Gram and Schmidt."""
+    step = np.zeros(normals.shape[1:])
+    while len(normals):
+        dual = normals[0] / ((normals[0] ** 2).sum(axis=0) + 1e-13)
+        step += dual * distances[0]
+        overlaps = (normals[1:] * dual).sum(axis=1)
+        distances = distances[1:] - overlaps * distances[0]
+        normals = normals[1:] - overlaps[:, None] * normals[0]
+    return step
