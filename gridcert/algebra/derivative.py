@@ -26,6 +26,7 @@ from gridcert.algebra.matrices import solution
 from gridcert.algebra.program import Program, flatten
 from gridcert.support.arrays import Array
 
+_Expressions = tuple[Expr, ...]
 _PRIMITIVES: dict[str, Callable[..., Expr]] = {
     **ARITHMETIC,
     **{name: partial(build, name) for name in FUNCTIONS},
@@ -113,6 +114,11 @@ def jacobian(
     outputs: Sequence[Expr], variables: Sequence[Expr], fixed: Sequence[Expr] = ()
 ) -> Array:
     """The (outputs, variables) array of derivatives. `fixed` lists any other variables."""
+    return _jacobian(tuple(outputs), tuple(variables), tuple(fixed)).copy()
+
+
+@lru_cache(maxsize=64)  # a run asks for the same ones in its search and in its proof
+def _jacobian(outputs: _Expressions, variables: _Expressions, fixed: _Expressions) -> Array:
     result = np.full((len(outputs), len(variables)), ZERO, dtype=object)
     if not len(outputs):
         return result

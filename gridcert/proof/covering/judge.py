@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGo
 from gridcert.proof.enclosure.signs import diagonalised, is_dominant, lower_bound_within, on_surface
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, upper_bound
 from gridcert.proof.kernel.kernel import Kernel
-from gridcert.proof.kernel.rows import Operand, Rows, any_of, is_finite, product
+from gridcert.proof.kernel.rows import Operand, any_of, is_finite, product
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.steering.evidence import Evidence
@@ -31,14 +32,32 @@ def _entries(goal: Goal) -> list[Expr]:
     return list(goal.entries[np.tril_indices(len(goal.entries))])
 
 
+@lru_cache(maxsize=8)  # most claims about a region share them
+def _located(
+    surfaces: tuple[Expr, ...], inside: tuple[Expr, ...], y: tuple[Expr, ...], order: int
+) -> tuple[list[Taylor], list[Taylor], Kernel]:
+    """The constraints' models, and whether a cell holds no point that meets them."""
+    count, missed = len(surfaces), []
+    models = enclose([*surfaces, *inside], y, on_cells(len(y), order))
+    for index, model in enumerate(models):
+        versions = [model, on_surface(model, models[0])] if count and index else [model]
+        missed += [upper_bound(version) < 0 for version in versions]
+        if index < count:
+            missed += [lower_bound(version) > 0 for version in versions]
+        else:
+            models[index] = versions[-1]
+    return models[:count], models[count:], Kernel([any_of(missed)])
+
+
 class Judge:
     """One kernel finds the cells that the claim is about, and one for each option tests them."""
 
     def __init__(self, claim: Claim, order: int, jobs: int = 1) -> None:
         self.claim, self._jobs, y = claim, jobs, claim.coordinates
         self._cell = on_cells(len(y), order)
-        self._surfaces, self._inside, missed = self._locate()
-        self._missed, self._kernels = Kernel([missed]), dict[int, Kernel]()
+        constraints = tuple(claim.surfaces), tuple(claim.inside)
+        self._surfaces, self._inside, self._missed = _located(*constraints, tuple(y), order)
+        self._kernels: dict[int, Kernel] = {}
         self._preference = Function(claim.preference, y) if len(claim.options) > 1 else None
 
     def __call__(self, cells: Cells) -> Judgement:
@@ -57,19 +76,6 @@ class Judge:
 
     def _enclose(self, outputs: Sequence[Expr], coordinates: Sequence[Taylor]) -> list[Taylor]:
         return enclose(outputs, self.claim.coordinates, coordinates)
-
-    def _locate(self) -> tuple[list[Taylor], list[Taylor], Rows]:
-        """The constraints' models, and whether a cell holds no point that the claim is about."""
-        count, missed = len(self.claim.surfaces), []
-        models = self._enclose([*self.claim.surfaces, *self.claim.inside], self._cell)
-        for index, model in enumerate(models):
-            versions = [model, on_surface(model, models[0])] if count and index else [model]
-            missed += [upper_bound(version) < 0 for version in versions]
-            if index < count:
-                missed += [lower_bound(version) > 0 for version in versions]
-            else:
-                models[index] = versions[-1]
-        return models[:count], models[count:], any_of(missed)
 
     def _coordinates(self) -> list[Taylor]:
         """Models of the coordinates. On a guard they are pressed flat, and valid only there.

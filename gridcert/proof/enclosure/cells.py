@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -68,15 +69,17 @@ def hull(first: Array, second: Array) -> Cells:
     return Cells(centres, reach * (1 + 2 * EPSILON))
 
 
+@lru_cache(maxsize=32)
 def first_cells(dimension: int, pieces: int = 1, face: tuple[int, int] | None = None) -> Cells:
     """The cube, or one of its faces. With several pieces, it is cut along the first axis alone."""
     cells = Cells(np.zeros((1, dimension)), np.ones((1, dimension)))
     if face is not None:
         cells.centres[0, face[0]], cells.radii[0, face[0]] = face[1], 0.0
     if pieces == 1 and cells.radii.any():
-        return cells.refined(cells.radii)
+        cells = cells.refined(cells.radii)
     while face is None and len(cells) < pieces:
         cells = cells.halved(np.zeros(len(cells), int))
+    cells.centres.flags.writeable = cells.radii.flags.writeable = False  # every claim shares them
     return cells
 
 

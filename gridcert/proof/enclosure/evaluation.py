@@ -18,7 +18,8 @@ from gridcert.proof.enclosure.series import reciprocal
 from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import Space, Taylor, combine, lower_bound, space, upper_bound
 from gridcert.proof.kernel.kernel import Kernel
-from gridcert.proof.kernel.rows import inputs
+from gridcert.proof.kernel.routine import routine
+from gridcert.proof.kernel.rows import Rows, inputs, stack
 from gridcert.support.arrays import Array
 
 _OPERATIONS: Operations = (
@@ -66,6 +67,11 @@ class Bounds(NamedTuple):
     widths: Array  # (outputs, d, N): what each axis adds, which only steers
 
 
+@routine
+def _bounds_of(m: Taylor) -> Rows:
+    return stack([lower_bound(m), upper_bound(m), m.centre, m.deviation, blame.widths(m)])
+
+
 class Enclosure:
     """Expressions of some coordinates, ready to be bounded on cells."""
 
@@ -78,11 +84,7 @@ class Enclosure:
 
     @cached_property
     def _bounds(self) -> Kernel:
-        return Kernel(
-            part
-            for m in self._models
-            for part in (lower_bound(m), upper_bound(m), m.centre, m.deviation, blame.widths(m))
-        )
+        return Kernel(map(_bounds_of, self._models))
 
     def __call__(self, cells: Cells) -> Bounds:
         table = self._bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))

@@ -24,12 +24,17 @@ def on_surface(model: Taylor, surface: Taylor, share: float = 1.0) -> Taylor:
     return combine([1.0, -share * multiplier(model, surface)], [model, surface])
 
 
+@routine
+def _lower_bound_beside(model: Taylor, constraint: Taylor) -> Rows:
+    weight = maximum(multiplier(model, constraint), 0.0)
+    return lower_bound(combine([1.0, -weight], [model, constraint]))
+
+
 def lower_bound_within(model: Taylor, constraints: Sequence[Taylor]) -> Rows:
     """A lower bound on the part of each cell where no constraint is negative."""
     bound = lower_bound(model)
     for constraint in constraints:
-        weight = maximum(multiplier(model, constraint), 0.0)
-        bound = maximum(bound, lower_bound(combine([1.0, -weight], [model, constraint])))
+        bound = maximum(bound, _lower_bound_beside(model, constraint))
     return bound
 
 

@@ -10,6 +10,7 @@ from gridcert.algebra.monomials import Exponent, Monomials, monomials
 from gridcert.algebra.spline import Spline
 from gridcert.proof.enclosure.taylor import Space, Taylor, combine, space
 from gridcert.proof.kernel.instructions import EPSILON, UNDERFLOW
+from gridcert.proof.kernel.routine import routine
 from gridcert.proof.kernel.rows import (
     Bilinear,
     Horner,
@@ -23,6 +24,8 @@ from gridcert.proof.kernel.rows import (
     stack,
     where,
 )
+
+_widened = routine(Taylor.widened)
 
 
 class _Pieces:
@@ -110,6 +113,29 @@ def _taking(terms: Monomials, order: Exponent, pieces: int, to: Space) -> tuple[
     return Bilinear(to.rows[degree], kept), Bilinear(1 + to.dimension, errors)
 
 
+@routine
+def _in_piece(centres: Rows, radii: Rows, pieces: int, terms: Monomials) -> Rows:
+    """A cell's piece, and how far it reaches beyond it; bounds on every monomial, without the first
+    axis and with it; and the cell's centre and radii in that piece's variables."""
+    first, count = centres[0], float(pieces)
+    piece = clip(floor((first + 1.0) * (count / 2)), 0.0, count - 1)
+    middle = (piece * 2.0 + 1.0) / count - 1.0
+    centre = stack([(first - middle) * count, *centres[1:]])
+    radius = stack([radii[0] * count, *radii[1:]])
+    reach = maximum((abs(centre) + radius) * (1 + 4 * EPSILON), 1.0)
+    # Each axis counts at least once, so that an undefined argument always spreads.
+    highest = zip(reach, terms.exponents.max(axis=0, initial=1).tolist(), strict=True)
+    along, *others = (product([each] * power) for each, power in highest)
+    across = product(others)
+    return stack([piece, reach[0] - 1.0, across, along * across, centre, radius])
+
+
+@routine
+def _with_seams(error: Rows, steps: Rows, overhang: Rows, across: Rows, power: int) -> Rows:
+    beyond = product([overhang] * power) * across
+    return error + where(overhang < 2.0, steps * beyond, np.inf)
+
+
 class SplineModels:
     """A spline of Taylor models. `models[output, order]` encloses one derivative of one output.
 
@@ -119,23 +145,14 @@ class SplineModels:
     def __init__(self, spline: Spline, args: Sequence[Taylor]) -> None:
         self._spline, self._pieces, self._space = spline, _pieces_of(spline), args[0].space
         self._args, self.terms = args, self._pieces.terms
-        terms, count = self.terms, float(spline.pieces)
+        terms, size = self.terms, len(args)
         self._aligned = [arg.axis for arg in args] == list(range(self._space.dimension))
-        first, *centres = (arg.centre for arg in args)
         radii = [
             a.coefficients[1 + k] if self._aligned else a.deviation for k, a in enumerate(args)
         ]
-        self._piece = clip(floor((first + 1.0) * (count / 2)), 0.0, count - 1)
-        middle = (self._piece * 2.0 + 1.0) / count - 1.0
-        centre = stack([(first - middle) * count, *centres])
-        radius = stack([radii[0] * count, *radii[1:]])
-        reach = maximum((abs(centre) + radius) * (1 + 4 * EPSILON), 1.0)
-        self._overhang = reach[0] - 1.0
-        # Each axis counts at least once, so that an undefined argument always spreads.
-        highest = zip(reach, terms.exponents.max(axis=0, initial=1).tolist(), strict=True)
-        along, *across = (product([each] * power) for each, power in highest)
-        self._reach_across = product(across)  # bounds every monomial in all axes but the first
-        self._reach = along * self._reach_across
+        place = _in_piece(stack(arg.centre for arg in args), stack(radii), spline.pieces, terms)
+        self._piece, self._overhang, self._reach_across, self._reach = place[:4]
+        centre, radius = place[4 : 4 + size], place[4 + size :]
         self.shifted = [_shift(terms)(lookup(t, self._piece), centre) for t in self._pieces.tables]
         raising, one = _powers(terms)
         self._radius_powers = raising(lookup(one), radius)
@@ -163,7 +180,7 @@ class SplineModels:
         powers = [self._power(each) for each in list(own.terms.index)[: kept.count]]
         ones = lookup(Table(np.ones((1, len(terms))), float))
         return [
-            combine(kept(shifted, ones), powers).widened(error[0] + more, self._offsets[0])
+            _widened(combine(kept(shifted, ones), powers), error[0] + more, self._offsets[0])
             for shifted, error, more in parts
         ]
 
@@ -171,10 +188,10 @@ class SplineModels:
         """For each output: the error of the shift, and of reading one piece beyond its ends."""
         table, outputs = lookup(self._pieces.error_table(order), self._piece), self._spline.outputs
         error = table[:outputs] * self._reach
-        if self._spline.piecewise:
-            beyond = product([self._overhang] * (ORDER - order[0])) * self._reach_across
-            error += where(self._overhang < 2.0, table[outputs:] * beyond, np.inf)
-        return error
+        if not self._spline.piecewise:
+            return error
+        steps = table[outputs:]
+        return _with_seams(error, steps, self._overhang, self._reach_across, ORDER - order[0])
 
     @cached_property
     def _offsets(self) -> list[Taylor]:

@@ -40,21 +40,19 @@ class Layout(Table):
         places, free = {given: 0}, defaultdict[int, list[int]](list)
         starts, words = [len(readers)], list[int]()
         for step in sorted(readers, key=attrgetter("serial")):
-            if not free[step.count]:
-                free[step.count].append(self.height)
+            if not (spare := free[step.count]):
+                spare.append(self.height)
                 self.height += step.count
-            places[step] = free[step.count].pop()
+            places[step] = place = spare.pop()
             starts.append(1 + len(readers) + len(words))
-            words += _OPCODES[step.name], places[step]
+            words += _OPCODES[step.name], place
             for operand in step.operands:
-                if isinstance(operand, int):
+                if type(operand) is int:
                     words.append(operand)
-                elif isinstance(operand, Rows):
+                elif type(operand) is Rows:
                     words.append(places[operand.step] + operand.first)
                 else:
-                    self.tables.add(operand)
-                    self.work += operand.work if isinstance(operand, Layout) else 0
-                    words.append(operand.address)
+                    words.append(self._kept(operand))
             for done in finished.get(step, ()):  # only now, so no step overwrites what it reads
                 free[done.count].append(places[done])
             if step.name == "read":
@@ -62,3 +60,11 @@ class Layout(Table):
             self.work += step.count if step.name != "call" else 0
         self.result = places[last]
         super().__init__(starts + words)
+
+    def _kept(self, table: object) -> int:
+        """Its address."""
+        if not isinstance(table, Table):
+            raise TypeError(f"an instruction cannot read {table!r}")
+        self.tables.add(table)
+        self.work += table.work if isinstance(table, Layout) else 0
+        return table.address

@@ -130,13 +130,16 @@ def inputs(count: int, first: int = 0) -> Rows:
 def each_row(name: str, *operands: Operand) -> Rows:
     words: list[int | Rows] = []
     count = 1
-    for rows in map(as_rows, operands):
-        if rows.count != 1:
-            if count not in (1, rows.count):
-                raise ValueError(f"{count} rows do not match {rows.count}")
-            count = rows.count
-        words += rows, int(rows.count != 1)
-    return record(name, count, *words, count)
+    for each in operands:
+        rows = each if isinstance(each, Rows) else as_rows(each)
+        if rows.count == 1:
+            words += rows, 0
+            continue
+        if count not in (1, rows.count):
+            raise ValueError(f"{count} rows do not match {rows.count}")
+        count = rows.count
+        words += rows, 1
+    return Rows(Step(name, count, (*words, count)), 0, count)
 
 
 def placed(parts: Iterable[Operand]) -> tuple[int, list[int | Rows]]:

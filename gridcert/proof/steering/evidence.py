@@ -8,6 +8,7 @@ from gridcert.proof.enclosure.guesses.blame import normalised, shares
 from gridcert.proof.enclosure.guesses.row_algebra import root, total
 from gridcert.proof.enclosure.judgement import PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
+from gridcert.proof.kernel.routine import routine
 from gridcert.proof.kernel.rows import (
     Operand,
     Rows,
@@ -60,20 +61,14 @@ class Evidence:
         radii, present = self._radii, list[Operand]()
         borders = radii * 0.0
         for excuse in self.excuses:
-            refuted = any_of(_is_not_positive(part) for part in excuse)
+            refuted = any_of(_is_not_positive(part.model, part.on_surface) for part in excuse)
             present.append(refuted)
             for part in excuse:
                 borders += shares(part.model) * ~(part.positive | refuted)
-        for model in self.inside:
-            clear = lower_bound(model) > 0
-            borders += shares(model) * ~clear
-            present.append(clear if self.surfaces else model.centre > model.remainder)
-        for model in self.surfaces:
-            borders += shares(model)
-            curved = abs(model.centre) + total(model.sizes[2:]) + model.remainder
-            present += [curved < model.sizes[1], float(len(self.surfaces) == 1)]
-        # A constraint straddles some cell at every depth, and must not draw all splits to one axis.
-        return product(present), borders * root(radii / (reduce(maximum, radii) + 1e-300))
+        seen = [_of_edge(model, bool(self.surfaces)) for model in self.inside]
+        seen += [_of_surface(model, len(self.surfaces) == 1) for model in self.surfaces]
+        present += [each[0] for each in seen]
+        return product(present), _by_width(sum((each[1:] for each in seen), borders), radii)
 
     def _failure(self, goal: TestedGoal) -> tuple[Operand, Operand, Rows]:
         """Whether it is false; what to split; and whether it holds at the centre."""
@@ -82,17 +77,49 @@ class Evidence:
             blames = (shares(each) * ~is_finite(each.remainder) for each in goal.vector)
             return 0.0, sum(blames, 0.0), goal.holds
         diagonal, pieces = [row[k] for k, row in enumerate(goal.matrix)], self.claim.domain.pieces
-        highest = (upper_bound(m) if self.surfaces else m.centre + m.remainder for m in diagonal)
         blame = shares(*[entry for k, row in enumerate(goal.matrix) for entry in row[: k + 1]])
-        lost = ~is_finite(diagonal[0].remainder) & ((total(blame) < 0.5) | float(pieces > 1))
-        # One piece of a chart is about as hard as the whole ball.
-        widths = normalised(stack([self._radii[0] * pieces, self._radii[1:]]))
-        hopeful = product(each.centre > 0 for each in diagonal)
-        return any_of(each < 0 for each in highest), blame + widths * lost, hopeful
+        seen = _of_matrix(blame, self._radii, pieces, bool(self.surfaces), *diagonal)
+        return seen[0], seen[2:], seen[1]
 
 
-def _is_not_positive(part: PartOfExcuse) -> Rows:
-    negative = upper_bound(part.model) < 0
-    if part.on_surface:
-        negative |= upper_bound(part.on_surface) < 1e-12 * part.model.size
+@routine
+def _of_edge(model: Taylor, is_on_surface: bool) -> Rows:
+    """Whether a point of the cell is within it; and what to split."""
+    clear = lower_bound(model) > 0
+    return stack(
+        [clear if is_on_surface else model.centre > model.remainder, shares(model) * ~clear]
+    )
+
+
+@routine
+def _of_surface(model: Taylor, is_alone: bool) -> Rows:
+    """Whether a point of the cell is on it; and what to split."""
+    curved = abs(model.centre) + total(model.sizes[2:]) + model.remainder
+    return stack([(curved < model.sizes[1]) * float(is_alone), shares(model)])
+
+
+@routine
+def _by_width(borders: Rows, radii: Rows) -> Rows:
+    """A constraint straddles some cell at every depth, and must not draw all splits to one axis."""
+    return borders * root(radii / (reduce(maximum, radii) + 1e-300))
+
+
+@routine
+def _of_matrix(
+    blame: Rows, radii: Rows, pieces: int, is_on_surface: bool, *diagonal: Taylor
+) -> Rows:
+    """Whether it is not definite; whether it is at the centre; and what to split."""
+    highest = (upper_bound(m) if is_on_surface else m.centre + m.remainder for m in diagonal)
+    lost = ~is_finite(diagonal[0].remainder) & ((total(blame) < 0.5) | float(pieces > 1))
+    # One piece of a chart is about as hard as the whole ball.
+    widths = normalised(stack([radii[0] * pieces, radii[1:]]))
+    hopeful = product(each.centre > 0 for each in diagonal)
+    return stack([any_of(each < 0 for each in highest), hopeful, blame + widths * lost])
+
+
+@routine
+def _is_not_positive(model: Taylor, on_surface: Taylor | None) -> Rows:
+    negative = upper_bound(model) < 0
+    if on_surface:
+        negative |= upper_bound(on_surface) < 1e-12 * model.size
     return negative

@@ -169,3 +169,20 @@ def test_a_cover_that_drops_a_cell_is_no_proof(how):
     assert settles_all(
         first_cells(2), 9, lambda c: (c.radii[:, 0] < 0.01, False, c.radii), lambda: True
     )
+
+
+def test_claims_share_a_kernel_only_if_they_have_the_same_constraints():
+    """The goal holds on the circle and outside it, but not inside."""
+    goal = positive(x * x + y * y - 0.1)
+    for _ in range(2):
+        assert settles(claim(goal, surfaces=(DISC,)))
+        assert not settles(claim(goal, inside=(DISC,)))
+        assert settles(claim(goal, inside=(-DISC,)))
+        assert not settles(claim(goal))
+
+
+def test_the_first_cells_that_claims_share_cannot_be_changed():
+    for cells in (first_cells(2), first_cells(2, 4), first_cells(2, face=(0, 1))):
+        for table in (cells.centres, cells.radii):
+            with pytest.raises(ValueError, match="read-only"):
+                table[0] = 0
