@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, OdeSolution
+from scipy.integrate import DOP853, LSODA
 from scipy.optimize import brentq
 
 from gridcert.algebra.expression import ZERO, Expr
 from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.simulation import tuning
 from gridcert.simulation.events import Event, Flow
+from gridcert.simulation.path import EXPLICIT_DEGREE, IMPLICIT_DEGREE, Path
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -48,7 +49,7 @@ class Arc:
     mode: int
     times: Array  # of the integrator's steps
     states: Array
-    solution: Any
+    at: Callable[[Array], Array]  # (N,) times -> (N, n) states
     event: Event | None
 
     @property
@@ -68,10 +69,6 @@ class Arc:
     @property
     def ends_in_typed_jump(self) -> bool:
         return self.typed_jump is not None
-
-    def at(self, times: Array) -> Array:
-        """(N,) -> (N, n)."""
-        return self.solution(times).T
 
     def finer_times(self, parts: int) -> Array:
         steps = np.arange(len(self.times))
@@ -207,8 +204,8 @@ class Simulator:
                 reason = fired.transition.dead_end or "reaches a jump whose reset is undefined"
                 raise NoCycle(reason, mode, states[-1])
         self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
-        knots = [*times[:-1], solver.t]
-        return Arc(mode, np.array(times), np.array(states), OdeSolution(knots, pieces), fired)
+        path = Path(pieces, IMPLICIT_DEGREE if isinstance(solver, LSODA) else EXPLICIT_DEGREE)
+        return Arc(mode, np.array(times), np.array(states), path, fired)
 
     def _first_level(self, event: Event, state: Array, size: Array, is_section: bool) -> float:
         """The guard at an arc's start. A state that is on it but for rounding can still fire."""

@@ -117,9 +117,11 @@ def _mesh(flow: Flow, arc: Arc, is_stiff: bool) -> Array:
             break
         A = flow.jacobian(arc.at((starts + lengths * nodes[:, None]).ravel()))
         A = A.reshape(len(nodes), len(starts), *A.shape[1:]) * lengths[:, None, None]
-        rough = np.abs(weights @ np.einsum("pkii->pk", A)) > tuning.TRACE_ERROR
-        rough |= ~np.isfinite(A).all(axis=(0, 2, 3))
-        split = rough | (spectral_bound(A[1]) > tuning.LONGEST_STEP)
+        split = np.abs(weights @ np.einsum("pkii->pk", A)) > tuning.TRACE_ERROR
+        split |= ~np.isfinite(A).all(axis=(0, 2, 3))
+        is_long = np.abs(A[1]).sum(axis=2).max(axis=1) > tuning.LONGEST_STEP
+        if is_long.any():  # by a norm, which is quick but may overstate it
+            split[is_long] |= spectral_bound(A[1, is_long]) > tuning.LONGEST_STEP
         middles = starts[split] + lengths[split] / 2
         times = np.union1d(times, middles)
         starts, lengths = np.append(starts[split], middles), np.tile(lengths[split] / 2, 2)

@@ -146,7 +146,9 @@ class _Search:
             nearest = _nearest(self.pushes, count)
             pairs = zip(self.pushes, nearest, strict=True)
             untried = [own[push.strides[own] == _UNTRIED] for push, own in pairs]
-            if not (self.plan.trial_strides and any(map(len, untried)) and self._budget.remaining > 0):
+            if not (
+                self.plan.trial_strides and any(map(len, untried)) and self._budget.remaining > 0
+            ):
                 return nearest
             self.attempt(untried, self.plan.trial_strides, is_trial=True)
 

@@ -110,7 +110,9 @@ class SectionChooser:
                 time = times[k]
                 if levels[k]:
                     time = brentq(
-                        lambda t, arc=arc: arc.solution(t)[axis] - value, time, times[k + 1]
+                        lambda t, arc=arc: arc.at(np.array([t]))[0, axis] - value,
+                        time,
+                        times[k + 1],
                     )
                 between = [
                     (times > min(time, each)) & (times < max(time, each)) for each in touches

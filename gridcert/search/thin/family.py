@@ -71,10 +71,10 @@ def _from_section(arc: Arc, nearby: Arc, first: Arc) -> Arc:
     level, times = first.event.guard, arc.finer_times(tuning.LOOKS_IN_STEP)
 
     def around(shifted: Array) -> Array:
-        return np.asarray(arc.solution(shifted % arc.duration))
+        return arc.at(shifted % arc.duration)
 
     times = np.append(times[:-1], times[:2] + arc.duration)
-    states = around(times).T
+    states = around(times)
     values = level(states)
     rises = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))
     if not len(rises):
@@ -84,9 +84,10 @@ def _from_section(arc: Arc, nearby: Arc, first: Arc) -> Arc:
     scale = np.ptp(states, axis=0) + tuning.TINY
     k = rises[np.abs((states[rises] - nearby.states[0]) / scale).sum(axis=1).argmin()]
     begin = brentq(
-        lambda t: float(level.at(around(t))), *times[k : k + 2], xtol=tuning.TINY, rtol=1e-15
+        lambda t: float(level.at(around(np.array([t]))[0])),
+        *times[k : k + 2],
+        xtol=tuning.TINY,
+        rtol=1e-15,
     )
     own = np.linspace(0, arc.duration, len(arc.times))
-    return replace(
-        arc, times=own, states=around(own + begin).T, solution=lambda t: around(t + begin)
-    )
+    return replace(arc, times=own, states=around(own + begin), at=lambda t: around(t + begin))
