@@ -126,7 +126,8 @@ class Fitter:
         )
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
-        return Target(limit, limit, at_jumps, tolerance, smoothing, self._spread), enough
+        density = 1.0 if terms.round else preset.first_density
+        return Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density), enough
 
     def _scales(self) -> tuple[float, float]:
         """The highest rate worth seeking, and the time from jump to jump."""

@@ -128,7 +128,9 @@ class Grid:
         anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
         seeds, for_guards = self._kind.with_guard_seeds(seeds)
-        for_guards = for_guards[:: 1 + len(for_guards) // tuning.MOST_GUARD_SEEDS]
+        is_planar = self.domain.dimension <= 2
+        most = tuning.MOST_PLANAR_GUARD_SEEDS if is_planar else tuning.MOST_GUARD_SEEDS
+        for_guards = for_guards[:: 1 + len(for_guards) // most]
         on_guards = [guard.nearest(for_guards) for guard in self._guards]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)

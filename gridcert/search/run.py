@@ -23,6 +23,7 @@ from gridcert.search.tube.reach import NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
+from gridcert.support.collector import reuse_freed_memory
 from gridcert.support.threads import one_thread_each
 
 _OUTSIDE = "The simulated cycle does not stay within the region."
@@ -30,6 +31,7 @@ _OUTSIDE = "The simulated cycle does not stay within the region."
 
 def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | None) -> ResultData:
     load_in_background()
+    reuse_freed_memory()
     budget = Budget(problem.settings.time_limit, progress, jobs or available_cores())
     while True:
         try:

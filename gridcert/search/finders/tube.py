@@ -104,7 +104,9 @@ def _affordable(
     With many states there may be none, as narrowing then saves little.
     """
     previous, uncounted = math.inf, None
-    has_many = max(arc.states.shape[1] for arc in task.reference.cycles[0][1].arcs) > thin.FEW_STATES
+    has_many = (
+        max(arc.states.shape[1] for arc in task.reference.cycles[0][1].arcs) > thin.FEW_STATES
+    )
     bargain = tuning.MANY_STATES_BARGAIN if has_many else tuning.BARGAIN
     while True:
         trial = TubeTrial(
@@ -124,7 +126,11 @@ def _affordable(
         # Below some width the work stops falling, as thin sections need short cells.
         is_last = not tuning.TOLERATED_WORK * affordable < work < tuning.INTENDED_WORK * previous
         most = min(allowed, in_time) * (tuning.DEAREST_WORK if is_last else tuning.HOPELESS_WORK)
-        if has_many and (is_last or share < tuning.HOPEFUL_WIDTH) and _is_too_dear(trial, work, most):
+        if (
+            has_many
+            and (is_last or share < tuning.HOPEFUL_WIDTH)
+            and _is_too_dear(trial, work, most)
+        ):
             return None, 0
         if is_last:
             return _Width(share, trial, fitter, fit), tries

@@ -10,7 +10,7 @@ from gridcert.model.problem import Settings
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.grid import Grid
-from gridcert.search.metric.families import metric_families
+from gridcert.search.metric.families import MetricFamily, metric_families
 from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.paper import PaperSearch
 from gridcert.search.metric.shape import ShapeSearch
@@ -95,6 +95,12 @@ class MetricSearch:
                 index += 1
         return index
 
+    def _grow_grids(self, family: MetricFamily, density: float) -> None:
+        if self._settings.samples is None:
+            for grid, part in zip(self._grids, family.weights or family.shapes or [], strict=True):
+                wanted = round(density * tuning.SAMPLES_FOR_EACH_TERM * part.size)
+                grid.grow(min(wanted, tuning.MOST_SAMPLES))
+
     def _searches_for(self, index: int) -> tuple[WeightSearch | None, ShapeSearch | None]:
         def bases(parts: list[Family]) -> list[Basis]:
             return [Basis(f, grid.points) for f, grid in zip(parts, self._grids, strict=True)]
@@ -102,9 +108,6 @@ class MetricSearch:
         if index not in self._searches:
             family, settings, weight = self._families[index], self._settings, None
             shape: ShapeSearch | None = None
-            for grid, part in zip(self._grids, family.weights or family.shapes or [], strict=True):
-                if settings.samples is None:
-                    grid.grow(min(tuning.SAMPLES_FOR_EACH_TERM * part.size, tuning.MOST_SAMPLES))
             if family.weights:
                 weight = WeightSearch(self._grids, bases(family.weights), self._solver)
             if family.shapes and settings.formulation == "paper":
@@ -118,6 +121,7 @@ class MetricSearch:
 
     def _fit(self, index: int, target: Target, goal: float) -> Candidate:
         """Improves the weight and P in turn, while that pays."""
+        self._grow_grids(self._families[index], target.density)
         weight, shape = self._searches_for(index)
         metrics, rate = self._metrics, self._rate or tuning.FIRST_RATE * target.ceiling
         best = found = measure(metrics, self._grids, target.spread)

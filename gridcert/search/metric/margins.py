@@ -56,6 +56,7 @@ def log_speed(site: Site) -> Array:
     return np.log((site.field**2).sum(axis=1))
 
 
+@_for_latest_shapes
 def log_speed_rate(samples: FlowSamples) -> Array:
     field = samples.site.field
     return 2 * np.einsum("ni,nij,nj->n", field, samples.A, field) / (field**2).sum(axis=1)

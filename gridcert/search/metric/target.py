@@ -15,6 +15,7 @@ class Target:
     tolerance: float  # a shortfall in the rate that does not matter, in units
     smoothing: float  # the price of a local rate that strays from the unit
     spread: float = math.inf  # the logarithm of the overshoot that the samples may show
+    density: float = 1.0  # the share of the usual samples for each term
     prices_overshoot: bool = True
 
     @property

@@ -80,7 +80,12 @@ class WeightSearch:
                 Site(site.domain, site.points[some], site.field[some]),
             )
             terms.append(self._value(few, 0.5))
-            lengths = log_lengths(few, margins.shape_at(metric, few))
+            # P is fixed in the plane, so the lengths at all samples are computed only once.
+            lengths = (
+                [each[some] for each in margins.shape_lengths(metric, samples)]
+                if site.domain.size <= 2
+                else log_lengths(few, margins.shape_at(metric, few))
+            )
             unweighted.append(np.nan_to_num(lengths).clip(*tuning.LOG_LENGTHS).mean(axis=0))
             present.append(unweighted[-1] + margins.log_scale(metric, few) / 2)
         every = np.concatenate(unweighted)

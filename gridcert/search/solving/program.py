@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.solving.conic import Conic
@@ -62,9 +61,8 @@ class Block:
         """(samples, m, m, unknowns)."""
         result = np.zeros((len(samples), *self.constant.shape[1:], unknowns))
         for term in self.terms:
-            product = np.einsum(
-                "neij,nb->nijeb", term.matrices[samples], dense(term.basis[samples])
-            )
+            matrices = term.matrices[samples].transpose(0, 2, 3, 1)
+            product = matrices[..., None] * dense(term.basis[samples])[:, None, None, None]
             result[..., term.columns] += product.reshape(*result.shape[:3], -1)
         return result
 
@@ -102,11 +100,13 @@ class Program:
                 * np.broadcast_to(block.remoteness, len(block.constant))[samples, None, None]
             )
             groups.setdefault(len(identity), []).append((rows, block.constant[samples]))
+        gram = np.zeros((size, size))
+        gram[:-3, :-3], gram[-1, -1] = self.gram, tuning.PRICE_OF_REWARD / 2 / tuning.FULL_REWARD
         vanishing = np.empty((0, size - 3)) if self.vanishing is None else self.vanishing
         return Conic(
-            block_diag(self.gram, np.diag([0, 0, tuning.PRICE_OF_REWARD / 2 / tuning.FULL_REWARD])),
+            gram,
             np.append(self.pull, [0.5, -tuning.PRICE_OF_SHORTFALL / 2, tuning.PRICE_OF_REWARD / 2]),
-            np.pad(vanishing, [(0, 0), (0, 3)]),
+            np.hstack([vanishing, np.zeros((len(vanishing), 3))]),
             {
                 m: (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
                 for m, parts in groups.items()

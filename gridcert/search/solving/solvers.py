@@ -122,7 +122,7 @@ class Solver:
             return by_cvxpy(program, name, _options(name, self.budget.remaining), call)
         if piqp_work(program) > tuning.WORTH_A_PROCESS:
             return self._in_process(partial(by_piqp, program))
-        return self._in_time(partial(by_piqp, program))
+        return by_piqp(program)  # a thread could not be waited on, as PIQP lets no other run
 
     def _result(self, future: Future[Any], at_each_glance: Callable[[], None] | None = None) -> Any:
         deadline = time.monotonic() + max(self.budget.remaining, 0) + tuning.GRACE
@@ -163,7 +163,7 @@ class Solver:
             main_is_waiting = False
 
     def _in_process(self, work: Callable[[], Any]) -> Any:
-        """PIQP has no time limit, and lets no other thread run. But a process can be ended."""
+        """PIQP has no time limit, but a process can be ended."""
         from gridcert.support.worker_process import worker_process
 
         try:

@@ -13,6 +13,7 @@ BOUNDARY_DENSITY = 3
 SPARE_SEEDS = 2
 # At one time. With many states, a guard would otherwise get more samples than the whole region.
 MOST_GUARD_SEEDS = 10_000
+MOST_PLANAR_GUARD_SEEDS = 250  # where a guard is only a curve
 # Any smaller growth is not worth evaluating every sample again.
 LEAST_GROWTH = 1.2
 

@@ -8,6 +8,7 @@ class Preset:
     target_share: float  # of the Floquet rate, on the samples, at which to stop raising degrees
     margin: float  # the share of that rate given up, as the room that cells need
     cells: float  # for one claim about the metric, before its margin is widened instead
+    first_density: float = 1.0  # the share of the usual samples that a family gets in round one
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Bargain:
 
 
 # Cells grow dearer with each dimension, so more of the rate is given up.
-PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000)
+# In the plane a round is cheap too, and a sparse grid mostly serves.
+PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000, first_density=0.35)
 PLANAR_WITH_RANGE = Preset(target_share=0.96, margin=0.03, cells=600_000)
 # Each further degree costs a conic program.
 THREE_STATES = Preset(target_share=0.9, margin=0.03, cells=600_000)

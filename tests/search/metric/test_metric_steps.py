@@ -1,6 +1,7 @@
 """Measuring and improving a metric, on linear systems whose best rate is known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import parts
@@ -15,6 +16,7 @@ from gridcert.search.metric.margins import measure
 from gridcert.search.metric.shape import ShapeSearch
 from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch
+from gridcert.search.tuning.metric import SAMPLES_FOR_EACH_TERM
 
 # Its eigenvalues are -1 and -2, but it stretches lengths at first.
 SHEARED = ["1e4", "6 * z - y", "-2 * z"]
@@ -69,3 +71,12 @@ def test_the_search_reaches_the_floquet_rate_and_no_more():
     search = MetricSearch([grid], Settings(samples=300), parts.solver())
     found = search.find(target(2 * exact), 0.99 * exact)
     assert found.valid and 0.99 * exact <= found.rate <= exact
+
+
+def test_a_grid_grows_to_the_density_that_a_later_round_asks_for():
+    grid = parts.grid(["1", "-y * (1 + x)"], ["-1", "y / 2"], count=100)
+    search, counts = MetricSearch([grid], Settings(degree=4), parts.solver()), []
+    for density in (0.25, 1.0):
+        search.find(replace(target(2), density=density), 0.5)
+        counts.append(grid.count)
+    assert counts == [15 * SAMPLES_FOR_EACH_TERM / 4, 15 * SAMPLES_FOR_EACH_TERM]
