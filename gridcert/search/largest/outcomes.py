@@ -33,6 +33,23 @@ class _Swarm:
         )
 
 
+class _Drift:
+    """How far the cycle at a point's parameters may lie from the few that were simulated."""
+
+    def __init__(self, cycles: Array, size: int) -> None:
+        self._size, self._slope = size, 0.0
+        values = np.unique(cycles[:, size:], axis=0)
+        if len(values) > 1:
+            self._known = KDTree(values)
+            each = [cycles[(cycles[:, size:] == value).all(axis=1), :size] for value in values]
+            for own, gap, nearest in zip(each, *self._known.query(values, [2]), strict=True):
+                moved = KDTree(each[nearest[0]]).query(own)[0].max()
+                self._slope = max(self._slope, moved / gap[0])
+
+    def __call__(self, points: Array) -> Array | float:
+        return self._slope and self._slope * self._known.query(points[:, self._size :])[0]
+
+
 class Outcomes:
     def __init__(
         self,
@@ -49,6 +66,7 @@ class Outcomes:
         self._cycles = [
             KDTree(c * weights) for c, weights in zip(cycles, self._weights, strict=True)
         ]
+        self._drifts = [_Drift(c, d.size) for c, d in zip(cycles, domains, strict=True)]
         self._landings = [[Function(e.landing, d.coordinates) for e in d.exits] for d in domains]
         self._least = np.empty(0)
         self._converged = np.empty(0, bool)
@@ -85,7 +103,7 @@ class Outcomes:
 
     def _finish(self, mode: int, swarm: _Swarm) -> None:
         distance = self._cycles[mode].query(swarm.points * self._weights[mode])[0]
-        self._converged[swarm.owner] = distance < tuning.ON_CYCLE
+        self._converged[swarm.owner] = distance < tuning.ON_CYCLE + self._drifts[mode](swarm.points)
 
     def _velocity(self, mode: int, points: Array) -> Array:
         field = self._singular_points[mode].field(points)

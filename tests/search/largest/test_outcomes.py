@@ -4,6 +4,9 @@ import numpy as np
 import parts
 import pytest
 
+from gridcert.certificates.widening import widened
+from gridcert.model.config import read_problem
+from gridcert.proof.statement.domain import build_domains
 from gridcert.search.largest.outcomes import Outcomes
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.support.budget import Budget
@@ -29,3 +32,14 @@ def test_a_basin_that_ends_at_a_repelling_cycle(flow, reset):
 def test_a_start_fails_if_it_leaves_the_bounds_on_its_way():
     """Each doubles before the jump brings it to the cycle."""
     assert converge(["1", "log(2) * y"], ["-1", "0"]) == (np.abs(HEIGHTS) < 0.5).tolist()
+
+
+def test_a_start_converges_to_a_cycle_between_those_that_were_simulated():
+    """The cycle is y = 0.8 p, and it is known only at p = -1, 0 and 1. Above y = 0.9, all leave."""
+    config = parts.config(["1", "(0.8 * p - y) * (0.9 - y) * 20"], ["-1", "y"])
+    system = read_problem(config | {"parameters": {"p": {"min": -1, "max": 1}}}).system
+    cycles = np.vstack([parts.first_axis(3) + [0, 0.8 * p, p] for p in (-1, 0, 1)])
+    singular = SingularPoints(build_domains(system, widened(system))[0], cycles)
+    starts = np.column_stack([STARTS, HEIGHTS[::-1]])
+    (clearances,) = Outcomes([singular], [cycles], 20, Budget()).clearances([starts])
+    assert (clearances > 0).tolist() == (HEIGHTS < 0.9).tolist()
