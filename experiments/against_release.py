@@ -18,13 +18,20 @@ _GRIDCERT = [sys.executable, "-m", "gridcert"]
 _TURNS = 5
 # It proves the claim afresh each time. The first run only warms the process up.
 _VERIFY = """
-import json, sys, time, gridcert
+import json, sys, time, gridcert, numpy, threadpoolctl
+from concurrent.futures import ThreadPoolExecutor
 def seconds(jobs):
     started = time.perf_counter()
     assert gridcert.verify(sys.argv[1], jobs=jobs).verdict == "proved"
     return time.perf_counter() - started
+def of_products(jobs, matrix=numpy.ones((500, 500))):
+    with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
+        started = time.perf_counter()
+        list(pool.map(lambda _: (matrix @ matrix).size, range(100)))
+        return time.perf_counter() - started
 seconds(2)
-print(json.dumps([[seconds(1), seconds(2)] for _ in range(int(sys.argv[2]))]))
+turns = range(int(sys.argv[2]))
+print(json.dumps([[f(jobs) for f in (seconds, of_products) for jobs in (1, 2)] for _ in turns]))
 """
 
 
@@ -64,12 +71,13 @@ def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
         config = _config(packages, "compass_gait")
         timed([*_GRIDCERT, "certify", config, "--no-plot", "--out", path.parent], package=package)
 
-    def medians(package: Path, path: Path, turns: int) -> tuple[float, float]:
-        """Seconds on one core, and how many times as fast two are in the same turn."""
+    def medians(package: Path, path: Path, turns: int) -> list[float]:
+        """Seconds on one core; how many times as fast two are in the same turn; and for BLAS."""
         runs = json.loads(
             timed([sys.executable, "-c", _VERIFY, path, turns], package=package).output
         )
-        return median(one for one, _ in runs), median(one / two for one, two in runs)
+        ratios = ((one, one / two, alone / both) for one, two, alone, both in runs)
+        return list(map(median, zip(*ratios, strict=True)))
 
     before, now = medians(packages[0], stored[0], 3), medians(ROOT, stored[0], 3 * _TURNS)
     own = medians(ROOT, stored[1], 3 * _TURNS)
@@ -78,6 +86,11 @@ def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
         "measure": "That for the compass gait as it is now stored",
         RELEASE: None,
         "now": own[1],
+    }
+    machine = {
+        "measure": "That for independent products of matrices, in the same turns",
+        RELEASE: before[2],
+        "now": median([now[2], own[2]]),
     }
     whole = [timed([*_GRIDCERT, "verify", stored[0]], True, each) for each in packages]
     return [
@@ -88,6 +101,7 @@ def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
             "5",
         ),
         *(each | {"ratio": None, "target": "1.7 now"} for each in (cores, own_cores)),
+        machine | {"ratio": None, "target": ""},
         _memory("`gridcert verify` on that certificate", *whole),
     ]
 

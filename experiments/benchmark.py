@@ -26,7 +26,7 @@ from gridcert.support.threads import one_thread_each
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]
 _BASELINE_DEGREES = ["--degree", "6", "--mult-degree", "4", "--guard-degree", "4"]
-_REPEATS, _SLOPES = 3, 3
+_REPEATS, _SLOPES = 5, 5
 # The ripples change only the speed, but force small cells everywhere.
 _RIPPLED = {
     "system": {"states": ["x", "y"], "flow": ["pace", "-pace * y"]},
@@ -57,7 +57,7 @@ def against_sos(drake: str, folder: Path) -> list[Row]:
         )
         rate = json.loads(output)["rate"]
         # Every slope is new to the process.
-        slopes = [0.081 + 0.004 * k + turn / 1000 for k in range(_SLOPES)]
+        slopes = [0.081 + 0.002 * k + turn / 10_000 for k in range(_SLOPES)]
         warm, quick = (
             median(_in_process({"gamma": each + k / 2000}, bool(k)) for each in slopes)
             for k in (0, 1)

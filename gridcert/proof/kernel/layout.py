@@ -52,19 +52,14 @@ class Layout(Table):
                 elif type(operand) is Rows:
                     words.append(places[operand.step] + operand.first)
                 else:
-                    words.append(self._kept(operand))
+                    assert isinstance(operand, Table)
+                    self.tables.add(operand)
+                    words.append(operand.address)
             for done in finished.get(step, ()):  # only now, so no step overwrites what it reads
                 free[done.count].append(places[done])
             if step.name == "read":
                 self.inputs = max(self.inputs, words[-2] + words[-1])
-            self.work += step.count if step.name != "call" else 0
+            called = step.operands[0] if step.name == "call" else None
+            self.work += called.work if isinstance(called, Layout) else step.count
         self.result = places[last]
         super().__init__(starts + words)
-
-    def _kept(self, table: object) -> int:
-        """Its address."""
-        if not isinstance(table, Table):
-            raise TypeError(f"an instruction cannot read {table!r}")
-        self.tables.add(table)
-        self.work += table.work if isinstance(table, Layout) else 0
-        return table.address

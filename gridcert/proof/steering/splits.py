@@ -17,7 +17,7 @@ def benefit(cells: Cells, guess: Array) -> Array:
     """A usable benefit from any guess: where that says nothing, the widest axis wins."""
     widths = cells.radii / (cells.radii.max(axis=1, keepdims=True) + 1e-300)
     # The small power keeps a wrong guess from splitting one axis for ever.
-    return np.nan_to_num(guess, posinf=0.0) * widths**0.15 + 1e-3 * widths
+    return np.where(np.isfinite(guess), guess, 0.0) * widths**0.15 + 1e-3 * widths
 
 
 def blame_of_parts(widths: Array, weights: Array) -> Array:
