@@ -173,3 +173,16 @@ def test_a_push_is_found_for_a_state_in_tiny_units():
     }
     down, up = gridcert.certify(config, jobs=1).section["push"]["a"]
     assert down < -1e-7 and 5e-8 < up < 2.73e-7  # there lies the guard
+
+
+@pytest.mark.slow
+def test_a_push_is_found_for_a_state_that_is_all_but_zero_on_the_cycle():
+    """There y is 4e-8. From y = 6, the step in the reset leads to a second cycle."""
+    reset = ["0", "0.6 * y + 12 / (1 + exp(-4 * (y - 5)))"]
+    config = {
+        "system": {"states": ["x", "y"], "flow": ["1", "-0.3 * y"]},
+        "jumps": [{"guard": "x - 1", "reset": reset}],
+        "region": {"find": "pushes", "section": {"x": 0.5}, "start": [0.1, 0.1]},
+    }
+    down, up = gridcert.certify(config, jobs=1).section["push"]["y"]
+    assert down < -1 and 1 < up < 6

@@ -93,9 +93,10 @@ class _Push:
             self._growth = tuning.PIECE_GROWTH if has_failed else self._growth
             change = 1 / self._parts if has_failed else self._growth
             self._next_piece = change * lengths[outermost]
-        distances = np.maximum(self.ends[1:], tuning.SHORTEST_PIECE)
         is_good = (self.strides != _UNTRIED) & (self.strides < NEVER)
         is_gap = np.logical_or.accumulate(is_good[::-1])[::-1]
+        nearest = np.where(is_gap, tuning.NEAREST_GAP, tuning.SHORTEST_PIECE)
+        distances = np.maximum(self.ends[1:], nearest)
         is_short = lengths < tuning.SHORTEST_PIECE * distances * np.where(is_gap, tuning.IN_GAP, 1)
         is_hopeless = (self.strides == NEVER) & (is_short | (len(lengths) >= tuning.MOST_PIECES))
         if is_hopeless.any():

@@ -70,6 +70,8 @@ ROUND_SHARE, ROUND_GROWTH = 0.5, 4.0
 # Of its distance from the cycle. A shorter piece is not worth its strides.
 SHORTEST_PIECE = 1e-3
 IN_GAP = 0.03  # of that, for a piece with proved ones beyond it, which would be lost too
+# Of a push. A state may be this much smaller on the cycle, and need pieces of that size there.
+NEAREST_GAP = 1e-12
 MOST_PIECES = 20_000  # in one direction
 
 # --- The window, and the samples that guide the search ---
