@@ -63,12 +63,12 @@ def _choice(*options: str) -> Reader:
     return read
 
 
-def _list(item: Reader, limit: int, things: str) -> Reader:
+def _list(item: Reader, limit: int, things: str, remedy: str = limits.USE_FEWER) -> Reader:
     """A lone value counts as a list of one."""
 
     def read(value: Any, key: Key) -> list[Any]:
         items = as_list(value) if is_list(value) else [value]
-        limits.require_at_most(len(items), limit, things)
+        limits.require_at_most(len(items), limit, things, remedy)
         return [_read(item, each, (*key, index)) for index, each in enumerate(items)]
 
     return read
@@ -145,8 +145,12 @@ def _label(value: Any) -> str:
 
 _ALL_STATES = limits.MAX_STATES * limits.MAX_MODES
 _expression = _single(as_expression)
-_states = _list(_single(as_name), limits.MAX_STATES, "states")
-_per_state = _list(_expression, limits.MAX_STATES, "states")
+_FEWER_STATES = (
+    "Drop those that feed nothing back, such as the distance walked, or prove a reduced model: one "
+    "with its fast states at their steady values, or a walker's zero dynamics."
+)
+_states = _list(_single(as_name), limits.MAX_STATES, "states", _FEWER_STATES)
+_per_state = _list(_expression, limits.MAX_STATES, "states", _FEWER_STATES)
 _by_state = _named(_expression, _ALL_STATES, "states")
 _inequalities = _list(_or_function(_expression), limits.MAX_INEQUALITIES, "inequalities")
 _range = _fixed(RANGE_KEYS, dict.fromkeys(RANGE_KEYS, _expression))

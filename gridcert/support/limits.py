@@ -47,10 +47,12 @@ MAX_POLYNOMIAL_TERMS = 1500
 MAX_POLYNOMIAL_COEFFICIENTS = 8000  # terms times outputs, held for each cell of a batch
 MAX_TERM_PAIRS = 6_000_000  # terms squared, summed over a certificate's distinct sets of terms
 
+USE_FEWER = "Use fewer."
 
-def require_at_most(count: int, limit: int, things: str) -> None:
+
+def require_at_most(count: int, limit: int, things: str, remedy: str = USE_FEWER) -> None:
     if count > limit:
-        raise InputError(f"too many {things}: the limit is {limit:,}. Use fewer.")
+        raise InputError(f"too many {things}: the limit is {limit:,}. {remedy}")
 
 
 def require_jobs(jobs: int | None) -> None:

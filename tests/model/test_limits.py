@@ -110,3 +110,8 @@ def test_long_chains_need_no_recursion():
     (mode,) = read_problem(config("d3000", definitions=backwards)).system.modes
     assert mode.flow == (number(3000),)
     read_problem(config("x" + " + x" * 5000))
+
+
+def test_too_many_states_are_refused_with_what_to_try():
+    with pytest.raises(InputError, match="the limit is 16. Drop .* or prove a reduced model"):
+        read_problem(with_states(17))
