@@ -62,7 +62,8 @@ def unbroken(tmp_path_factory):
 @pytest.fixture
 def launch(tmp_path):
     """Starts Python in a process group of its own, which ends with the test."""
-    started = []
+    # A shell's background job ignores Ctrl-C, and a child would inherit that.
+    started, on_ctrl_c = [], signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments, stderr=subprocess.DEVNULL):
         command = [sys.executable, *map(str, arguments)]
@@ -72,6 +73,7 @@ def launch(tmp_path):
         return started[-1]
 
     yield start
+    signal.signal(signal.SIGINT, on_ctrl_c)
     for process in started:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
