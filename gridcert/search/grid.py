@@ -81,10 +81,14 @@ def cluster(points: Array, domain: Domain) -> Array:
 class Grid:
     """`points` cover K with its edges and guards. `added` are those that refinement brought."""
 
-    def __init__(self, domain: Domain, count: int | None, known: Array) -> None:
+    def __init__(
+        self, domain: Domain, count: int | None, known: Array, dense_guards: bool = False
+    ) -> None:
         """`known` are points that must be among the samples if they lie in K: the cycle's."""
         self.domain, self._kind = domain, kind_of(domain)
         self.count = count or self._kind.sample_count(domain)
+        is_sparse = domain.dimension <= 2 and not dense_guards
+        self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS if is_sparse else tuning.MOST_GUARD_SEEDS
         self._region = Probe(on_region("flow", "the region", domain))
         self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
@@ -128,9 +132,7 @@ class Grid:
         anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
         seeds, for_guards = self._kind.with_guard_seeds(seeds)
-        is_planar = self.domain.dimension <= 2
-        most = tuning.MOST_PLANAR_GUARD_SEEDS if is_planar else tuning.MOST_GUARD_SEEDS
-        for_guards = for_guards[:: 1 + len(for_guards) // most]
+        for_guards = for_guards[:: 1 + len(for_guards) // self._guard_seeds]
         on_guards = [guard.nearest(for_guards) for guard in self._guards]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)

@@ -41,7 +41,10 @@ class Trial:
         )
         self.domains = build_domains(task.problem.system, regions)
         count = task.problem.settings.samples
-        self.grids = [Grid(domain, count, task.reference.points(domain)) for domain in self.domains]
+        is_dense = task.quick or count is not None  # no proof follows, or the user chose
+        self.grids = [
+            Grid(domain, count, task.reference.points(domain), is_dense) for domain in self.domains
+        ]
         self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
 
     @property

@@ -4,7 +4,9 @@ import numpy as np
 import parts
 import pytest
 from numpy.testing import assert_allclose
+from systems import WHEEL
 
+import gridcert
 from gridcert.search.grid import annihilator
 
 
@@ -54,3 +56,8 @@ def test_growing_brings_new_points():
     before = len(np.unique(grid.points, axis=0))
     grid.grow(400)
     assert len(np.unique(grid.points, axis=0)) >= before + 300
+
+
+def test_a_quick_run_has_more_samples_as_no_proof_will_find_its_dips():
+    quick, full = (gridcert.certify(WHEEL, quick=each).statistics for each in (True, False))
+    assert quick["degree"] == full["degree"] and quick["samples"] > 2 * full["samples"]

@@ -128,7 +128,9 @@ class ShapeSearch:
         # A step that gains much need not be exact.
         tolerance = max(target.tolerance, tuning.STEP_TOLERANCE * ceiling)
         tolerances = replace(target, tolerance=tolerance).tolerances
-        program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing)
+        # Scalar rows are cheap, and with all of them the steps stall less often.
+        drops = any(block.constant.shape[1] > 1 for block in blocks)
+        program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing, drops)
         answer = program.solve(self._solver, previous)
         if answer is None:
             return None

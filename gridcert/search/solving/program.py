@@ -84,6 +84,7 @@ class Program:
     tolerances: Mapping[Kind, float]
     ceiling: float = 0.0
     vanishing: Array | None = None  # rows that must be orthogonal to x
+    drops_samples: bool = True  # whether those with room to spare may leave the solver
 
     def _restricted(self, active: list[Array]) -> Conic:
         """The program on some samples. Its last unknowns are t, the shortfall and the reward."""
@@ -147,7 +148,8 @@ class Program:
                     complete, violated = False, int(np.count_nonzero(surplus < 0))
                     wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
                     added = _tightest(np.argsort(surplus), violated, min(quota, wanted))
-                    most = tuning.QUOTAS_KEPT * quota if done < tuning.PASSES_THAT_DROP else None
+                    drops = self.drops_samples and done < tuning.PASSES_THAT_DROP
+                    most = tuning.QUOTAS_KEPT * quota if drops else None
                     active[index] = np.union1d(kept[:most], added)
             if complete:
                 break
