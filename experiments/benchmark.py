@@ -139,7 +139,8 @@ def growth() -> list[Row]:
     samples = [
         median(_in_process({"search.samples": n}, False) for _ in range(3)) for n in (5000, 50_000)
     ]
-    cells, memory = zip(_cover(300_000), _cover(3_000_000), strict=True)
+    turns = [(_cover(300_000), _cover(3_000_000)) for _ in range(3)]
+    cells, memory = zip(*map(min, zip(*turns, strict=True)), strict=True)
     pairs = {
         "Seconds for the wheel at 5,000 and 50,000 samples": samples,
         "Seconds for 300,000 and 3,000,000 cells of one claim": cells,
@@ -176,6 +177,7 @@ def main(out: Path, drake: str) -> None:
             "Whole processes. Memory is the peak of a process and its workers together.",
             commands(Path(folder)),
             "## Growth",
+            "The samples' figures are medians of three runs, and the cells' the best of three.",
             growth(),
         ]
     configs = [config_of(each) for each in (WHEEL, COMPASS, _RIPPLED, filtered_oscillator(6))]
