@@ -126,7 +126,7 @@ class Fitter:
         )
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
-        density = 1.0 if terms.round or self._task.quick else preset.first_density
+        density = preset.first_density if self._task.starts_sparse and not terms.round else 1.0
         return Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density), enough
 
     def _scales(self) -> tuple[float, float]:

@@ -49,6 +49,12 @@ class FlowSamples:
     A: Array
     remoteness: Array
 
+    @cached_property
+    def log_speed_rate(self) -> Array:
+        """The time derivative of log |F|²."""
+        field = self.site.field
+        return 2 * np.einsum("ni,nij,nj->n", field, self.A, field) / (field**2).sum(axis=1)
+
 
 @dataclass(frozen=True, eq=False)
 class JumpSamples:
@@ -82,12 +88,12 @@ class Grid:
     """`points` cover K with its edges and guards. `added` are those that refinement brought."""
 
     def __init__(
-        self, domain: Domain, count: int | None, known: Array, dense_guards: bool = False
+        self, domain: Domain, count: int | None, known: Array, sparse: bool = False
     ) -> None:
         """`known` are points that must be among the samples if they lie in K: the cycle's."""
         self.domain, self._kind = domain, kind_of(domain)
         self.count = count or self._kind.sample_count(domain)
-        is_sparse = domain.dimension <= 2 and not dense_guards
+        is_sparse = sparse and domain.dimension <= 2
         self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS if is_sparse else tuning.MOST_GUARD_SEEDS
         self._region = Probe(on_region("flow", "the region", domain))
         self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]

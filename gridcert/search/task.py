@@ -28,6 +28,11 @@ class Task:
     provers: Provers
 
     @property
+    def starts_sparse(self) -> bool:
+        """Whether the plane's first grid may be thin, as a proof will show where it needs more."""
+        return not self.quick and self.problem.settings.samples is None
+
+    @property
     def best_rate(self) -> float:
         """The rate to measure others against: the cycle's Floquet rate, if that is finite."""
         cycle, wanted = self.reference.slowest, self.problem.settings.rate or 0

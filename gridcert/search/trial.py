@@ -40,10 +40,9 @@ class Trial:
             notes,
         )
         self.domains = build_domains(task.problem.system, regions)
-        count = task.problem.settings.samples
-        is_dense = task.quick or count is not None  # no proof follows, or the user chose
+        count, sparse = task.problem.settings.samples, task.starts_sparse
         self.grids = [
-            Grid(domain, count, task.reference.points(domain), is_dense) for domain in self.domains
+            Grid(domain, count, task.reference.points(domain), sparse) for domain in self.domains
         ]
         self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
 

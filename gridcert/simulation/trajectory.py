@@ -16,7 +16,7 @@ from gridcert.algebra.expression import ZERO, Expr
 from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.simulation import tuning
 from gridcert.simulation.events import Event, Flow
-from gridcert.simulation.path import EXPLICIT_DEGREE, IMPLICIT_DEGREE, Path
+from gridcert.simulation.interpolant import EXPLICIT_DEGREE, IMPLICIT_DEGREE, Interpolant
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -204,7 +204,9 @@ class Simulator:
                 reason = fired.transition.dead_end or "reaches a jump whose reset is undefined"
                 raise NoCycle(reason, mode, states[-1])
         self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
-        path = Path(pieces, IMPLICIT_DEGREE if isinstance(solver, LSODA) else EXPLICIT_DEGREE)
+        path = Interpolant(
+            pieces, IMPLICIT_DEGREE if isinstance(solver, LSODA) else EXPLICIT_DEGREE
+        )
         return Arc(mode, np.array(times), np.array(states), path, fired)
 
     def _first_level(self, event: Event, state: Array, size: Array, is_section: bool) -> float:

@@ -58,10 +58,13 @@ class TubeAroundCycle(Finder):
             yield replace(wide, rounds=0)
 
 
+def _states_of_arcs(task: Task) -> list[int]:
+    return [arc.states.shape[1] for arc in task.reference.cycles[0][1].arcs]
+
+
 @stage("shaping the tube")
 def _suits_wide_tube(task: Task) -> bool:
-    cycle = task.reference.cycles[0][1]
-    sizes = [arc.states.shape[1] for arc in cycle.arcs]
+    cycle, sizes = task.reference.cycles[0][1], _states_of_arcs(task)
     if task.problem.system.ranges or min(sizes) == 1 or max(sizes) > thin.MOST_STATES_OF_WIDE_TUBE:
         return False
     if task.best_rate * cycle.period < thin.WEAK_DECAY:
@@ -104,9 +107,7 @@ def _affordable(
     With many states there may be none, as narrowing then saves little.
     """
     previous, uncounted = math.inf, None
-    has_many = (
-        max(arc.states.shape[1] for arc in task.reference.cycles[0][1].arcs) > thin.FEW_STATES
-    )
+    has_many = max(_states_of_arcs(task)) > thin.FEW_STATES
     bargain = tuning.MANY_STATES_BARGAIN if has_many else tuning.BARGAIN
     while True:
         trial = TubeTrial(

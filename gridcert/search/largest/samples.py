@@ -52,9 +52,8 @@ class Samples:
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
         ]
         self.cycle = self.region.within(cycle)
-        self._grid = grid = Grid(
-            domain, count or min(kind_of(domain).sample_count(domain), tuning.MOST_STARTS), cycle
-        )
+        count = count or min(kind_of(domain).sample_count(domain), tuning.MOST_STARTS)
+        self._grid = grid = Grid(domain, count, cycle, sparse=True)
         self._even = self.region.within(domain.spread(grid.count))
         offsets = lattice(len(cycle), domain.dimension)
         near = [

@@ -56,12 +56,6 @@ def log_speed(site: Site) -> Array:
     return np.log((site.field**2).sum(axis=1))
 
 
-@_for_latest_shapes
-def log_speed_rate(samples: FlowSamples) -> Array:
-    field = samples.site.field
-    return 2 * np.einsum("ni,nij,nj->n", field, samples.A, field) / (field**2).sum(axis=1)
-
-
 def log_scale(metric: Metric, site: Site) -> Array:
     weight = metric.weight.at(site.points).along()[:, 0] if metric.weight else 0.0
     return weight + metric.speed_power * log_speed(site)
@@ -69,7 +63,7 @@ def log_scale(metric: Metric, site: Site) -> Array:
 
 def log_scale_rate(metric: Metric, samples: FlowSamples) -> Array:
     weight = _rate_of(metric.weight, samples.site)[:, 0] if metric.weight else 0.0
-    return weight + metric.speed_power * log_speed_rate(samples)
+    return weight + metric.speed_power * samples.log_speed_rate
 
 
 def whitener(matrices: Array, floor: float = LEAST_EIGENVALUE) -> Array:

@@ -102,7 +102,7 @@ class WeightSearch:
         for samples in margins.flows_of(self._grids):
             site = samples.site
             rates = self._bases[site.domain.index].rates(site.points, site.field)
-            term = self._term(site, rates, margins.log_speed_rate(samples), scale)
+            term = self._term(site, rates, samples.log_speed_rate, scale)
             constant = margins.shape_rates(metrics[site.domain.index], samples) * scale
             blocks.append(Block("rate", constant[:, None, None], [term], samples.remoteness))
         for jump in margins.jumps_of(self._grids):

@@ -12,7 +12,7 @@ from gridcert.support.arrays import Array
 EXPLICIT_DEGREE, IMPLICIT_DEGREE = 7, 12  # the highest of DOP853's interpolants, and of LSODA's
 
 
-class Path:
+class Interpolant:
     """SciPy's interpolants as one table, since its `OdeSolution` calls each of them in turn."""
 
     def __init__(self, pieces: Sequence[Any], degree: int) -> None:
