@@ -6,7 +6,7 @@ import gridcert
 from experiments.record import CONFIGS, config_of, write_page
 
 CONFIG = CONFIGS / "rimless_wheel.toml"
-_SLOPES = (0.075, 0.08, 0.09, 0.1, 0.11, 0.12)
+_SLOPES = tuple(thousandths / 1000 for thousandths in range(75, 121))
 _DEGREES = (6, 8, 10)
 
 
@@ -31,7 +31,8 @@ def main(out: Path) -> None:
             }
         )
     text = (
-        f"`--quick` on `rimless_wheel.toml` at slopes {_SLOPES} and degrees {_DEGREES}, and then "
+        f"`--quick` on `rimless_wheel.toml` at {len(_SLOPES)} slopes from {_SLOPES[0]} to "
+        f"{_SLOPES[-1]} and degrees {_DEGREES}, and then "
         "`verify` on each `sampled` certificate. A refuted one has a metric that fails between its "
         "samples at the rate claimed; the cycle itself is stable in every run."
     )
