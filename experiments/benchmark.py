@@ -16,6 +16,7 @@ from experiments.record import CONFIGS, ROOT, Row, config_of, write_page
 from experiments.timing import timed
 from gridcert.certificates.widening import widened
 from gridcert.model.config import read_problem
+from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.domain import build_domains
@@ -129,7 +130,7 @@ def _cover(cells: int) -> tuple[float, float]:
     tracemalloc.start()
     started = time.perf_counter()
     with one_thread_each():
-        Cover(claim, Budget(), cells).run()
+        Cover(Judge(claim), Budget(), cells).run()
     seconds, peak = time.perf_counter() - started, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e6

@@ -36,8 +36,8 @@ class Meter:
             lay_out(layout, last, given)
             self._of[layout] = sum(map(self._of_step, last_readers(last)))
 
-        def clocked(kernel: Kernel, rows: Array, jobs: int = 1) -> Array:
-            started, result = time.perf_counter(), run(kernel, rows, jobs)
+        def clocked(kernel: Kernel, rows: Array, *options: Any) -> Array:
+            started, result = time.perf_counter(), run(kernel, rows, *options)
             self.seconds += time.perf_counter() - started
             self.operations += self._of[kernel.layout] * rows.shape[1]
             return result

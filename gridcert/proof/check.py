@@ -7,7 +7,7 @@ from typing import Literal
 
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.claims import Basin
-from gridcert.proof.prover import Provers
+from gridcert.proof.prover import Prover, Provers
 from gridcert.proof.statement.domain import Region
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
@@ -32,7 +32,7 @@ class Statement:
 @dataclass(frozen=True)
 class Outcome:
     verdict: Verdict
-    unproved: Unproved | Unreached | None = None  # the first hypothesis that was not shown
+    unproved: Unproved | Unreached | None = None  # a hypothesis that was not shown
 
     @property
     def out_of_time(self) -> bool:
@@ -41,7 +41,13 @@ class Outcome:
 
 def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Outcome:
     """Proves the hypotheses of docs/guarantee.md. A claim on the metric may take so many cells."""
-    prove, metrics = provers.of(statement.system, statement.regions), statement.metrics
+    prove = provers.of(statement.system, statement.regions)
+    with prove.expecting(statement.metrics, statement.rate, statement.overshoot):
+        return _outcome(statement, prove, cells)
+
+
+def _outcome(statement: Statement, prove: Prover, cells: float) -> Outcome:
+    metrics = statement.metrics
     verdict: Verdict = "not_proved"
     try:
         if unproved := (
@@ -50,8 +56,10 @@ def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Ou
             or prove.crossing()  # whether a jump fires is strictly decided
             or prove.behind_guards()  # a jump cuts off only what lies behind its guard
             or prove.true_start()  # not all of K lies beyond a switch
-            or prove.jump(metrics, cells)  # jumps stretch nothing across the flow
-            or prove.flow(metrics, statement.rate, cells)  # W is definite, and the flow contracts
+            or _last_failure(  # the kernel for `jump` is recorded while that for `flow` runs
+                prove.flow(metrics, statement.rate, cells),  # W is definite, and the flow contracts
+                prove.jump(metrics, cells),  # jumps stretch nothing across the flow
+            )
             or prove.overshoot(metrics, statement.overshoot, cells)  # W is near to the user's units
         ):
             return Outcome(verdict, unproved)
@@ -77,3 +85,7 @@ def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Ou
     except OutOfTime:
         return Outcome(verdict)
     return Outcome("proved")
+
+
+def _last_failure(first: Unproved | None, second: Unproved | None) -> Unproved | None:
+    return second or first

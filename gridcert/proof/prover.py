@@ -1,14 +1,18 @@
 """Each hypothesis of the theorem, proved on every domain."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial, wraps
+from functools import wraps
+from itertools import product
 from typing import Any
 
 from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.prover import BasinProver
+from gridcert.proof.covering.agenda import Agenda, Claims
 from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.covering.connected import prove_behind_guards, prove_connected
 from gridcert.proof.covering.subdivision import Cover
@@ -23,7 +27,29 @@ from gridcert.support.budget import Budget
 
 _FEW_CELLS = 2000
 _Hypothesis = Callable[[Any], Unproved | None]
-_Claims = Callable[[Domain], Iterable[Claim]]
+
+
+@dataclass(frozen=True)
+class _OnMetrics:
+    """The claims of a condition on the metrics. It equals that for their copies in a file."""
+
+    condition: Callable[..., Iterable[Claim]]
+    metrics: Sequence[Metric] = field(compare=False)
+    figures: tuple[Hashable, ...] = ()
+    values: Hashable = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", tuple(map(_by_value, self.metrics)))
+
+    def __call__(self, domain: Domain) -> Iterable[Claim]:
+        return self.condition(domain, self.metrics, *self.figures)
+
+
+def _flow(domain: Domain, metrics: Sequence[Metric], rate: float) -> Iterable[Claim]:
+    if not 0 < rate < math.inf:
+        raise ValueError("only a positive rate shows convergence")
+    # The rate is read and printed as a decimal, which may lie above the nearest double.
+    return conditions.flow(domain, metrics, rate=Fraction(rate) + Fraction(math.ulp(rate)))
 
 
 def _once(hypothesis: _Hypothesis) -> _Hypothesis:
@@ -47,9 +73,24 @@ class Prover:
     def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
         self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
         self._answers: dict[_Hypothesis, Unproved | None] = {}
-        # Metrics, each with a rate, an overshoot, or None for `jump`.
-        self._proved: set[Hashable] = set()
+        self._proved: set[_OnMetrics] = set()
+        self._agenda = Agenda()
         self.beyond = BasinProver(domains[0].system, domains, budget)
+
+    @contextmanager
+    def expecting(
+        self, metrics: Sequence[Metric], rate: float, bound: Overshoot | None
+    ) -> Iterator[None]:
+        """Names the dearest claims to come, so that a second core need not wait for them."""
+        coming: list[Claims] = [_OnMetrics(_flow, metrics, (rate,))]
+        coming += [_OnMetrics(conditions.jump, metrics)]
+        coming += [_OnMetrics(overshoot, metrics, (bound,))] if bound else []
+        coming += [conditions.inflow, conditions.landing]
+        self._agenda = Agenda(product(coming, self.domains))
+        try:
+            yield
+        finally:
+            self._agenda = Agenda()
 
     @_once
     def defined(self) -> Unproved | None:
@@ -76,25 +117,19 @@ class Prover:
         return None
 
     def jump(self, metrics: Sequence[Metric], cells: float = math.inf) -> Unproved | None:
-        return self._settle_once(partial(conditions.jump, metrics=metrics), metrics, None, cells)
+        return self._settle_once(_OnMetrics(conditions.jump, metrics), cells)
 
     def flow(
         self, metrics: Sequence[Metric], rate: float, cells: float = math.inf
     ) -> Unproved | None:
-        if not 0 < rate < math.inf:
-            raise ValueError("only a positive rate shows convergence")
-        # The rate is read and printed as a decimal, which may lie above the nearest double.
-        above = Fraction(rate) + Fraction(math.ulp(rate))
-        claims = partial(conditions.flow, metrics=metrics, rate=above)
-        return self._settle_once(claims, metrics, rate, cells)
+        return self._settle_once(_OnMetrics(_flow, metrics, (rate,)), cells)
 
     def overshoot(
         self, metrics: Sequence[Metric], bound: Overshoot | None, cells: float = math.inf
     ) -> Unproved | None:
         if bound is None:
             return None
-        claims = partial(overshoot, metrics=metrics, bound=bound)
-        return self._settle_once(claims, metrics, bound, cells)
+        return self._settle_once(_OnMetrics(overshoot, metrics, (bound,)), cells)
 
     @_once
     def inflow(self) -> Unproved | None:
@@ -136,25 +171,20 @@ class Prover:
                     return unproved
         return None
 
-    def _settle_once(
-        self, claims: _Claims, metrics: Sequence[Metric], figure: Hashable, cells: float
-    ) -> Unproved | None:
+    def _settle_once(self, claims: _OnMetrics, cells: float) -> Unproved | None:
         """What was proved of these metrics stands, when a basin is added to their certificate."""
-        subject = tuple(map(_by_value, metrics)), figure
-        if subject not in self._proved:
+        if claims not in self._proved:
             if unproved := self._settle(claims, cells):
                 return unproved
-            self._proved.add(subject)
+            self._proved.add(claims)
         return None
 
-    def _settle(
-        self, claims: _Claims, cells: float, only: Sequence[Domain] = ()
-    ) -> Unproved | None:
+    def _settle(self, claims: Claims, cells: float, only: Sequence[Domain] = ()) -> Unproved | None:
         for domain in only or self.domains:
-            for claim in claims(domain):
-                cover = Cover(claim, self.budget, cells)
+            for judge in self._agenda.judges(claims, domain):
+                cover = Cover(judge, self.budget, cells)
                 try:
-                    if unproved := cover.run():
+                    if unproved := cover.run(self._agenda.record_next):
                         return unproved
                 finally:
                     self.cells += cover.visited

@@ -15,6 +15,7 @@ from gridcert.algebra.system import Phase
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.kinds import coordinate_map
 from gridcert.certificates.widening import SHARES, as_typed, offsets_of
+from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Level
@@ -83,7 +84,7 @@ def _sliver_beyond(domain: Domain, level: Expr, silent: list[tuple[Expr, ...]]) 
     inside = tuple(edge.value for edge in domain.edges)
     short = Goal("cut_off", "", objects([[-level]]))
     claim = Claim("cut_off", "", domain, inside, tuple(silent), options=((short,),))
-    unproved = Cover(claim, Budget(), _CELLS).run()
+    unproved = Cover(Judge(claim), Budget(), _CELLS).run()
     return unproved.points if unproved else np.empty((0, domain.dimension))
 
 

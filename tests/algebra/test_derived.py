@@ -11,6 +11,7 @@ from gridcert.algebra.expression import build, number, variable, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.identities import is_zero, orientation, ratio, sign_of
 from gridcert.model.config import read_problem
+from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.statement import conditions
 from gridcert.support.budget import Budget
@@ -226,7 +227,7 @@ def test_a_barred_state_is_in_no_proof(case, words):
     reasons = [each.reason for mode in case.problem.system.modes for each in mode.barred]
     claims = [each for domain in case.domains for each in conditions.crossing(domain)]
     own = [each for each in claims if words in each.subject and each.subject in reasons]
-    assert any(Cover(each, Budget(), ALLOWANCE).run() for each in own)
+    assert any(Cover(Judge(each), Budget(), ALLOWANCE).run() for each in own)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from gridcert.api.certificate import Certificate
 from gridcert.certificates.certificate import Contents
 from gridcert.model.config import read_problem
 from gridcert.proof.check import Statement, check
+from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.prover import Prover, Provers
 from gridcert.proof.statement import conditions
@@ -130,7 +131,7 @@ class Case:
             )
             if only in (None, claim.condition)
         ]
-        found = [Cover(claim, Budget(), ALLOWANCE).run() for claim in claims]
+        found = [Cover(Judge(claim), Budget(), ALLOWANCE).run() for claim in claims]
         named = {each.condition for each in found if each}
         # K has no well-defined boundary until these two hold.
         if only is None and not named & {"defined", "crossing"}:

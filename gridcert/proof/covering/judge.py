@@ -14,11 +14,12 @@ from gridcert.proof.enclosure.guesses.directions import multiplier
 from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.signs import diagonalised, is_dominant, lower_bound_within, on_surface
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, upper_bound
-from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.kernel.kernel import Errand, Kernel
 from gridcert.proof.kernel.rows import Operand, any_of, is_finite, product
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.steering.evidence import Evidence
+from gridcert.proof.steering.splits import taylor_order
 from gridcert.support.collector import collector_paused
 
 _ON_GUARDS = ("landing", "jump")
@@ -52,27 +53,31 @@ def _located(
 class Judge:
     """One kernel finds the cells that the claim is about, and one for each option tests them."""
 
-    def __init__(self, claim: Claim, order: int, jobs: int = 1) -> None:
-        self.claim, self._jobs, y = claim, jobs, claim.coordinates
+    def __init__(self, claim: Claim, order: int | None = None) -> None:
+        order, y = order or taylor_order(claim), claim.coordinates
+        self.claim, self.order = claim, order
         self._cell = on_cells(len(y), order)
         constraints = tuple(claim.surfaces), tuple(claim.inside)
         self._surfaces, self._inside, self._missed = _located(*constraints, tuple(y), order)
         self._kernels: dict[int, Kernel] = {}
         self._preference = Function(claim.preference, y) if len(claim.options) > 1 else None
 
-    def __call__(self, cells: Cells) -> Judgement:
+    def __call__(self, cells: Cells, jobs: int = 1, errand: Errand = None) -> Judgement:
         rows, result = cells.rows, np.zeros((3 + len(self._cell), len(cells)))
-        missed = self._missed(rows, self._jobs)[0] == 1
+        missed = self._missed(rows, jobs)[0] == 1
         result[0, missed], result[2] = 1, -1
         choice = np.zeros(len(cells), int)
         if self._preference:
             choice = np.nan_to_num(np.abs(self._preference(cells.centres))).argmax(axis=1)
         for option in np.unique(choice[~missed]).tolist():
             chosen = np.flatnonzero(~missed & (choice == option))
-            if option not in self._kernels:
-                self._kernels[option] = self._tests(option)
-            result[:, chosen] = self._kernels[option](rows[:, chosen], self._jobs)
+            result[:, chosen] = self.kernel(option)(rows[:, chosen], jobs, errand)
         return Judgement(result[0] == 1, result[1] == 1, result[2].astype(int), result[3:].T)
+
+    def kernel(self, option: int) -> Kernel:
+        if option not in self._kernels:
+            self._kernels[option] = self._tests(option)
+        return self._kernels[option]
 
     def _enclose(self, outputs: Sequence[Expr], coordinates: Sequence[Taylor]) -> list[Taylor]:
         return enclose(outputs, self.claim.coordinates, coordinates)

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.enclosure.cells import Cells, first_cells, settles_all
-from gridcert.proof.statement.claim import Claim
+from gridcert.proof.kernel.kernel import Errand
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.proof.steering.splits import batch_size, benefit, taylor_order
+from gridcert.proof.steering.splits import batch_size, benefit
 from gridcert.proof.steering.watch import Watch
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
@@ -20,17 +21,16 @@ _BATCH, _MOST_CELLS = 4096, 2_000_000  # of a test of a region's shape
 
 
 class Cover:
-    """One attempt to settle one claim everywhere. `visited` counts its cells."""
+    """One attempt to settle a judge's claim everywhere. `visited` counts its cells."""
 
-    def __init__(self, claim: Claim, budget: Budget, allowance: float = math.inf) -> None:
-        self.claim, self.visited, self._budget, self._allowance = claim, 0, budget, allowance
+    def __init__(self, judge: Judge, budget: Budget, allowance: float = math.inf) -> None:
+        self._judge, self.visited, self._budget, self._allowance = judge, 0, budget, allowance
 
-    def run(self) -> Unproved | None:
+    def run(self, errand: Errand = None) -> Unproved | None:
         """None if the claim is proved."""
-        claim, domain = self.claim, self.claim.domain
-        order = taylor_order(claim)
-        judge = Judge(claim, order, self._budget.jobs)
-        batch = batch_size(claim, order)
+        claim, domain = self._judge.claim, self._judge.claim.domain
+        judge = partial(self._judge, jobs=self._budget.jobs, errand=errand)
+        batch = batch_size(claim, self._judge.order)
 
         def classify(cells: Cells) -> tuple[Array, Array, Array]:
             judgement = judge(cells)

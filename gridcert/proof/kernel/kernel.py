@@ -1,7 +1,11 @@
 """Running recorded steps on any number of cells, and on several threads."""
 
+import os
 import threading
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 
@@ -11,8 +15,13 @@ from gridcert.proof.kernel.machine import machine
 from gridcert.proof.kernel.rows import Operand, Step, Table, stack
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
+from gridcert.support.limits import MAX_JOBS
 
 _WORTH_A_THREAD = 2_000_000  # rows filled, times cells: about half a millisecond
+_WORTH_AN_ERRAND = 150_000_000  # about as long as a large kernel takes to record
+_TIME_TO_WAKE = 2e-4  # seconds, in which helpers need Python's lock
+
+Errand = Callable[[], None] | None
 
 
 class Kernel:
@@ -23,8 +32,11 @@ class Kernel:
         self._outputs = result.count
         self.layout = Layout(Step("write", 0, (result, result.count)), Step("given", 1, ()))
 
-    def __call__(self, inputs: Array, jobs: int = 1) -> Array:
-        """(inputs, N) -> (outputs, N). A cell's result does not depend on the others."""
+    def __call__(self, inputs: Array, jobs: int = 1, errand: Errand = None) -> Array:
+        """(inputs, N) -> (outputs, N). A cell's result does not depend on the others.
+
+        If other threads have long work, this one runs the errand before it joins them.
+        """
         if len(inputs) < self.layout.inputs:
             raise ValueError(f"the kernel reads {self.layout.inputs} rows, not {len(inputs)}")
         cells, run = inputs.shape[1], machine()
@@ -42,24 +54,37 @@ class Kernel:
                 start = memory.ctypes.data + 8 * skipped
                 run(self.layout.address, start, ports.address)
 
-        helpers = []
-        for _ in range(min(jobs, blocks, self.layout.work * cells // _WORTH_A_THREAD) - 1):
-            # It holds the arrays, so they outlive it even if Ctrl-C ends this call.
-            helper = threading.Thread(target=lambda _: work(), args=[(padded, outputs)])
-            try:
-                helper.start()
-            except RuntimeError:  # no more threads are allowed
-                break
-            helpers.append(helper)
+        # A helper holds the arrays, so they outlive it even if Ctrl-C ends this call.
+        def help_with(busy: threading.Lock, *_: Array) -> None:
+            with busy:
+                work()
+
+        threads = min(jobs, blocks, self.layout.work * cells // _WORTH_A_THREAD)
+        helpers = [threading.Lock() for _ in range(threads - 1)]
+        try:
+            for busy in helpers:
+                _pool(os.getpid()).submit(help_with, busy, padded, outputs)
+        except RuntimeError:  # no more threads are allowed
+            _pool.cache_clear()  # or its queue would keep the arrays
+        if errand and helpers and self.layout.work * cells > _WORTH_AN_ERRAND:
+            time.sleep(_TIME_TO_WAKE)
+            errand()
         work()
-        for helper in helpers:
-            helper.join()
+        for busy in helpers:
+            busy.acquire()  # one that has not begun will find no block left
+            busy.release()
         if not has_ieee_arithmetic():
             raise InputError(
                 "another library has changed how this process rounds, or made it flush tiny "
                 "numbers to zero, so nothing can be proved in it. Run without that library."
             )
         return outputs[:, :cells]
+
+
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """Its threads start as they are needed, and stay. A forked process needs its own."""
+    return ThreadPoolExecutor(MAX_JOBS)
 
 
 def has_ieee_arithmetic(tiny: float = 5e-324, step: float = 2.0**-52) -> bool:

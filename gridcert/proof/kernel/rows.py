@@ -130,8 +130,7 @@ def inputs(count: int, first: int = 0) -> Rows:
 def each_row(name: str, *operands: Operand) -> Rows:
     words: list[int | Rows] = []
     count = 1
-    for each in operands:
-        rows = each if isinstance(each, Rows) else as_rows(each)
+    for rows in map(as_rows, operands):
         if rows.count == 1:
             words += rows, 0
             continue
@@ -139,7 +138,7 @@ def each_row(name: str, *operands: Operand) -> Rows:
             raise ValueError(f"{count} rows do not match {rows.count}")
         count = rows.count
         words += rows, 1
-    return Rows(Step(name, count, (*words, count)), 0, count)
+    return record(name, count, *words, count)
 
 
 def placed(parts: Iterable[Operand]) -> tuple[int, list[int | Rows]]:

@@ -69,10 +69,13 @@ class Watch:
     def _still_open(self, cells: Cells, judgement: Judgement) -> tuple[Cells, Judgement]:
         """The cells that are worth halving. It takes note of those that fail."""
         violated = ~judgement.settled & judgement.violated
-        stuck = ~judgement.settled & ~violated & cells.at_limit(benefit(cells, judgement.split))
-        self._note(cells[violated], judgement[violated], "violated")
-        self._note(cells[stuck], judgement[stuck], "undecided")
-        remaining = ~(judgement.settled | violated | stuck)
+        remaining = ~(judgement.settled | violated)
+        if violated.any():
+            self._note(cells[violated], judgement[violated], "violated")
+        if _any_thin(cells):
+            stuck = remaining & cells.at_limit(benefit(cells, judgement.split))
+            self._note(cells[stuck], judgement[stuck], "undecided")
+            remaining &= ~stuck
         return cells[remaining], judgement[remaining]
 
     def _dive(

@@ -15,10 +15,8 @@ from gridcert.support.budget import Budget
 
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
     """It stops counting above `most`, and leaves violations to refinement."""
-    judge, cells = (
-        Judge(claim, taylor_order(claim), budget.jobs),
-        first_cells(claim.domain.dimension, claim.domain.pieces, claim.face),
-    )
+    judge = Judge(claim)
+    cells = first_cells(claim.domain.dimension, claim.domain.pieces, claim.face)
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
     while len(cells) and total <= most:
         budget.check()
@@ -26,7 +24,7 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
         if len(cells) > tuning.CELLS_FOLLOWED:
             weight *= len(cells) / tuning.CELLS_FOLLOWED
             cells = cells[np.sort(rng.choice(len(cells), tuning.CELLS_FOLLOWED, replace=False))]
-        judgement = judge(cells)
+        judgement = judge(cells, budget.jobs)
         benefit = splits.benefit(cells, judgement.split)
         remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
         hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.EARLY_WEIGHT

@@ -37,7 +37,7 @@ def claim(*goals, inside=(), excuses=(), surfaces=(), condition="claim", **more)
 
 
 def settles(statement, allowance=ALLOWANCE, jobs=1):
-    return Cover(statement, Budget(jobs=jobs), allowance).run() is None
+    return Cover(Judge(statement), Budget(jobs=jobs), allowance).run() is None
 
 
 # Each claim is true exactly if k is positive.
@@ -96,22 +96,22 @@ def test_pressing_keeps_the_remainder_of_the_surface():
 
 
 def test_smallest_cells_are_reported_not_dropped():
-    unproved = Cover(claim(positive((x - 0.3) * (x - 0.3)), face=(1, 1)), Budget()).run()
+    unproved = Cover(Judge(claim(positive((x - 0.3) * (x - 0.3)), face=(1, 1))), Budget()).run()
     assert unproved.how == "undecided" and np.allclose(unproved.points, [0.3, 1])
 
 
 def test_a_fault_on_a_thin_ridge_is_found_long_before_the_cells_run_out():
     ridge = (x + y / 3 - 0.3) * 1e7
-    unproved = Cover(claim(positive(1 - 2 / (1 + ridge * ridge))), Budget(), 100_000).run()
+    unproved = Cover(Judge(claim(positive(1 - 2 / (1 + ridge * ridge)))), Budget(), 100_000).run()
     assert unproved.how == "violated"
     assert unproved.points @ [1, 1 / 3] == pytest.approx(0.3, abs=1e-7)
 
 
 def test_running_out_of_cells_or_time_is_not_a_proof():
     hard = claim(positive(DISC * DISC + 1e-9))
-    assert Cover(hard, Budget(), 300).run().how == "costly"
+    assert Cover(Judge(hard), Budget(), 300).run().how == "costly"
     with pytest.raises(OutOfTime):
-        Cover(hard, Budget(0)).run()
+        Cover(Judge(hard), Budget(0)).run()
 
 
 @pytest.mark.parametrize("place", [-0.9, 0.1, 0.9])

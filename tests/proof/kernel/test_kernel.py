@@ -5,6 +5,8 @@ import ctypes.util
 import operator
 import platform
 import re
+import threading
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -117,7 +119,36 @@ def test_work_goes_on_where_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
     monkeypatch.setattr("threading.Thread.start", refuse)
+    kernel._pool.cache_clear()
     assert (Kernel([X + 1.0])(np.zeros((2, 99)), 4) == 1).all()
+    assert not kernel._pool.cache_info().currsize  # nothing waits in a queue for ever
+
+
+def test_a_call_waits_for_a_helper_that_is_slow(monkeypatch):
+    run, begun, caller = machine.machine(), threading.Event(), threading.current_thread()
+
+    def slowly(program, memory, ports):
+        if threading.current_thread() is caller:
+            assert begun.wait(60)
+        else:
+            begun.set()
+            time.sleep(0.05)
+            run(program, memory, ports)
+
+    monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(kernel, "machine", lambda: slowly)
+    assert (Kernel([X + 1.0])(np.zeros((2, 99)), 2) == 1).all()
+
+
+@pytest.mark.parametrize(("jobs", "expected"), [(1, 0), (3, 1)])
+def test_an_errand_runs_only_beside_other_threads(jobs, expected, monkeypatch):
+    monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(kernel, "_WORTH_AN_ERRAND", 1)
+    program, data, inner = Kernel([X + Y]), np.arange(600.0).reshape(2, -1), []
+    outer = program(data, jobs, lambda: inner.append(program(-data, jobs)))
+    np.testing.assert_array_equal(
+        [outer, *(-each for each in inner)], [[sum(data)]] * (1 + expected)
+    )
 
 
 def test_a_program_cannot_reach_outside_its_rows():
