@@ -25,7 +25,7 @@ class Agenda:
     def record_next(self) -> None:
         if self._waiting:
             claims, domain = next(iter(self._waiting))
-            with suppress(Exception):  # if the proof gets that far, it will meet it again
+            with suppress(ValueError):  # if the proof gets that far, it will meet it again
                 judges = list(self.judges(claims, domain))
                 for judge in judges:
                     for option in range(max(len(judge.claim.options), 1)):

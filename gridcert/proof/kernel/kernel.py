@@ -1,11 +1,9 @@
 """Running recorded steps on any number of cells, and on several threads."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from gridcert.proof.kernel.machine import machine
 from gridcert.proof.kernel.rows import Operand, Step, Table, stack
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
-from gridcert.support.limits import MAX_JOBS
+from gridcert.support.threads import offer
 
 _WORTH_A_THREAD = 2_000_000  # rows filled, times cells: about half a millisecond
 _WORTH_AN_ERRAND = 150_000_000  # about as long as a large kernel takes to record
@@ -61,30 +59,20 @@ class Kernel:
 
         threads = min(jobs, blocks, self.layout.work * cells // _WORTH_A_THREAD)
         helpers = [threading.Lock() for _ in range(threads - 1)]
-        try:
-            for busy in helpers:
-                _pool(os.getpid()).submit(help_with, busy, padded, outputs)
-        except RuntimeError:  # no more threads are allowed
-            _pool.cache_clear()  # or its queue would keep the arrays
+        offer([partial(help_with, busy, padded, outputs) for busy in helpers])
         if errand and helpers and self.layout.work * cells > _WORTH_AN_ERRAND:
             time.sleep(_TIME_TO_WAKE)
             errand()
         work()
         for busy in helpers:
-            busy.acquire()  # one that has not begun will find no block left
-            busy.release()
+            with busy:  # one that has not begun will find no block left
+                pass
         if not has_ieee_arithmetic():
             raise InputError(
                 "another library has changed how this process rounds, or made it flush tiny "
                 "numbers to zero, so nothing can be proved in it. Run without that library."
             )
         return outputs[:, :cells]
-
-
-@cache
-def _pool(_process: int) -> ThreadPoolExecutor:
-    """Its threads start as they are needed, and stay. A forked process needs its own."""
-    return ThreadPoolExecutor(MAX_JOBS)
 
 
 def has_ieee_arithmetic(tiny: float = 5e-324, step: float = 2.0**-52) -> bool:

@@ -73,6 +73,14 @@ def test_the_agenda_loses_no_claim_to_an_error():
         list(agenda.judges(broken, domain))
 
 
+def test_the_agenda_passes_on_what_a_signal_handler_raises():
+    def interrupted(domain):
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        Agenda([(interrupted, strip().domains[0])]).record_next()
+
+
 def test_the_agenda_has_no_kernel_recorded_twice(monkeypatch):
     recorded, tests = [], Judge._tests
 

@@ -3,8 +3,11 @@
 import ctypes
 import ctypes.util
 import operator
+import os
 import platform
 import re
+import subprocess
+import sys
 import threading
 import time
 from fractions import Fraction
@@ -29,6 +32,7 @@ from gridcert.proof.kernel.rows import (
     stack,
     where,
 )
+from gridcert.support import threads
 
 SPECIAL = [0, 5e-324, 3e-310, 2.0**-1022, 1e-160, 0.1, 1, 2.5, 2.0**53, 1e160, 1.7e308, np.inf]
 NUMBERS = np.array(
@@ -119,9 +123,30 @@ def test_work_goes_on_where_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
     monkeypatch.setattr("threading.Thread.start", refuse)
-    kernel._pool.cache_clear()
+    threads._standby.cache_clear()
     assert (Kernel([X + 1.0])(np.zeros((2, 99)), 4) == 1).all()
-    assert not kernel._pool.cache_info().currsize  # nothing waits in a queue for ever
+    assert threads._standby(os.getpid()).tasks.empty()  # nothing waits in a queue for ever
+
+
+INTERRUPTED_START = """
+import threading, numpy
+from gridcert.proof.kernel import kernel, rows
+def start(thread, start=threading.Thread.start):
+    start(thread)
+    raise KeyboardInterrupt
+threading.Thread.start, kernel._WORTH_A_THREAD = start, 1
+try:
+    kernel.Kernel([rows.inputs(1) + 1.0])(numpy.zeros((1, 99)), 2)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+def test_a_process_ends_after_ctrl_c_in_the_start_of_a_helper():
+    ended = subprocess.run(
+        [sys.executable, "-c", INTERRUPTED_START], capture_output=True, timeout=120
+    )
+    assert (ended.returncode, ended.stdout.strip()) == (0, b"stopped")
 
 
 def test_a_call_waits_for_a_helper_that_is_slow(monkeypatch):
