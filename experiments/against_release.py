@@ -16,6 +16,7 @@ from experiments.timing import Timed, timed
 RELEASE = "ccef0d5"
 _GRIDCERT = [sys.executable, "-m", "gridcert"]
 _TURNS = 5
+TURNS_FOR_CORES = 60  # on a shared host, one turn's ratio is often off by a tenth
 # It proves the claim afresh each time. The first run only warms the process up.
 _VERIFY = """
 import json, sys, time, gridcert, numpy, threadpoolctl
@@ -79,7 +80,7 @@ def _verifying(packages: Sequence[Path], folder: Path) -> list[Row]:
         ratios = ((one, one / two, alone / both) for one, two, alone, both in runs)
         return list(map(median, zip(*ratios, strict=True)))
 
-    before, now = medians(packages[0], stored[0], 3), medians(ROOT, stored[0], 3 * _TURNS)
+    before, now = medians(packages[0], stored[0], 3), medians(ROOT, stored[0], TURNS_FOR_CORES)
     own = medians(ROOT, stored[1], 3 * _TURNS)
     cores = {"measure": "The same, times as fast on two cores", RELEASE: before[1], "now": now[1]}
     own_cores = {

@@ -161,7 +161,8 @@ def main(out: Path, drake: str) -> None:
             f"Release {against_release.RELEASE} is taken from git, and runs with the same "
             "libraries. Both run its configs. The ratio is its figure over today's. `verify` runs "
             "in a process that has proved the claim once, and keeps no answer. Its figures and the "
-            "wheel's are medians; the chain and the sweep run once.",
+            "wheel's are medians, and today's on the release's certificate are of "
+            f"{against_release.TURNS_FOR_CORES} turns. The chain and the sweep run once.",
             costs,
             proved,
             "## The kernel",
