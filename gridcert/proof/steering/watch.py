@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.cells import SMALLEST_RADIUS, Cells
 from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.unproved import How, Unproved
@@ -72,7 +72,7 @@ class Watch:
         remaining = ~(judgement.settled | violated)
         if violated.any():
             self._note(cells[violated], judgement[violated], "violated")
-        if _any_thin(cells):
+        if (cells.radii <= SMALLEST_RADIUS).any():
             stuck = remaining & cells.at_limit(benefit(cells, judgement.split))
             self._note(cells[stuck], judgement[stuck], "undecided")
             remaining &= ~stuck

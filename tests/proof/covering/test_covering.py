@@ -16,8 +16,10 @@ from gridcert.proof.enclosure.cells import (
     first_cells,
     settles_all,
 )
+from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
+from gridcert.proof.steering.watch import Watch
 from gridcert.support.budget import Budget, OutOfTime
 
 DOMAIN = strip().domains[0]
@@ -186,3 +188,11 @@ def test_the_first_cells_that_claims_share_cannot_be_changed():
         for table in (cells.centres, cells.radii):
             with pytest.raises(ValueError, match="read-only"):
                 table[0] = 0
+
+
+def test_a_cell_that_is_a_point_is_reported_where_it_lies():
+    statement = claim(positive(x * x - 1))
+    watch, point = Watch(statement, Budget(), 100, 100), Cells(np.ones((1, 2)), np.zeros((1, 2)))
+    undecided = np.zeros(1, bool)
+    watch.observe(point, Judgement(undecided, undecided, np.zeros(1, int), np.zeros((1, 2))))
+    assert (watch.unproved().how, watch.unproved().points.tolist()) == ("undecided", [[1, 1]])
