@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf
 
 from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.solving.conic import Conic
@@ -65,6 +66,21 @@ class Block:
             product = matrices[..., None] * dense(term.basis[samples])[:, None, None, None]
             result[..., term.columns] += product.reshape(*result.shape[:3], -1)
         return result
+
+    def anchors(self) -> Array:
+        """Samples on which no polynomial is small unless it is small on all: Leja's points.
+
+        Without them in the solver, each answer swings wildly in some corner.
+        """
+        table = self.terms[0].basis
+        if self.kind != "rate" or self.constant.shape[1] > 1 or not isinstance(table, np.ndarray):
+            return np.empty(0, int)  # a spline's functions are local, and cannot swing far
+        weights = np.cumsum(np.nan_to_num(np.einsum("nb,nb->n", table, table), posinf=0))
+        count = tuning.CANDIDATES_FOR_ANCHOR * table.shape[1]
+        samples = np.unique(np.searchsorted(weights, np.arange(count) / count * weights[-1]))
+        for row, pivot in enumerate(dgetrf(table[samples])[1].tolist()):
+            samples[row], samples[pivot] = samples[pivot], samples[row]
+        return samples[: table.shape[1]]
 
 
 def dense(matrix: Any) -> Array:
@@ -130,7 +146,11 @@ class Program:
         if guess is None:
             guess = np.linalg.solve(self.gram, self.pull)
         quotas = list(map(self._quota, self.blocks))
-        active = [_first_samples(b, guess, q) for b, q in zip(self.blocks, quotas, strict=True)]
+        anchors = [block.anchors() for block in self.blocks]
+        active = [
+            np.union1d(_first_samples(block, guess, quota), fixed)
+            for block, quota, fixed in zip(self.blocks, quotas, anchors, strict=True)
+        ]
         x = None
         for done in range(tuning.MOST_PASSES):
             answer = solver.solve(self._restricted(active))
@@ -149,8 +169,11 @@ class Program:
                     wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
                     added = _tightest(np.argsort(surplus), violated, min(quota, wanted))
                     drops = self.drops_samples and done < tuning.PASSES_THAT_DROP
-                    most = tuning.QUOTAS_KEPT * quota if drops else None
-                    active[index] = np.union1d(kept[:most], added)
+                    share = (
+                        tuning.KEPT_BESIDE_ANCHORS if len(anchors[index]) else tuning.QUOTAS_KEPT
+                    )
+                    kept = kept[: share * quota if drops else None]
+                    active[index] = np.unique(np.concatenate([kept, added, anchors[index]]))
             if complete:
                 break
         return x

@@ -7,7 +7,7 @@ RIDGE = 1e-7
 # The weight of slopes against values in a basis function's norm, as the conditions use both.
 ROUGHNESS = 0.1
 # The norm only conditions a basis, so a few samples serve.
-NORM_SAMPLES_FOR_EACH_TERM = 8
+NORM_SAMPLES_FOR_EACH_TERM = 4
 FEWEST_NORM_SAMPLES = 100
 
 # --- The families, from the cheapest up ---

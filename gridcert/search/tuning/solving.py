@@ -28,6 +28,9 @@ ADDED_ANYWAY = 8
 # Samples with room to spare are dropped only early on, or the passes could go round in circles.
 QUOTAS_KEPT = 3
 PASSES_THAT_DROP = 3
+# Anchors never leave, so fewer others need stay. They are picked from so many times their number.
+KEPT_BESIDE_ANCHORS = 2
+CANDIDATES_FOR_ANCHOR = 10
 # Half of the reward is as good a cushion as all of it, and takes fewer passes.
 REWARD_ENFORCED = 0.5
 

@@ -41,6 +41,23 @@ def test_a_few_rows_of_thousands_give_chebyshevs_best_approximation(monkeypatch)
     assert max(sizes) < 500
 
 
+def test_a_polynomial_that_is_small_at_the_anchors_is_small_everywhere():
+    x = np.random.default_rng(0).uniform(-1, 1, 4000)
+    table = np.polynomial.legendre.legvander(x, 19) * np.sqrt(np.arange(20) + 0.5)
+    anchors = rows("rate", x, table).anchors()
+    assert len(set(anchors)) == 20
+    lebesgue_constant = np.abs(table @ np.linalg.inv(table[anchors])).sum(axis=1).max()
+    assert lebesgue_constant < 20  # evenly spaced points give about 6,000
+
+
+@pytest.mark.parametrize("entry", [0.0, np.nan, np.inf, 1e200])
+@pytest.mark.parametrize("samples", [1, 3, 50])
+def test_anchors_are_samples_however_poor_the_rows(entry, samples):
+    with np.errstate(all="ignore"):
+        anchors = rows("rate", np.zeros(samples), np.full((samples, 5), entry)).anchors()
+    assert len(anchors) and set(anchors) <= set(range(samples))
+
+
 def test_a_soft_block_gives_way_only_to_a_hard_one():
     rising, at_most_one = rows("rate", 0, [[1.0]]), rows("soft", 1, [[-1.0]])
     assert_allclose(maximised([rising, at_most_one], 1), 1, atol=1e-4)
