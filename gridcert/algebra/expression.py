@@ -160,16 +160,20 @@ def power(base: Expr, exponent: Expr | int) -> Expr:
 def walk(roots: Iterable[Expr], into_constants: bool = True) -> list[Expr]:
     """Every node under the roots, once, each after its arguments."""
     order: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        current, expanded = stack.pop()
-        if current in order:
-            continue
-        if expanded or (current.constant and not into_constants):
+    path, unseen = list[Expr](), [iter(roots)]  # the roots, and the arguments of each on the path
+    while unseen:
+        for current in unseen[-1]:
+            if current in order:
+                continue
+            if current.args and (into_constants or not current.constant):
+                path.append(current)
+                unseen.append(iter(current.args))
+                break
             order[current] = None
         else:
-            stack.append((current, True))
-            stack.extend((arg, False) for arg in reversed(current.args))
+            unseen.pop()
+            if path:
+                order[path.pop()] = None
     return list(order)
 
 

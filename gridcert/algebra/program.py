@@ -25,8 +25,10 @@ class Program:
         for op, args, data, freed in self.steps:
             if data is not None:
                 slots.append(operations[op](*[slots[i] for i in args], data))
-            elif len(args) == 2:  # most steps; twice as quick as the general form
+            elif len(args) == 2:  # most steps have one or two; twice as quick as the general form
                 slots.append(operations[op](slots[args[0]], slots[args[1]]))
+            elif len(args) == 1:
+                slots.append(operations[op](slots[args[0]]))
             else:
                 slots.append(operations[op](*[slots[i] for i in args]))
             for index in freed:
@@ -40,15 +42,9 @@ def flatten(outputs: Sequence[Expr], inputs: Sequence[Expr]) -> tuple[Program, l
     constants = [each for each in nodes if each.constant]
     computed = [each for each in nodes if each.args and not each.constant]
     slot = {each: index for index, each in enumerate([*inputs, *constants, *computed])}
-    last_use = {arg: each for each in computed for arg in each.args}
-    kept = set(outputs)
-    steps = tuple(
-        (
-            each.op,
-            tuple(slot[arg] for arg in each.args),
-            each.data,
-            tuple(slot[arg] for arg in each.args if last_use[arg] is each and arg not in kept),
-        )
-        for each in computed
-    )
-    return Program(steps, tuple(slot[output] for output in outputs)), constants
+    steps, needed = [], {slot[output] for output in outputs}
+    for each in reversed(computed):
+        args = tuple([slot[arg] for arg in each.args])
+        steps.append((each.op, args, each.data, tuple([k for k in args if k not in needed])))
+        needed.update(args)
+    return Program(tuple(steps[::-1]), tuple([slot[output] for output in outputs])), constants

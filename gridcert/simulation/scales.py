@@ -10,10 +10,20 @@ from gridcert.simulation.trajectory import Arc, Simulator
 from gridcert.support.arrays import Array
 
 
+def _sizes(values: Array) -> Array:
+    """Zero for what is not finite."""
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
+
+
+def _typical_size(values: Array, axis: int) -> Array:
+    """The median. NumPy's own is slow on so few."""
+    ranked = np.sort(_sizes(values), axis).swapaxes(0, axis)
+    return np.asarray(ranked[len(ranked) // 2] / 2 + ranked[(len(ranked) - 1) // 2] / 2)
+
+
 def spectral_bound(matrices: Array) -> Array:
     """(..., n, n) -> (...): at least the spectral radius. Unlike a norm, it ignores the units."""
-    sizes = np.nan_to_num(np.abs(matrices), posinf=0)
-    return np.abs(np.linalg.eigvals(sizes)).max(axis=-1)
+    return np.abs(np.linalg.eigvals(_sizes(matrices))).max(axis=-1)
 
 
 def motion(states: Array) -> Array:
@@ -26,14 +36,14 @@ def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
 
     A state that is zero only because terms cancel holds nothing but the errors of those terms.
     """
-    slopes = np.median(np.nan_to_num(np.abs(flow.jacobian(states)), posinf=0), axis=0)
+    slopes = _typical_size(flow.jacobian(states), 0)
     lasting = duration / max(float(spectral_bound(slopes)) * duration, 1)
     velocities = flow.field(states)
     for _ in scale:
         # Differences, as slopes would miss the square of a term that cancels.
         nudged = states + tuning.NUDGE * np.diag(scale)[:, None]
         changes = flow.field(np.concatenate(nudged)).reshape(nudged.shape) - velocities
-        effects = np.median(np.nan_to_num(np.abs(changes), posinf=0), axis=1).max(axis=0)
+        effects = _typical_size(changes, 1).max(axis=0)
         scale, before = np.maximum(scale, effects * lasting / tuning.NUDGE), scale
         if (scale <= tuning.SCALE_SETTLED * before).all():
             break
@@ -46,7 +56,7 @@ def arc_scales(simulator: Simulator, arcs: Sequence[Arc]) -> list[Array]:
     for index, arc in enumerate(arcs):
         before = arcs[index - 1]
         assert before.event is not None
-        reset = np.nan_to_num(np.abs(before.event.slopes.at(before.states[-1])[1:]), posinf=0)
+        reset = _sizes(before.event.slopes.at(before.states[-1])[1:])
         scale = np.maximum(scales[index], tuning.LEAST_MOTION * reset @ scales[index - 1])
         states = arc.at(np.linspace(0, arc.duration, tuning.STATES_FOR_SCALES))
         scales[index] = driven(simulator.flows[arc.mode], states, arc.duration, scale)

@@ -137,7 +137,7 @@ LONGEST_STEP = 4.0
 MOST_SHORT_STEPS = 20_000
 # Exact to rounding, for a step of that length.
 SQUARINGS = 3
-TAYLOR_TERMS = 13
+TAYLOR_TERMS = 16
 # In the logarithm of one step's determinant. The steps' errors add up.
 TRACE_ERROR = 1e-10
 # Of two results, of which the finer is at least fifteen times as accurate.

@@ -23,6 +23,7 @@ from gridcert.support.arrays import Array
 _GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
 _RADAU = np.array([0.4 - np.sqrt(6) / 10, 0.4 + np.sqrt(6) / 10, 1])
 _RADAU_WEIGHTS = (np.vander(_RADAU, 4)[:, :-1] / [3, 2, 1]) @ np.linalg.inv(np.vander(_RADAU))
+_TAYLOR_GROUPS = 1 / np.cumprod([1.0, *range(1, tuning.TAYLOR_TERMS)]).reshape(-1, 4)
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,13 @@ def gauss_times(times: Array) -> tuple[Array, Array]:
 
 def _short_exponentials(exponents: Array) -> Array:
     """SciPy's `expm` scales by a norm, and so loses digits if the states differ in size."""
-    identity, small = np.eye(exponents.shape[1]), exponents / 2**tuning.SQUARINGS
-    result = identity + small / tuning.TAYLOR_TERMS
-    for order in range(tuning.TAYLOR_TERMS - 1, 0, -1):
-        result = identity + small @ result / order
+    small = exponents / 2**tuning.SQUARINGS
+    powers = [np.broadcast_to(np.eye(small.shape[1]), small.shape), small, small @ small]
+    powers.append(powers[2] @ small)
+    # In groups of four terms, which takes half the products of Horner's rule.
+    fourth, (*groups, result) = powers[3] @ small, np.tensordot(_TAYLOR_GROUPS, powers, 1)
+    for group in reversed(groups):
+        result = group + fourth @ result
     return np.linalg.matrix_power(result, 2**tuning.SQUARINGS)
 
 

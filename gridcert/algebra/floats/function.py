@@ -80,24 +80,25 @@ class Function:
         self.shape = table.shape
         self._program, constants = flatten(list(table.flat), inputs)
         self._constants = [to_float(constant) for constant in constants]
+        self._array_constants = list(map(np.float64, self._constants))  # these never raise
 
+    @np.errstate(all="ignore")
     def __call__(self, points: Array) -> Array:
         """(N, inputs) -> (N, *shape)."""
-        result = np.empty((math.prod(self.shape), len(points)))
-        constants = np.array(self._constants)
-        with np.errstate(all="ignore"):
-            for start in range(0, len(points), _POINTS_AT_ONCE):
-                part = slice(start, start + _POINTS_AT_ONCE)
-                columns = np.ascontiguousarray(points[part].T, dtype=float)
-                values = self._program.run(_ON_ARRAYS, [*columns, *constants])
-                for row, value in zip(result, values, strict=True):
-                    row[part] = value
+        result = np.empty((len(self._program.outputs), len(points)))
+        for start in range(0, len(points), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            columns = np.ascontiguousarray(points[part].T, dtype=float)
+            slots = [columns[k] for k in range(len(columns))] + self._array_constants
+            for row, value in enumerate(self._program.run(_ON_ARRAYS, slots)):
+                result[row, part] = value
         return result.T.reshape(len(points), *self.shape)
 
     def at(self, point: Array) -> Array:
         """(inputs,) -> shape. Much quicker than a batch of one."""
         try:
-            values = self._program.run(_ON_SCALARS, [*point.tolist(), *self._constants])
+            values = self._program.run(_ON_SCALARS, point.tolist() + self._constants)
         except (ArithmeticError, ValueError):
             return self(point[None])[0]
-        return np.array(values, dtype=float).reshape(self.shape)
+        result = np.array(values, float)
+        return result if result.shape == self.shape else result.reshape(self.shape)
