@@ -48,7 +48,9 @@ def verify(
         raise InputError(
             f"the time limit must be a positive number of seconds, not {time_limit!r}."
         )
-    claimed = as_saved(certificate_of(certificate, "verify"))
+    claimed: CertificateData = certificate_of(certificate, "verify")
+    if isinstance(certificate, Certificate | Result):  # any other has just been read from its file
+        claimed = as_saved(claimed)
     load_in_background()
     budget = Budget(time_limit, progress, jobs or available_cores())
     provers = Provers(budget)
