@@ -27,7 +27,8 @@ from gridcert.support.threads import one_thread_each
 WHEEL, COMPASS = CONFIGS / "rimless_wheel.toml", CONFIGS / "compass_gait.toml"
 GRIDCERT = [sys.executable, "-m", "gridcert"]
 _BASELINE_DEGREES = ["--degree", "6", "--mult-degree", "4", "--guard-degree", "4"]
-_REPEATS, _SLOPES = 5, 5
+_REPEATS = 5
+_SLOPES = 40  # in a turn, so that they meet as much of the host's load as one bisection does
 # The ripples change only the speed, but force small cells everywhere.
 _RIPPLED = {
     "system": {"states": ["x", "y"], "flow": ["pace", "-pace * y"]},
@@ -58,9 +59,9 @@ def against_sos(drake: str, folder: Path) -> list[Row]:
         )
         rate = json.loads(output)["rate"]
         # Every slope is new to the process.
-        slopes = [0.081 + 0.002 * k + turn / 10_000 for k in range(_SLOPES)]
+        slopes = [0.081 + k / 5000 + turn / 100_000 for k in range(_SLOPES)]
         warm, quick = (
-            median(_in_process({"gamma": each + k / 2000}, bool(k)) for each in slopes)
+            median(_in_process({"gamma": each + k / 10_000}, bool(k)) for each in slopes)
             for k in (0, 1)
         )
         for key, value in zip(
@@ -171,7 +172,8 @@ def main(out: Path, drake: str) -> None:
             "A product loads two numbers for each multiply-add, where BLAS has them in registers.",
             "## Against SOS",
             f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the figures "
-            "are medians. The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on "
+            f"are medians. A turn has {_SLOPES} new slopes. "
+            "The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on "
             "the cubic model and a slightly smaller region, and checks neither invariance nor "
             "rounding.",
             against_sos(drake, Path(folder)),
