@@ -14,14 +14,23 @@ import numpy as np
 
 import gridcert
 from gridcert.proof.enclosure.taylor import space
-from gridcert.proof.kernel.kernel import Kernel
-from gridcert.proof.kernel.layout import Layout, last_readers
-from gridcert.proof.kernel.rows import Step, inputs
+from gridcert.proof.kernel.kernel import Kernel, Run
+from gridcert.proof.kernel.layout import Layout
+from gridcert.proof.kernel.rows import Rows, Step, inputs
 from gridcert.support.arrays import Array
 from gridcert.support.threads import one_thread_each
 
 _ON_MEMORY = ("given", "read", "write", "number", "stack", "lookup")
 _MATRIX_ROWS, _PRODUCTS, _CELLS = 1500, 200, 8192
+
+
+def _steps_to(last: Step) -> set[Step]:
+    found = latest = {last}
+    while latest:
+        latest = {rows.step for each in latest for rows in each.operands if type(rows) is Rows}
+        latest -= found
+        found = found | latest
+    return found
 
 
 class Meter:
@@ -30,20 +39,24 @@ class Meter:
     def __init__(self) -> None:
         self.operations = self.seconds = 0.0
         self._of: dict[Any, int] = {}
-        lay_out, run = Layout.__init__, Kernel.__call__
+        lay_out, begin, finish = Layout.__init__, Run.__init__, Run.result
 
         def counted(layout: Layout, last: Step, given: Step) -> None:
             lay_out(layout, last, given)
-            self._of[layout] = sum(map(self._of_step, last_readers(last)))
+            self._of[layout] = sum(map(self._of_step, _steps_to(last)))
 
-        def clocked(kernel: Kernel, rows: Array, *options: Any) -> Array:
-            started, result = time.perf_counter(), run(kernel, rows, *options)
-            self.seconds += time.perf_counter() - started
+        def begun(run: Run, kernel: Kernel, rows: Array, jobs: int) -> None:
             self.operations += self._of[kernel.layout] * rows.shape[1]
-            return result
+            self._clocked(lambda: begin(run, kernel, rows, jobs))
 
         mock.patch.object(Layout, "__init__", counted).start()
-        mock.patch.object(Kernel, "__call__", clocked).start()
+        mock.patch.object(Run, "__init__", begun).start()
+        mock.patch.object(Run, "result", lambda run: self._clocked(lambda: finish(run))).start()
+
+    def _clocked(self, work: Callable[[], Any]) -> Any:
+        started, result = time.perf_counter(), work()
+        self.seconds += time.perf_counter() - started
+        return result
 
     def _of_step(self, step: Step) -> int:
         """Additions and multiplications. A model's size takes one more for each of its rows."""

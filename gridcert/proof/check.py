@@ -42,7 +42,7 @@ class Outcome:
 def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Outcome:
     """Proves the hypotheses of docs/guarantee.md. A claim on the metric may take so many cells."""
     prove = provers.of(statement.system, statement.regions)
-    with prove.expecting(statement.metrics, statement.rate, statement.overshoot):
+    with prove.expecting(statement.metrics, statement.rate, statement.overshoot, cells):
         return _outcome(statement, prove, cells)
 
 
@@ -56,7 +56,7 @@ def _outcome(statement: Statement, prove: Prover, cells: float) -> Outcome:
             or prove.crossing()  # whether a jump fires is strictly decided
             or prove.behind_guards()  # a jump cuts off only what lies behind its guard
             or prove.true_start()  # not all of K lies beyond a switch
-            or _last_failure(  # the kernel for `jump` is recorded while that for `flow` runs
+            or _last_failure(  # `jump` is slow to record, so it is begun while `flow` runs
                 prove.flow(metrics, statement.rate, cells),  # W is definite, and the flow contracts
                 prove.jump(metrics, cells),  # jumps stretch nothing across the flow
             )

@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import wraps
-from itertools import product
 from typing import Any
 
 from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.prover import BasinProver
-from gridcert.proof.covering.agenda import Agenda, Claims
+from gridcert.proof.covering.agenda import Agenda, Claims, Item
 from gridcert.proof.covering.boundary import Boundary
 from gridcert.proof.covering.connected import prove_behind_guards, prove_connected
-from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.covering.widening import Widening
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.claim import Claim
@@ -52,6 +50,18 @@ def _flow(domain: Domain, metrics: Sequence[Metric], rate: float) -> Iterable[Cl
     return conditions.flow(domain, metrics, rate=Fraction(rate) + Fraction(math.ulp(rate)))
 
 
+def _flow_of(metrics: Sequence[Metric], rate: float) -> Claims:
+    return _OnMetrics(_flow, metrics, (rate,))
+
+
+def _jump_of(metrics: Sequence[Metric]) -> Claims:
+    return _OnMetrics(conditions.jump, metrics)
+
+
+def _overshoot_of(metrics: Sequence[Metric], bound: Overshoot | None) -> Claims:
+    return _OnMetrics(overshoot, metrics, (bound,)) if bound else lambda _: ()
+
+
 def _once(hypothesis: _Hypothesis) -> _Hypothesis:
     """It is about the regions alone, so a prover's first answer stands."""
 
@@ -73,22 +83,22 @@ class Prover:
     def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
         self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
         self._answers: dict[_Hypothesis, Unproved | None] = {}
-        self._proved: set[_OnMetrics] = set()
+        self._proved: set[tuple[Claims, Domain]] = set()
         self._agenda = Agenda()
         self.beyond = BasinProver(domains[0].system, domains, budget)
 
     @contextmanager
     def expecting(
-        self, metrics: Sequence[Metric], rate: float, bound: Overshoot | None
+        self, metrics: Sequence[Metric], rate: float, bound: Overshoot | None, cells: float
     ) -> Iterator[None]:
-        """Names the dearest claims to come, so that a second core need not wait for them."""
-        coming: list[Claims] = [_OnMetrics(_flow, metrics, (rate,))]
-        coming += [_OnMetrics(conditions.jump, metrics)]
-        coming += [_OnMetrics(overshoot, metrics, (bound,))] if bound else []
-        coming += [conditions.inflow, conditions.landing]
-        self._agenda = Agenda(product(coming, self.domains))
+        """Names the dearest claims to come, so that other cores need not wait for them."""
+        on_metrics = [_flow_of(metrics, rate), _jump_of(metrics), _overshoot_of(metrics, bound)]
+        coming: list[tuple[Claims, float]] = [(each, cells) for each in on_metrics]
+        coming += [(each, self.allowance) for each in (conditions.inflow, conditions.landing)]
+        items = (item for each in coming for item in self._unproved(*each, self.domains))
         try:
-            yield
+            with closing(Agenda(items)) as self._agenda:
+                yield
         finally:
             self._agenda = Agenda()
 
@@ -117,19 +127,17 @@ class Prover:
         return None
 
     def jump(self, metrics: Sequence[Metric], cells: float = math.inf) -> Unproved | None:
-        return self._settle_once(_OnMetrics(conditions.jump, metrics), cells)
+        return self._settle(_jump_of(metrics), cells)
 
     def flow(
         self, metrics: Sequence[Metric], rate: float, cells: float = math.inf
     ) -> Unproved | None:
-        return self._settle_once(_OnMetrics(_flow, metrics, (rate,)), cells)
+        return self._settle(_flow_of(metrics, rate), cells)
 
     def overshoot(
         self, metrics: Sequence[Metric], bound: Overshoot | None, cells: float = math.inf
     ) -> Unproved | None:
-        if bound is None:
-            return None
-        return self._settle_once(_OnMetrics(overshoot, metrics, (bound,)), cells)
+        return self._settle(_overshoot_of(metrics, bound), cells)
 
     @_once
     def inflow(self) -> Unproved | None:
@@ -171,23 +179,20 @@ class Prover:
                     return unproved
         return None
 
-    def _settle_once(self, claims: _OnMetrics, cells: float) -> Unproved | None:
-        """What was proved of these metrics stands, when a basin is added to their certificate."""
-        if claims not in self._proved:
-            if unproved := self._settle(claims, cells):
-                return unproved
-            self._proved.add(claims)
-        return None
+    def _unproved(self, claims: Claims, cells: float, domains: Sequence[Domain]) -> list[Item]:
+        """What a search has proved stands, in `check` and when a basin is added."""
+        left = [each for each in domains if (claims, each) not in self._proved]
+        return [Item(claims, each, self.budget, cells) for each in left]
 
     def _settle(self, claims: Claims, cells: float, only: Sequence[Domain] = ()) -> Unproved | None:
-        for domain in only or self.domains:
-            for judge in self._agenda.judges(claims, domain):
-                cover = Cover(judge, self.budget, cells)
+        for item in self._unproved(claims, cells, only or self.domains):
+            for cover in self._agenda.covers(item):
                 try:
-                    if unproved := cover.run(self._agenda.record_next):
+                    if unproved := cover.run(self._agenda.work_ahead):
                         return unproved
                 finally:
                     self.cells += cover.visited
+            self._proved.add((claims, item.domain))
         return None
 
 

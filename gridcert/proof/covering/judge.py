@@ -14,12 +14,13 @@ from gridcert.proof.enclosure.guesses.directions import multiplier
 from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.signs import diagonalised, is_dominant, lower_bound_within, on_surface
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, upper_bound
-from gridcert.proof.kernel.kernel import Errand, Kernel
+from gridcert.proof.kernel.kernel import Kernel, Run
 from gridcert.proof.kernel.rows import Operand, any_of, is_finite, product
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.steering.evidence import Evidence
 from gridcert.proof.steering.splits import taylor_order
+from gridcert.support.arrays import Array
 from gridcert.support.collector import collector_paused
 
 _ON_GUARDS = ("landing", "jump")
@@ -30,7 +31,7 @@ _PARTLY = 0.25
 def _entries(goal: Goal) -> list[Expr]:
     if goal.entries.ndim == 1:
         return list(goal.entries)
-    return list(goal.entries[np.tril_indices(len(goal.entries))])
+    return [entry for k, row in enumerate(goal.entries) for entry in row[: k + 1]]
 
 
 @lru_cache(maxsize=8)  # most claims about a region share them
@@ -50,6 +51,22 @@ def _located(
     return models[:count], models[count:], Kernel([any_of(missed)])
 
 
+@dataclass(frozen=True)
+class Batch:
+    """Cells that are being judged."""
+
+    cells: Cells
+    missed: Array  # those that hold no point of the claim
+    runs: Sequence[tuple[Array, Run]]  # each with the positions of its cells
+
+    def judgement(self) -> Judgement:
+        result = np.zeros((3 + self.cells.radii.shape[1], len(self.cells)))
+        result[0, self.missed], result[2] = 1, -1
+        for chosen, run in self.runs:
+            result[:, chosen] = run.result()
+        return Judgement(result[0] == 1, result[1] == 1, result[2].astype(int), result[3:].T)
+
+
 class Judge:
     """One kernel finds the cells that the claim is about, and one for each option tests them."""
 
@@ -59,22 +76,31 @@ class Judge:
         self._cell = on_cells(len(y), order)
         constraints = tuple(claim.surfaces), tuple(claim.inside)
         self._surfaces, self._inside, self._missed = _located(*constraints, tuple(y), order)
+        self._options = range(max(len(claim.options), 1))
         self._kernels: dict[int, Kernel] = {}
         self._preference = Function(claim.preference, y) if len(claim.options) > 1 else None
 
-    def __call__(self, cells: Cells, jobs: int = 1, errand: Errand = None) -> Judgement:
-        rows, result = cells.rows, np.zeros((3 + len(self._cell), len(cells)))
+    def __call__(self, cells: Cells, jobs: int = 1) -> Judgement:
+        return self.begin(cells, jobs).judgement()
+
+    def begin(self, cells: Cells, jobs: int) -> Batch:
+        rows = cells.rows
         missed = self._missed(rows, jobs)[0] == 1
-        result[0, missed], result[2] = 1, -1
         choice = np.zeros(len(cells), int)
         if self._preference:
             choice = np.nan_to_num(np.abs(self._preference(cells.centres))).argmax(axis=1)
-        for option in np.unique(choice[~missed]).tolist():
-            chosen = np.flatnonzero(~missed & (choice == option))
-            result[:, chosen] = self.kernel(option)(rows[:, chosen], jobs, errand)
-        return Judgement(result[0] == 1, result[1] == 1, result[2].astype(int), result[3:].T)
+        runs = []
+        for option in self._options:
+            if len(chosen := np.flatnonzero(~missed & (choice == option))):
+                runs.append((chosen, Run(self._kernel(option), rows.take(chosen, axis=1), jobs)))
+        return Batch(cells, missed, runs)
 
-    def kernel(self, option: int) -> Kernel:
+    def record(self) -> None:
+        """Every kernel now, and not when a cell first needs it."""
+        for option in self._options:
+            self._kernel(option)
+
+    def _kernel(self, option: int) -> Kernel:
         if option not in self._kernels:
             self._kernels[option] = self._tests(option)
         return self._kernels[option]

@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from gridcert.proof.covering.judge import Judge
-from gridcert.proof.enclosure.cells import Cells, first_cells, settles_all
-from gridcert.proof.kernel.kernel import Errand
+from gridcert.proof.covering.judge import Batch, Judge
+from gridcert.proof.enclosure.cells import Cells, Frontier, first_cells, settles_all
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.proof.steering.splits import batch_size, benefit
@@ -18,31 +17,55 @@ from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 _BATCH, _MOST_CELLS = 4096, 2_000_000  # of a test of a region's shape
+_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 class Cover:
     """One attempt to settle a judge's claim everywhere. `visited` counts its cells."""
 
     def __init__(self, judge: Judge, budget: Budget, allowance: float = math.inf) -> None:
-        self._judge, self.visited, self._budget, self._allowance = judge, 0, budget, allowance
+        self.judge, self._budget, self.visited = judge, budget, 0
+        claim, size = judge.claim, batch_size(judge.claim, judge.order)
+        cells = first_cells(len(claim.coordinates), claim.domain.pieces, claim.face)
+        self._frontier, self._watch = Frontier(cells, size), Watch(claim, budget, allowance, size)
+        self._batch: Batch | None = None
+        self._is_stopped = False
 
-    def run(self, errand: Errand = None) -> Unproved | None:
-        """None if the claim is proved."""
-        claim, domain = self._judge.claim, self._judge.claim.domain
-        judge = partial(self._judge, jobs=self._budget.jobs, errand=errand)
-        batch = batch_size(claim, self._judge.order)
+    def run(self, meanwhile: Callable[["Cover"], None] = lambda _: None) -> Unproved | None:
+        """None if the claim is proved. `meanwhile` is called when a batch has been begun."""
+        claim, title = self.judge.claim, f"proving {self.judge.claim.condition}"
+        with closing(self), self._budget.bar(title, total=100, bar_format=_BAR) as bar:
+            while self.step():
+                meanwhile(self)
+                bar.update(100 * min(self._watch.share_settled, 1) - bar.n)
+            if self._frontier.is_settled and not self._is_stopped:
+                return None
+        return self._watch.unproved() or Unproved(
+            claim.condition, claim.subject, claim.domain, claim.domain.spread(1), "undecided"
+        )
 
-        def classify(cells: Cells) -> tuple[Array, Array, Array]:
-            judgement = judge(cells)
+    def step(self) -> bool:
+        """Takes in the batch that has been begun, and begins the next. False if there is none."""
+        if self._batch:
+            cells, judgement, self._batch = self._batch.cells, self._batch.judgement(), None
+            gain = benefit(cells, judgement.split)
             self.visited += len(cells)
-            watch.observe(cells, judgement)
-            return judgement.settled, judgement.violated, benefit(cells, judgement.split)
+            self._watch.observe(cells, judgement, gain)
+            self._frontier.report(cells, judgement.settled, judgement.violated, gain)
+            self._is_stopped = not self._watch.go_on(partial(self.judge, jobs=self._budget.jobs))
+        if self._frontier and not self._is_stopped:
+            self._batch = self.judge.begin(self._frontier.take(), self._budget.jobs)
+        return self._batch is not None
 
-        cells = first_cells(len(claim.coordinates), domain.pieces, claim.face)
-        with closing(Watch(claim, self._budget, self._allowance, batch)) as watch:
-            proved = settles_all(cells, batch, classify, lambda: watch.go_on(judge))
-        anywhere = Unproved(claim.condition, claim.subject, domain, domain.spread(1), "undecided")
-        return None if proved else watch.unproved() or anywhere
+    @property
+    def work_in_hand(self) -> int:
+        return sum(run.work_in_hand for _, run in self._batch.runs) if self._batch else 0
+
+    def close(self) -> None:
+        """Stops the threads that are working for it. Their cells stay unsettled."""
+        batch, self._batch = self._batch, None
+        for _, run in batch.runs if batch else ():
+            run.abandon()
 
 
 def unsettled_places(

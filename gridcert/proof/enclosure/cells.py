@@ -5,7 +5,7 @@ Cells are halves of halves of the cube, so their centres and radii are exact dou
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -27,12 +27,15 @@ class Cells:
         return len(self.centres)
 
     def __getitem__(self, which: Array | slice) -> Cells:
-        return Cells(self.centres[which], self.radii[which])
+        if isinstance(which, slice):
+            return Cells(self.centres[which], self.radii[which])
+        rows = np.arange(len(self))[which]  # `take` is several times as quick as a mask
+        return Cells(self.centres.take(rows, axis=0), self.radii.take(rows, axis=0))
 
     @property
     def rows(self) -> Array:
         """(2 d, N), for a kernel."""
-        return np.vstack([self.centres.T, self.radii.T])
+        return np.concatenate([self.centres.T, self.radii.T])
 
     def in_order(self) -> Cells:
         """Sorted along the first axis, which keeps those in one piece of a spline together."""
@@ -83,24 +86,38 @@ def first_cells(dimension: int, pieces: int = 1, face: tuple[int, int] | None = 
     return cells
 
 
-def depth_first(cells: Cells, batch: int, visit: Callable[[Cells], Cells]) -> Iterator[int]:
-    """Visits the cells a batch at a time, and then whatever cells the visits return.
+class Frontier:
+    """The cells that are not yet settled. Going deep first bounds the memory by the depth."""
 
-    Going deep first bounds the memory by the depth, however many cells there are.
-    """
-    stack = [cells]
-    while stack:
-        parts: list[Cells] = []
-        while stack and (room := batch - sum(map(len, parts))):
+    def __init__(self, cells: Cells, batch: int) -> None:
+        self._stack, self._batch = [cells], batch
+        self._owed = 0  # cells that were taken, and then neither settled nor halved
+
+    def __bool__(self) -> bool:
+        return bool(self._stack)
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._stack and not self._owed
+
+    def take(self) -> Cells:
+        """The next batch."""
+        stack, parts = self._stack, list[Cells]()
+        while stack and (room := self._batch - sum(map(len, parts))):
             top = stack.pop()
+            self._owed += min(len(top), room)
             parts.append(top[:room])
             if len(top) > room:
                 stack.append(top[room:])
         joined = (np.concatenate([getattr(p, key) for p in parts]) for key in ("centres", "radii"))
-        children = visit(Cells(*joined).in_order())
-        if len(children):
-            stack.append(children)
-        yield sum(map(len, parts))
+        return Cells(*joined).in_order()
+
+    def report(self, cells: Cells, settled: Array, hopeless: Array, benefit: Array) -> None:
+        """On a batch: the cells that are settled, those not worth halving, and what to halve."""
+        halved = ~settled & ~(hopeless | cells.at_limit(benefit))
+        if halved.any():
+            self._stack.append(cells[halved].refined(benefit[halved]))
+        self._owed -= int(np.count_nonzero(settled | halved))
 
 
 def settles_all(
@@ -111,16 +128,12 @@ def settles_all(
 ) -> bool:
     """Whether halving the cells ends with every part settled.
 
-    `classify` gives those that are settled, those not worth halving, and the benefit of halving
-    each axis. `go_on` is asked after each batch. Only the first of all these can lead to True.
+    `classify` gives what `Frontier.report` takes. `go_on` is asked after each batch.
     """
-    gaps = 0
-
-    def visit(cells: Cells) -> Cells:
-        nonlocal gaps
-        settled, hopeless, benefit = classify(cells)
-        dropped = ~settled & (hopeless | cells.at_limit(benefit))
-        gaps += int(dropped.sum())
-        return cells[~settled & ~dropped].refined(benefit[~settled & ~dropped])
-
-    return all(go_on() for _ in depth_first(cells, batch, visit)) and not gaps
+    frontier = Frontier(cells, batch)
+    while frontier:
+        cells = frontier.take()
+        frontier.report(cells, *classify(cells))
+        if not go_on():
+            return False
+    return frontier.is_settled

@@ -1,8 +1,8 @@
 """Expressions run on Taylor models."""
 
 import operator
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import Space, Taylor, combine, lower_bound, space, upper_bound
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.routine import routine
-from gridcert.proof.kernel.rows import Rows, inputs, stack
+from gridcert.proof.kernel.rows import Rows, Table, inputs, lookup, stack
 from gridcert.support.arrays import Array
 
 _OPERATIONS: Operations = (
@@ -39,10 +39,13 @@ _OPERATIONS: Operations = (
 )
 
 
-def _constant(space: Space, value: float, error: float) -> Taylor:
-    return space.constant(value, error).signed(
-        (value > error) - (value < -error), abs(value) - error
-    )
+def _constants(space: Space, constants: Sequence[Expr]) -> Iterator[Taylor]:
+    """From one table, as they would otherwise be half of a small kernel's steps."""
+    pairs = list(map(enclose_constant, constants))
+    rows = iter(lookup(Table(np.reshape(pairs, (1, -1)), float)))
+    for value, error in pairs:
+        model = space.constant(next(rows), next(rows))
+        yield model.signed((value > error) - (value < -error), abs(value) - error)
 
 
 def on_cells(dimension: int, order: int) -> list[Taylor]:
@@ -53,8 +56,7 @@ def on_cells(dimension: int, order: int) -> list[Taylor]:
 def enclose(outputs: Sequence[Expr], y: Sequence[Expr], models: Sequence[Taylor]) -> list[Taylor]:
     """One model an output, from those of the coordinates y. It is valid wherever they are."""
     program, constants = flatten(outputs, y)
-    known = [_constant(models[0].space, *enclose_constant(each)) for each in constants]
-    return program.run(_OPERATIONS, [*models, *known])
+    return program.run(_OPERATIONS, [*models, *_constants(models[0].space, constants)])
 
 
 class Bounds(NamedTuple):
@@ -72,22 +74,27 @@ def _bounds_of(m: Taylor) -> Rows:
     return stack([lower_bound(m), upper_bound(m), m.centre, m.deviation, blame.widths(m)])
 
 
+@lru_cache(maxsize=8)  # the tests of a region's shape share them
+def _recorded(
+    outputs: tuple[Expr, ...], y: tuple[Expr, ...], order: int
+) -> tuple[list[Taylor], Kernel]:
+    models = enclose(outputs, y, on_cells(len(y), order))
+    return models, Kernel(map(_bounds_of, models))
+
+
 class Enclosure:
     """Expressions of some coordinates, ready to be bounded on cells."""
 
     def __init__(self, outputs: Sequence[Expr], y: Sequence[Expr], order: int) -> None:
-        self._outputs, self._y, self._order = outputs, y, order
+        self._outputs, self._y, self._order = tuple(outputs), tuple(y), order
 
     @cached_property
-    def _models(self) -> list[Taylor]:
-        return enclose(self._outputs, self._y, on_cells(len(self._y), self._order))
-
-    @cached_property
-    def _bounds(self) -> Kernel:
-        return Kernel(map(_bounds_of, self._models))
+    def _models_and_bounds(self) -> tuple[list[Taylor], Kernel]:
+        return _recorded(self._outputs, self._y, self._order)
 
     def __call__(self, cells: Cells) -> Bounds:
-        table = self._bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))
+        _, bounds = self._models_and_bounds
+        table = bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))
         return Bounds(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
 
 
@@ -100,7 +107,7 @@ class Gradients(Enclosure):
 
     @cached_property
     def _slopes(self) -> Kernel:
-        size, models = self._size, self._models
+        size, (models, _) = self._size, self._models_and_bounds
         direction = inputs(size, 2 * len(self._y))
         return Kernel(
             lower_bound(combine(direction, models[k : k + size]))

@@ -18,9 +18,6 @@ class Judgement:
     goal: Array  # the position of the first goal that was not shown, or -1
     split: Array  # (N, d): how much halving each axis should help
 
-    def __getitem__(self, which: Array) -> "Judgement":
-        return Judgement(**{name: values[which] for name, values in vars(self).items()})
-
 
 class PartOfExcuse(NamedTuple):
     positive: Rows

@@ -1,12 +1,12 @@
 """Running recorded steps on any number of cells, and on several threads."""
 
 import threading
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
+from gridcert.proof.kernel.instructions import BLOCKS, NEXT_BLOCK
 from gridcert.proof.kernel.lanes import LANES
 from gridcert.proof.kernel.layout import Layout
 from gridcert.proof.kernel.machine import machine
@@ -16,10 +16,6 @@ from gridcert.support.errors import InputError
 from gridcert.support.threads import offer
 
 _WORTH_A_THREAD = 2_000_000  # rows filled, times cells: about half a millisecond
-_WORTH_AN_ERRAND = 150_000_000  # about as long as a large kernel takes to record
-_TIME_TO_WAKE = 2e-4  # seconds, in which helpers need Python's lock
-
-Errand = Callable[[], None] | None
 
 
 class Kernel:
@@ -27,52 +23,68 @@ class Kernel:
 
     def __init__(self, outputs: Iterable[Operand]) -> None:
         result = stack(outputs)
-        self._outputs = result.count
+        self.outputs = result.count
         self.layout = Layout(Step("write", 0, (result, result.count)), Step("given", 1, ()))
 
-    def __call__(self, inputs: Array, jobs: int = 1, errand: Errand = None) -> Array:
-        """(inputs, N) -> (outputs, N). A cell's result does not depend on the others.
+    def __call__(self, inputs: Array, jobs: int = 1) -> Array:
+        """(inputs, N) -> (outputs, N). A cell's result does not depend on the others."""
+        return Run(self, inputs, jobs).result()
 
-        If other threads have long work, this one runs the errand before it joins them.
-        """
-        if len(inputs) < self.layout.inputs:
-            raise ValueError(f"the kernel reads {self.layout.inputs} rows, not {len(inputs)}")
-        cells, run = inputs.shape[1], machine()
-        blocks = -(-cells // LANES)
-        padded = np.empty((len(inputs), blocks * LANES))
-        padded[:, :cells], padded[:, cells:] = inputs, inputs[:, -1:]
-        outputs = np.full((self._outputs, blocks * LANES), np.nan)
-        ports = Table([padded.ctypes.data, outputs.ctypes.data, blocks, 0])
 
-        def work() -> None:
-            memory = np.empty((self.layout.height + 1) * LANES)
-            skipped = -memory.ctypes.data % 64 // 8  # to the start of a cache line
-            memory[skipped : skipped + LANES] = 0
-            if has_ieee_arithmetic():
-                start = memory.ctypes.data + 8 * skipped
-                run(self.layout.address, start, ports.address)
+class Run:
+    """One call of a kernel. Other threads begin it, and the caller joins them in `result`."""
 
-        # A helper holds the arrays, so they outlive it even if Ctrl-C ends this call.
-        def help_with(busy: threading.Lock, *_: Array) -> None:
-            with busy:
-                work()
+    def __init__(self, kernel: Kernel, inputs: Array, jobs: int) -> None:
+        self._layout, self._cells = layout, cells = kernel.layout, inputs.shape[1]
+        if len(inputs) < layout.inputs:
+            raise ValueError(f"the kernel reads {layout.inputs} rows, not {len(inputs)}")
+        self._machine, blocks = machine(), -(-cells // LANES)
+        self._inputs = np.empty((len(inputs), blocks * LANES))
+        self._inputs[:, :cells], self._inputs[:, cells:] = inputs, inputs[:, -1:]
+        self._outputs = np.full((kernel.outputs, blocks * LANES), np.nan)
+        self._ports = Table([self._inputs.ctypes.data, self._outputs.ctypes.data, blocks, 0])
+        threads = min(jobs, blocks, layout.work * cells // _WORTH_A_THREAD)
+        self._helpers = [threading.Lock() for _ in range(threads - 1)]
+        if self._helpers:  # each holds the run, so its arrays outlive a call that Ctrl-C ends
+            offer([partial(self._help, busy) for busy in self._helpers])
 
-        threads = min(jobs, blocks, self.layout.work * cells // _WORTH_A_THREAD)
-        helpers = [threading.Lock() for _ in range(threads - 1)]
-        offer([partial(help_with, busy, padded, outputs) for busy in helpers])
-        if errand and helpers and self.layout.work * cells > _WORTH_AN_ERRAND:
-            time.sleep(_TIME_TO_WAKE)
-            errand()
-        work()
-        for busy in helpers:
-            with busy:  # one that has not begun will find no block left
-                pass
+    @property
+    def work_in_hand(self) -> int:
+        """What other threads have still to do, in rows filled times cells. It only steers."""
+        blocks = int(self._ports.values[BLOCKS] - self._ports.values[NEXT_BLOCK])
+        return max(blocks, 0) * LANES * self._layout.work if self._helpers else 0
+
+    def result(self) -> Array:
+        self._work()
+        self._wait()
         if not has_ieee_arithmetic():
             raise InputError(
                 "another library has changed how this process rounds, or made it flush tiny "
                 "numbers to zero, so nothing can be proved in it. Run without that library."
             )
-        return outputs[:, :cells]
+        return self._outputs[:, : self._cells]
+
+    def abandon(self) -> None:
+        """The cells that no thread has taken stay NaN."""
+        self._ports.values[NEXT_BLOCK] = self._ports.values[BLOCKS]
+        self._wait()
+
+    def _work(self) -> None:
+        memory = np.empty((self._layout.height + 1) * LANES)
+        address = memory.ctypes.data
+        skipped = -address % 64 // 8  # to the start of a cache line
+        memory[skipped : skipped + LANES] = 0
+        if has_ieee_arithmetic():
+            self._machine(self._layout.address, address + 8 * skipped, self._ports.address)
+
+    def _help(self, busy: threading.Lock) -> None:
+        with busy:
+            self._work()
+
+    def _wait(self) -> None:
+        for busy in self._helpers:
+            with busy:  # one that has not begun will find no block left
+                pass
 
 
 def has_ieee_arithmetic(tiny: float = 5e-324, step: float = 2.0**-52) -> bool:

@@ -61,7 +61,7 @@ class Rows:
         return Rows(self.step, chosen.start, len(chosen))
 
     def __iter__(self) -> Iterator[Rows]:
-        return (self[row] for row in range(self.count))
+        return (Rows(self.step, row, 1) for row in range(self.first, self.first + self.count))
 
     def __bool__(self) -> bool:
         raise TypeError("rows have no value until a kernel runs")

@@ -1,6 +1,7 @@
 """Which axis of a cell to halve, at what order to enclose, and how many cells at once."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -15,7 +16,8 @@ _BATCHES = (64, 8192)  # cells: the fewest and the most
 
 def benefit(cells: Cells, guess: Array) -> Array:
     """A usable benefit from any guess: where that says nothing, the widest axis wins."""
-    widths = cells.radii / (cells.radii.max(axis=1, keepdims=True) + 1e-300)
+    widest = reduce(np.maximum, cells.radii.T)  # NumPy is slow along a short axis
+    widths = cells.radii / (widest[:, None] + 1e-300)
     # The small power keeps a wrong guess from splitting one axis for ever.
     return np.where(np.isfinite(guess), guess, 0.0) * widths**0.15 + 1e-3 * widths
 

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridcert.proof.enclosure.cells import SMALLEST_RADIUS, Cells
+from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.judgement import Judgement
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.unproved import How, Unproved
 from gridcert.proof.steering.splits import benefit
+from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 _POINTS_HANDED_BACK = 64
 _DIVING_RADIUS = 2.0**-13  # cells this thin suggest a narrow fault, and some are followed down
 _DIVERS = 128  # cells
-_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 class Watch:
@@ -23,26 +23,21 @@ class Watch:
     def __init__(self, claim: Claim, budget: Budget, allowance: float, batch: int) -> None:
         self._claim, self._budget, self._allowance, self._batch = claim, budget, allowance, batch
         self._failures: list[Unproved] = []
-        self._open: tuple[Cells, Judgement] | None = None
+        self._open: tuple[Cells, Judgement, Array] | None = None  # the last with open cells
         self._visited = self._next_dive = 0
-        self._share_settled = 0.0
-        self._bar = budget.bar(f"proving {claim.condition}", total=100, bar_format=_BAR)
+        self.share_settled = 0.0
 
-    def close(self) -> None:
-        self._bar.close()
-
-    def observe(self, cells: Cells, judgement: Judgement) -> None:
+    def observe(self, cells: Cells, judgement: Judgement, gain: Array) -> None:
+        """`gain` is the benefit of halving each axis."""
         self._visited += len(cells)
         sizes = np.where(cells.radii > 0, cells.radii, 1.0).prod(axis=1)
-        self._share_settled += sizes[judgement.settled].sum()
-        self._bar.update(100 * min(self._share_settled, 1) - self._bar.n)
-        cells, judgement = self._still_open(cells, judgement)
-        if len(cells):
-            self._open = cells, judgement
+        self.share_settled += sizes[judgement.settled].sum()
+        if (remaining := self._still_open(cells, judgement, gain)).any():
+            self._open = cells, judgement, remaining
 
     def go_on(self, judge: Callable[[Cells], Judgement]) -> bool:
         visited = self._visited
-        if visited >= self._next_dive and self._open and _any_thin(self._open[0]):
+        if visited >= self._next_dive and self._open and _any_thin(*self._open):
             self._dive(judge, *self._open)
             self._next_dive = 2 * visited
         if self._failures:
@@ -66,38 +61,40 @@ class Watch:
         points = points[:: -(-len(points) // _POINTS_HANDED_BACK)]
         return Unproved(first.condition, first.subject, first.domain, points, first.how)
 
-    def _still_open(self, cells: Cells, judgement: Judgement) -> tuple[Cells, Judgement]:
-        """The cells that are worth halving. It takes note of those that fail."""
+    def _still_open(self, cells: Cells, judgement: Judgement, gain: Array) -> Array:
+        """Which cells are worth halving. It takes note of those that fail."""
         violated = ~judgement.settled & judgement.violated
         remaining = ~(judgement.settled | violated)
-        if violated.any():
-            self._note(cells[violated], judgement[violated], "violated")
-        if (cells.radii <= SMALLEST_RADIUS).any():
-            stuck = remaining & cells.at_limit(benefit(cells, judgement.split))
-            self._note(cells[stuck], judgement[stuck], "undecided")
-            remaining &= ~stuck
-        return cells[remaining], judgement[remaining]
+        stuck = remaining & cells.at_limit(gain)
+        self._note(cells, judgement, violated, "violated")
+        self._note(cells, judgement, stuck, "undecided")
+        return remaining & ~stuck
 
     def _dive(
-        self, judge: Callable[[Cells], Judgement], cells: Cells, judgement: Judgement
+        self,
+        judge: Callable[[Cells], Judgement],
+        cells: Cells,
+        judgement: Judgement,
+        remaining: Array,
     ) -> None:
         """Follows a few cells down, in case they lead to a narrow fault.
 
         Along a thin ridge, whole batches would take millions of cells to get there.
         """
-        rng = np.random.default_rng(0)
-        while len(cells) and not self._failures:
+        rng, gain = np.random.default_rng(0), benefit(cells, judgement.split)
+        while len(chosen := np.flatnonzero(remaining)) and not self._failures:
             self._budget.check()
-            chosen = np.sort(rng.permutation(len(cells))[:_DIVERS])
-            cells = cells[chosen]
-            cells = cells.refined(benefit(cells, judgement.split[chosen]), 4 * len(cells))
-            cells, judgement = self._still_open(cells, judge(cells))
+            chosen = chosen[np.sort(rng.permutation(len(chosen))[:_DIVERS])]
+            cells = cells[chosen].refined(gain[chosen], 4 * len(chosen))
+            judgement = judge(cells)
+            gain = benefit(cells, judgement.split)
+            remaining = self._still_open(cells, judgement, gain)
 
-    def _note(self, cells: Cells, judgement: Judgement, how: How) -> None:
-        if len(cells):
-            claim, first = self._claim, judgement.goal.min()
+    def _note(self, cells: Cells, judgement: Judgement, chosen: Array, how: How) -> None:
+        if chosen.any():
+            claim, first = self._claim, judgement.goal[chosen].min()
             named = claim.options[0][first] if claim.options else claim
-            centres = cells.centres[judgement.goal == first]
+            centres = cells.centres[chosen & (judgement.goal == first)]
             points = np.zeros((len(centres), claim.domain.dimension))
             points[:, list(claim.axes or range(claim.domain.dimension))] = centres
             self._failures.append(
@@ -105,5 +102,5 @@ class Watch:
             )
 
 
-def _any_thin(cells: Cells) -> bool:
-    return bool(((cells.radii > 0) & (cells.radii <= _DIVING_RADIUS)).any())
+def _any_thin(cells: Cells, _: Judgement, chosen: Array) -> bool:
+    return bool(((cells.radii > 0) & (cells.radii <= _DIVING_RADIUS) & chosen[:, None]).any())

@@ -12,7 +12,7 @@ from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.enclosure.cells import (
     SMALLEST_RADIUS,
     Cells,
-    depth_first,
+    Frontier,
     first_cells,
     settles_all,
 )
@@ -141,15 +141,16 @@ def test_no_benefit_can_halve_an_axis_below_the_smallest_radius():
     assert cell.refined(np.array([[-9.0, -5.0]]), 0).radii.tolist() == [[SMALLEST_RADIUS, 0.5]] * 2
 
 
-def test_depth_first_leaves_tile_the_cube():
-    rng, leaves = np.random.default_rng(1), []
-
-    def visit(cells):
-        done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-3)
+def test_the_settled_cells_of_a_frontier_tile_the_cube():
+    rng, leaves, frontier = np.random.default_rng(1), [], Frontier(first_cells(2), 137)
+    while frontier:
+        assert not frontier.is_settled
+        cells = frontier.take()
+        assert not frontier.is_settled and len(cells) <= 137
+        done = (rng.random(len(cells)) < 0.55) | (cells.radii.min(axis=1) < 1e-2)
         leaves.append(cells[done])
-        return cells[~done].refined(rng.random(((~done).sum(), 2)), fewest=4)
-
-    assert sum(depth_first(first_cells(2), 37, visit)) > 256
+        frontier.report(cells, done, False, rng.random((len(cells), 2)))
+    assert frontier.is_settled and len(leaves) > 3
     centres, radii = zip(*((each.centres, each.radii) for each in leaves), strict=True)
     assert_tiles_the_square(Cells(np.vstack(centres), np.vstack(radii)))
 
@@ -173,6 +174,26 @@ def test_a_cover_that_drops_a_cell_is_no_proof(how):
     )
 
 
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_cover_that_loses_a_batch_is_no_proof(jobs):
+    """One batch would settle it."""
+    cover = Cover(Judge(claim(positive(x + 2))), Budget(jobs=jobs))
+    assert cover.step()
+    cover.close()
+    assert cover.run().how == "undecided"
+
+
+def test_a_cover_may_take_any_of_its_steps_early():
+    for goal, holds in ((x * x * y * y - x * y + 0.2501, True), (x * x + y * y - 1e-4, False)):
+        plain = Cover(Judge(claim(positive(goal))), Budget())
+        assert (plain.run() is None) == holds
+        for early in (1, 2, 99):
+            cover = Cover(plain.judge, Budget())
+            for _ in range(early):
+                cover.step()
+            assert (cover.run() is None, cover.visited) == (holds, plain.visited)
+
+
 def test_claims_share_a_kernel_only_if_they_have_the_same_constraints():
     """The goal holds on the circle and outside it, but not inside."""
     goal = positive(x * x + y * y - 0.1)
@@ -194,5 +215,6 @@ def test_a_cell_that_is_a_point_is_reported_where_it_lies():
     statement = claim(positive(x * x - 1))
     watch, point = Watch(statement, Budget(), 100, 100), Cells(np.ones((1, 2)), np.zeros((1, 2)))
     undecided = np.zeros(1, bool)
-    watch.observe(point, Judgement(undecided, undecided, np.zeros(1, int), np.zeros((1, 2))))
+    gain = np.zeros((1, 2))
+    watch.observe(point, Judgement(undecided, undecided, np.zeros(1, int), gain), gain)
     assert (watch.unproved().how, watch.unproved().points.tolist()) == ("undecided", [[1, 1]])

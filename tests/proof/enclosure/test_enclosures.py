@@ -102,6 +102,17 @@ def test_bounds_on_cells_reach_the_ends_of_a_rising_function():
     assert (most < found.centre + found.deviation).all() and (found.high < 2 * most).all()
 
 
+def test_enclosures_share_a_kernel_only_if_they_are_alike():
+    (x, y), cells = coordinates(2), Cells(np.array([[0.5, -0.25]]), np.full((1, 2), 0.01))
+    for _ in range(2):
+        for outputs, variables, expected in [
+            ([x, x * y], [x, y], [0.5, -0.125]),
+            ([x, x * y], [y, x], [-0.25, -0.125]),
+            ([x * y, x], [x, y], [-0.125, 0.5]),
+        ]:
+            assert Enclosure(outputs, variables, 2)(cells).centre[:, 0].tolist() == expected
+
+
 def test_random_derivatives():
     rng, finite = np.random.default_rng(7), 0
     trees = [(op, ("mul", X, Y)) for op in FUNCTIONS] + [("power", X, 1000), ("div", X, Y), 3]

@@ -17,7 +17,7 @@ import pytest
 
 from gridcert import InputError
 from gridcert.proof.kernel import kernel, machine
-from gridcert.proof.kernel.kernel import Kernel
+from gridcert.proof.kernel.kernel import Kernel, Run
 from gridcert.proof.kernel.lanes import LANES
 from gridcert.proof.kernel.routine import routine
 from gridcert.proof.kernel.rows import (
@@ -165,15 +165,23 @@ def test_a_call_waits_for_a_helper_that_is_slow(monkeypatch):
     assert (Kernel([X + 1.0])(np.zeros((2, 99)), 2) == 1).all()
 
 
-@pytest.mark.parametrize(("jobs", "expected"), [(1, 0), (3, 1)])
-def test_an_errand_runs_only_beside_other_threads(jobs, expected, monkeypatch):
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_runs_may_end_in_any_order(jobs, monkeypatch):
     monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
-    monkeypatch.setattr(kernel, "_WORTH_AN_ERRAND", 1)
-    program, data, inner = Kernel([X + Y]), np.arange(600.0).reshape(2, -1), []
-    outer = program(data, jobs, lambda: inner.append(program(-data, jobs)))
-    np.testing.assert_array_equal(
-        [outer, *(-each for each in inner)], [[sum(data)]] * (1 + expected)
-    )
+    program, data = Kernel([X + Y]), np.arange(6000.0).reshape(2, -1)
+    runs = {scale: Run(program, scale * data, jobs) for scale in (1, 2, 3)}
+    for scale in (2, 3, 1):
+        np.testing.assert_array_equal(runs[scale].result(), [scale * sum(data)])
+        assert not runs[scale].work_in_hand
+
+
+def test_a_run_that_is_abandoned_computes_no_more(monkeypatch):
+    monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(kernel, "offer", lambda tasks: None)
+    run = Run(Kernel([X + Y]), np.ones((2, 99)), 2)
+    assert run.work_in_hand
+    run.abandon()
+    assert not run.work_in_hand and np.isnan(run.result()).all()
 
 
 def test_a_program_cannot_reach_outside_its_rows():
