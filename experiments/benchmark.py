@@ -52,18 +52,18 @@ def against_sos(drake: str, folder: Path) -> list[Row]:
     }
     _in_process({}, quick=False)
     for turn in range(_REPEATS):
+        # Every slope is new to the process. The host's speed drifts, so they flank the bisection.
+        slopes = [0.081 + k / 5000 + turn / 100_000 for k in range(_SLOPES)]
+        further = [_in_process({"gamma": each}, False) for each in slopes[::2]]
         seconds, _, output = timed([*baseline, *_BASELINE_DEGREES])
+        further += [_in_process({"gamma": each}, False) for each in slopes[1::2]]
+        warm = median(further)
+        quick = median(_in_process({"gamma": each + 1e-4}, True) for each in slopes)
         strong, paper = json.loads(output)["bisection"], json.loads(timed(baseline)[2])["bisection"]
         ours, _, output = timed(
             [*GRIDCERT, "certify", WHEEL, "--no-plot", "--json", "--out", folder]
         )
         rate = json.loads(output)["rate"]
-        # Every slope is new to the process.
-        slopes = [0.081 + k / 5000 + turn / 100_000 for k in range(_SLOPES)]
-        warm, quick = (
-            median(_in_process({"gamma": each + k / 10_000}, bool(k)) for each in slopes)
-            for k in (0, 1)
-        )
         for key, value in zip(
             runs, (seconds, strong["total_s"], paper["total_s"], ours, warm, quick), strict=True
         ):
@@ -172,7 +172,8 @@ def main(out: Path, drake: str) -> None:
             "A product loads two numbers for each multiply-add, where BLAS has them in registers.",
             "## Against SOS",
             f"On the rimless wheel. The programs run in turn, {_REPEATS} times, and the figures "
-            f"are medians. A turn has {_SLOPES} new slopes. "
+            f"are medians. A turn has {_SLOPES} new slopes, half before its bisection and half "
+            "after. "
             "The baseline, `experiments/sos_baseline.py`, uses Drake and Clarabel on "
             "the cubic model and a slightly smaller region, and checks neither invariance nor "
             "rounding.",
