@@ -62,7 +62,8 @@ def by_piqp(program: Conic) -> Array:
     settings.eps_abs, settings.eps_duality_gap_abs = tuning.PIQP_TOLERANCE, tuning.TOLERANCE
     settings.max_iter = tuning.PIQP_ITERATIONS
     if not sparse:  # a basis of polynomials comes scaled, and each round takes as long as a step
-        settings.preconditioner_iter = 1
+        settings.preconditioner_iter, settings.preconditioner_scale_cost = 1, True
+        settings.eps_abs, settings.eps_duality_gap_abs = tuning.DENSE_PIQP_TOLERANCES
     zeros = np.zeros(len(program.vanishing))
     cost = matrix(2 * program.gram), -2 * program.pull
     solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)

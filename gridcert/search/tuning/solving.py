@@ -49,6 +49,8 @@ CLARABEL_ITERATIONS = 80
 TOLERANCE = 1e-5
 SCS_ITERATIONS = 5000
 PIQP_TOLERANCE = 1e-6
+# Of the residuals and of the gap. Each further digit takes a tenth of a dense program's time.
+DENSE_PIQP_TOLERANCES = 1e-5, 1e-4
 PIQP_ITERATIONS = 100
 # When those run out. The next solver would take ten times as long over the last digits.
 PIQP_ACCEPTED = 1e-3
