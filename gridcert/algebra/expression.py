@@ -9,6 +9,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -92,13 +93,17 @@ def node(op: str, args: Sequence[Expr] = (), data: Hashable = None) -> Expr:
     if found is None:
         found = Expr()
         found.op, found.args, found.data = op, args, data
-        found.constant = op not in _NEVER_CONSTANT and all(arg.constant for arg in args)
-        found.smooth = op != "switch" and all(arg.smooth for arg in args)
-        found.total = op not in PARTIAL_OPERATIONS and all(arg.total for arg in args)
+        found.constant, found.smooth = op not in _NEVER_CONSTANT, op != "switch"
+        found.total = op not in PARTIAL_OPERATIONS
+        for arg in args:
+            found.constant &= arg.constant
+            found.smooth &= arg.smooth
+            found.total &= arg.total
         _nodes[key] = found
     return found
 
 
+@lru_cache(maxsize=256, typed=True)  # a Fraction is slow to make and to hash
 def number(value: int | float | Fraction) -> Expr:
     """An exact rational. A float stands for its exact binary value."""
     return node("number", data=Fraction(value))
@@ -122,11 +127,11 @@ def _bits(value: Fraction) -> int:
 
 def build(op: str, *args: Expr) -> Expr:
     """An arithmetic operation or a function, simplified without changing where it is defined."""
-    if op in ARITHMETIC and all(arg.op == "number" for arg in args):
+    first, last = args[0], args[-1]
+    if op in ARITHMETIC and first.op == last.op == "number":
         values = [arg.data for arg in args]
         if sum(map(_bits, values)) <= _LARGEST_FOLDED_BITS and (op != "div" or values[1]):
             return number(ARITHMETIC[op](*values))
-    first, last = args[0], args[-1]
     if op == "neg" and first.op == "neg":
         return first.args[0]
     if (op in ("add", "sub") and last is ZERO) or (op in ("mul", "div") and last is ONE):

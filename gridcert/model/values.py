@@ -1,6 +1,7 @@
 """Single values of a config, from TOML, JSON or Python, each brought to one plain form."""
 
 import numbers
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -19,6 +20,8 @@ from gridcert.model.schema import keys_of
 from gridcert.model.text import plain, plain_word
 from gridcert.support import limits
 from gridcert.support.errors import InputError
+
+_CONTROL_OR_SURROGATE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def wrong_kind(value: Any, expected: str) -> InputError:
@@ -88,7 +91,7 @@ def _short_text(value: Any, longest: int) -> str:
 
 
 def _printable(text: str) -> str:
-    if not text or any(unicodedata.category(each) in ("Cc", "Cs") for each in text):
+    if not text or _CONTROL_OR_SURROGATE.search(text):
         raise InputError(f"{quoted(text)} is empty or holds a control character. Type it again.")
     return text
 

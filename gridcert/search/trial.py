@@ -32,14 +32,16 @@ class Trial:
         regions: Sequence[Region],
         statistics: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
+        domains: Sequence[Domain] = (),
     ) -> None:
+        """`domains` are those of the regions, if they have been built."""
         self.task, self.regions, self.statistics, self.notes = (
             task,
             regions,
             statistics or {},
             notes,
         )
-        self.domains = build_domains(task.problem.system, regions)
+        self.domains = domains or build_domains(task.problem.system, regions)
         count, sparse = task.problem.settings.samples, task.starts_sparse
         self.grids = [
             Grid(domain, count, task.reference.points(domain), sparse) for domain in self.domains

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ from gridcert.simulation.interpolant import EXPLICIT_DEGREE, IMPLICIT_DEGREE, In
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-_LOOKS = np.linspace(0, 1, tuning.LOOKS_IN_STEP + 1)[1:]
+_LOOKS = np.linspace(0, 1, tuning.LOOKS_IN_STEP + 1)
 
 
 class NoCycle(Exception):
@@ -190,8 +191,7 @@ class Simulator:
             elif pieces and self._turns_stiff(mode, solver):
                 solver = self._solver(mode, solver.t, solver.y, longest_step)
             self.steps += tuning.IMPLICIT_STEP if isinstance(solver, LSODA) else 1
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                solver.step()
+            _step_quietly(solver)
             if self.steps <= tuning.FIRST_STEPS:
                 self._limit = max(self._limit, tuning.BLOWN_UP * np.abs([state, solver.y]).max())
             if solver.status == "failed" or not np.abs(solver.y).max() < self._limit:
@@ -224,14 +224,15 @@ class Simulator:
         first: tuple[float, Event | None] = (piece.t, None)
         if not events:
             return first
-        times = np.append(piece.t_old, piece.t_old + (piece.t - piece.t_old) * _LOOKS)
+        times = piece.t_old + (piece.t - piece.t_old) * _LOOKS
         states, known = piece(times[1:]).T, dict[Expr, Array]()
         for index, event in enumerate(events):
             if (guard := event.transition.guard) not in known:  # a switch has several jumps
                 known[guard] = event.guard(states)
-            values = np.append(levels[index], known[guard])
+            values = np.concatenate([[levels[index]], known[guard]])
             levels[index] = values[-1]
-            for k in np.flatnonzero((values[:-1] <= 0) & ~(values[1:] <= 0)):
+            below = values <= 0
+            for k in (below[:-1] > below[1:]).nonzero()[0]:
                 start, end = times[k : k + 2]
                 if np.isnan(values[k + 1]) and not (end := _above_zero(event, piece, start, end)):
                     continue
@@ -243,6 +244,13 @@ class Simulator:
                 if time <= first[0] and (event.when.at(piece(time)) > 0).all():
                     first = (time, event)
         return first
+
+
+@np.errstate(all="ignore")
+def _step_quietly(solver: Any) -> None:
+    """LSODA also warns when it fails."""
+    with warnings.catch_warnings(action="ignore") if isinstance(solver, LSODA) else nullcontext():
+        solver.step()
 
 
 def _above_zero(event: Event, piece: Any, start: float, end: float) -> float | None:

@@ -4,6 +4,7 @@ import io
 import sys
 import time
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from tqdm import tqdm
@@ -59,6 +60,14 @@ class _Lines(tqdm):
             sys.stderr.flush()
 
 
+@cache
+def _hidden_bar() -> tqdm:
+    """It keeps no count, so one serves all. A short run would make dozens."""
+    return tqdm(disable=True)
+
+
 def progress_bar(description: str, shown: bool, pace: Pace, **options: Any) -> tqdm:
-    options |= {"desc": description, "disable": not shown, "leave": False}
+    if not shown:
+        return _hidden_bar()
+    options |= {"desc": description, "leave": False}
     return tqdm(**options) if _can_redraw() else _Lines(pace, **options)

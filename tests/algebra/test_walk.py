@@ -50,3 +50,9 @@ def test_a_program_frees_no_slot_that_is_still_needed():
         assert found == random_graph(seed, [*values, Fraction(3)])
         freed = {slot for *_, slots in program.steps for slot in slots}
         assert freed == {k for _, args, *_ in program.steps for k in args} - set(program.outputs)
+
+
+def test_numbers_that_are_nearly_equal_stay_apart():
+    values = [0.1, Fraction(1, 10), 2**53 + 1, 2.0**53, 1, 1.0]
+    assert [number(each).data for each in values * 2] == list(map(Fraction, values * 2))
+    assert number(1) is number(1.0)

@@ -91,7 +91,7 @@ def test_bounds_in_many_states_get_a_warning_before_the_search(caplog, monkeypat
         "jumps": [{"guard": "x - 1", "reset": [0, *names]}],
         "region": {"bounds": dict.fromkeys(["x", *names], (-1, 1))},
     }
-    monkeypatch.setattr("gridcert.search.finders.given.Trial", lambda *_: 1 / 0)
+    monkeypatch.setattr("gridcert.search.finders.given.Trial", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         gridcert.certify(config, jobs=1)
     assert "in 6 states" in caplog.text and '"pushes"' in caplog.text

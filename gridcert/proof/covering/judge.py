@@ -108,7 +108,7 @@ class Judge:
     def _enclose(self, outputs: Sequence[Expr], coordinates: Sequence[Taylor]) -> list[Taylor]:
         return enclose(outputs, self.claim.coordinates, coordinates)
 
-    def _coordinates(self) -> list[Taylor]:
+    def _coordinates(self) -> Sequence[Taylor]:
         """Models of the coordinates. On a guard they are pressed flat, and valid only there.
 
         Off its guard a reset may land anywhere, and the cells would have to be wafer-thin.

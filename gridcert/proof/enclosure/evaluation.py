@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +48,11 @@ def _constants(space: Space, constants: Sequence[Expr]) -> Iterator[Taylor]:
         yield model.signed((value > error) - (value < -error), abs(value) - error)
 
 
-def on_cells(dimension: int, order: int) -> list[Taylor]:
+@cache
+def on_cells(dimension: int, order: int) -> Sequence[Taylor]:
     """The coordinates, for a kernel that is called with `Cells.rows`."""
-    return space(dimension, order).coordinates(inputs(dimension), inputs(dimension, dimension))
+    centres, radii = inputs(dimension), inputs(dimension, dimension)
+    return tuple(space(dimension, order).coordinates(centres, radii))
 
 
 def enclose(outputs: Sequence[Expr], y: Sequence[Expr], models: Sequence[Taylor]) -> list[Taylor]:

@@ -145,6 +145,7 @@ class Domain(ABC):
         self._values.update(self.parameters)
         self.flow = self.express(self.mode.flow)  # f, in the user's states
         self.field = self.chart.pull_back(self.flow)  # the same in y
+        self._faces: dict[tuple[int, int], Level] = {}
         self.exits: list[Exit] = []
         # Guards that must not fire in K, each with any condition that excuses it.
         self.barred: list[tuple[Guard, list[tuple[Expr, ...]]]] = []
@@ -281,7 +282,9 @@ class Domain(ABC):
 
     def face(self, axis: int, side: int) -> Level:
         """Zero on the face `y[axis] = side`, and positive inside."""
-        return self.along_axis(self.face_name(axis, side), axis, -side, 1)
+        if (axis, side) not in self._faces:
+            self._faces[axis, side] = self.along_axis(self.face_name(axis, side), axis, -side, 1)
+        return self._faces[axis, side]
 
     def guard(self, jump: int, *more: Expr) -> Guard:
         transition = self.system.jumps[jump]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -19,10 +20,11 @@ def entry_basis(domain: Domain) -> Array:
 
     They run along the rows of the upper triangle, but for those that the domain leaves out.
     """
-    rows, columns = np.triu_indices(domain.size)
-    basis = np.zeros((len(rows), domain.size, domain.size), dtype=int)
-    basis[np.arange(len(rows)), rows, columns] = basis[np.arange(len(rows)), columns, rows] = 1
-    return basis[rows >= domain.metric_rows_left_out]
+    pairs = list(combinations_with_replacement(range(domain.metric_rows_left_out, domain.size), 2))
+    basis = np.zeros((len(pairs), domain.size, domain.size), dtype=int)
+    for entry, (row, column) in zip(basis, pairs, strict=True):
+        entry[row, column] = entry[column, row] = 1
+    return basis
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Evidence:
             refuted = any_of(_is_not_positive(part.model, part.on_surface) for part in excuse)
             present.append(refuted)
             for part in excuse:
-                borders += shares(part.model) * ~(part.positive | refuted)
+                borders += _of_excuse(part.model, part.positive, refuted)
         seen = [_of_edge(model, bool(self.surfaces)) for model in self.inside]
         seen += [_of_surface(model, len(self.surfaces) == 1) for model in self.surfaces]
         present += [each[0] for each in seen]
@@ -73,9 +73,7 @@ class Evidence:
     def _failure(self, goal: TestedGoal) -> tuple[Operand, Operand, Rows]:
         """Whether it is false; what to split; and whether it holds at the centre."""
         if not goal.matrix:
-            # A zero factor may have wiped out the blame of what is undefined.
-            blames = (shares(each) * ~is_finite(each.remainder) for each in goal.vector)
-            return 0.0, sum(blames, 0.0), goal.holds
+            return 0.0, sum(map(_of_undefined, goal.vector), 0.0), goal.holds
         diagonal, pieces = [row[k] for k, row in enumerate(goal.matrix)], self.claim.domain.pieces
         blame = shares(*[entry for k, row in enumerate(goal.matrix) for entry in row[: k + 1]])
         seen = _of_matrix(blame, self._radii, pieces, bool(self.surfaces), *diagonal)
@@ -96,6 +94,18 @@ def _of_surface(model: Taylor, is_alone: bool) -> Rows:
     """Whether a point of the cell is on it; and what to split."""
     curved = abs(model.centre) + total(model.sizes[2:]) + model.remainder
     return stack([(curved < model.sizes[1]) * float(is_alone), shares(model)])
+
+
+@routine
+def _of_undefined(model: Taylor) -> Rows:
+    """What to split. A zero factor may have wiped out the blame of what is undefined."""
+    return shares(model) * ~is_finite(model.remainder)
+
+
+@routine
+def _of_excuse(model: Taylor, positive: Rows, refuted: Rows) -> Rows:
+    """What to split, unless this part of an excuse is decided."""
+    return shares(model) * ~(positive | refuted)
 
 
 @routine

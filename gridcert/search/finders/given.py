@@ -31,7 +31,7 @@ class GivenRegion(FinderInBounds):
         return super().reference(provers, budget)
 
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps:
-        trial = Trial(task, [box.region for box in boxes])
+        trial = Trial(task, [box.region for box in boxes], domains=boxes)
         try:
             last = yield from _searched(trial)
         except OutOfTime:

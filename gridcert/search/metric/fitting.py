@@ -33,6 +33,7 @@ class MetricSearch:
         self._families = families[:1] if hopeless else families
         self._metrics = [Metric.identity(grid.domain) for grid in grids]
         self._rate: float | None = None
+        self._latest: tuple[object, Candidate] | None = None
         self._index = 0
         self._searches: dict[int, tuple[WeightSearch | None, ShapeSearch | None]] = {}
         self.lowest_degree: int | None = None  # that gave any valid metric
@@ -119,18 +120,25 @@ class MetricSearch:
             self._searches[index] = weight, shape
         return self._searches[index]
 
+    def _measure(self, metrics: Sequence[Metric], target: Target) -> Candidate:
+        """A family starts from the last one's answer, mostly on the same samples."""
+        key = tuple(metrics), target.spread, [len(grid.points) for grid in self._grids]
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, measure(metrics, self._grids, target.spread)
+        return self._latest[1]
+
     def _fit(self, index: int, target: Target, goal: float) -> Candidate:
         """Improves the weight and P in turn, while that pays."""
         self._grow_grids(self._families[index], target.density)
         weight, shape = self._searches_for(index)
         metrics, rate = self._metrics, self._rate or tuning.FIRST_RATE * target.ceiling
-        best = found = measure(metrics, self._grids, target.spread)
+        best = found = self._measure(metrics, target)
         for step in range(tuning.MOST_STEPS):
             if shape and (step or not weight):
                 metrics = shape.improve(metrics, rate, target) or metrics
             if weight:
                 metrics = weight.improve(metrics, target) or metrics
-            before, found = found, measure(metrics, self._grids, target.spread)
+            before, found = found, self._measure(metrics, target)
             if found.valid:
                 rate = min(max(found.rate, -target.unit), target.ceiling)
             if found.beats(best):
