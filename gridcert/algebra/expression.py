@@ -9,7 +9,6 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -103,7 +102,6 @@ def node(op: str, args: Sequence[Expr] = (), data: Hashable = None) -> Expr:
     return found
 
 
-@lru_cache(maxsize=256, typed=True)  # a Fraction is slow to make and to hash
 def number(value: int | float | Fraction) -> Expr:
     """An exact rational. A float stands for its exact binary value."""
     return node("number", data=Fraction(value))
