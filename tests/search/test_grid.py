@@ -59,5 +59,11 @@ def test_growing_brings_new_points():
 
 
 def test_a_quick_run_has_more_samples_as_no_proof_will_find_its_dips():
-    quick, full = (gridcert.certify(WHEEL, quick=each).statistics for each in (True, False))
+    def statistics(gamma, quick):
+        return gridcert.certify(WHEEL, quick=quick, overrides={"gamma": gamma}).statistics
+
+    # A dip fills the grid for a second round. Which slope has one depends on the processor.
+    proofs = ((gamma, statistics(gamma, False)) for gamma in (0.08, 0.085, 0.09, 0.095))
+    gamma, full = next(each for each in proofs if each[1]["rounds"] == 1)
+    quick = statistics(gamma, True)
     assert quick["degree"] == full["degree"] and quick["samples"] > 2 * full["samples"]
