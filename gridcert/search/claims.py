@@ -24,6 +24,11 @@ class Terms:
     margin: float  # the share of the rate on the samples that is given up
     cells: float
     highest_rate: float = math.inf
+    near_singular: int = 0  # the rounds in which W was not shown to be positive definite
+
+    @property
+    def least_shape(self) -> float:
+        return tuning.LEAST_SHAPES[min(self.near_singular, len(tuning.LEAST_SHAPES) - 1)]
 
     def after(self, unproved: Unproved, most_cells: float) -> "Terms":
         margin, cells = self.margin, self.cells
@@ -32,7 +37,9 @@ class Terms:
             cells = min(tuning.MARGIN_AFTER_COST * cells, most_cells)
         elif self.round >= tuning.PATIENT_ROUNDS:
             margin *= tuning.MARGIN_AFTER_VIOLATION
-        return Terms(self.round + 1, min(margin, tuning.LARGEST_MARGIN), cells, self.highest_rate)
+        margin = min(margin, tuning.LARGEST_MARGIN)
+        near_singular = self.near_singular + (unproved.condition == "metric")
+        return Terms(self.round + 1, margin, cells, self.highest_rate, near_singular)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,9 @@ class Fitter:
     def again(self, last: Fit, unproved: Unproved) -> Fit | Unproved:
         """After the proof of the last fit has failed, and the grid has been tightened there."""
         terms = last.terms.after(unproved, tuning.REGION_CELLS * self._task.preset.cells)
+        if terms.least_shape > last.terms.least_shape:
+            self.search.start_over()
+            return self._fit(terms)
         return (last.terms.round > 0 and self._at_a_lower_rate(last, terms)) or self._fit(terms)
 
     def claiming(self, fit: Fit, rate: float) -> Fit:
@@ -127,7 +137,8 @@ class Fitter:
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
         density = preset.first_density if self._task.starts_sparse and not terms.round else 1.0
-        return Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density), enough
+        target = Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density)
+        return replace(target, least_shape=terms.least_shape), enough
 
     def _scales(self) -> tuple[float, float]:
         """The highest rate worth seeking, and the time from jump to jump."""

@@ -275,6 +275,13 @@ def test_a_prover_that_accepts_anything_fails_the_campaign(proved, tmp_path, mon
 
 
 @pytest.mark.slow
+def test_a_system_whose_best_metric_is_nearly_singular_is_proved():
+    system = generate(336)
+    result = gridcert.certify(system.config, jobs=1)
+    assert result.verdict == "proved" and campaign.refutation(system, result.certificate) is None
+
+
+@pytest.mark.slow
 def test_a_slice_has_no_false_proof_and_resumes(tmp_path):
     log = tmp_path / "systems.jsonl"
     campaign.main(tmp_path, count=2, jobs=1)

@@ -47,6 +47,29 @@ def test_each_failed_proof_tightens_the_grid_until_the_rounds_run_out(monkeypatc
     assert added[0] == 0 and (np.diff(added) > 0).all()
 
 
+@pytest.mark.parametrize(
+    ("condition", "floors"), [("metric", [0, *tuning.LEAST_SHAPES[2:]]), ("flow", [0])]
+)
+def test_a_metric_that_stays_singular_is_sought_afresh_above_a_floor(
+    monkeypatch, condition, floors
+):
+    fresh, find = [], MetricSearch.find
+
+    def watched(search, target, goal):
+        if not search._searches:
+            fresh.append(target.least_shape)
+        return find(search, target, goal)
+
+    def refuse(trial, fitter, fit):
+        unproved = Unproved(condition, "W", trial.domains[0], np.array([[0.1, 0.3]]))
+        return loop.Step(unproved=[unproved], rounds=1)
+
+    monkeypatch.setattr(MetricSearch, "find", watched)
+    monkeypatch.setattr(loop, "_prove", refuse)
+    gridcert.certify(clocked(), overrides={"search.samples": 100}, jobs=1)
+    assert fresh == floors
+
+
 def test_a_region_that_holds_a_repelling_orbit_gets_no_richer_metric(monkeypatch):
     tried, fit = set(), MetricSearch._fit
     monkeypatch.setattr(MetricSearch, "_fit", lambda s, k, *rest: tried.add(k) or fit(s, k, *rest))

@@ -31,12 +31,16 @@ class MetricSearch:
         self._grids, self._settings, self._solver = grids, settings, solver
         families = metric_families([grid.domain for grid in grids], settings)
         self._families = families[:1] if hopeless else families
-        self._metrics = [Metric.identity(grid.domain) for grid in grids]
-        self._rate: float | None = None
         self._latest: tuple[object, Candidate] | None = None
+        self.lowest_degree: int | None = None  # that gave any valid metric
+        self.start_over()
+
+    def start_over(self) -> None:
+        """From the identity, as steps from a nearly singular P only make it more so."""
+        self._metrics = [Metric.identity(grid.domain) for grid in self._grids]
+        self._rate: float | None = None
         self._index = 0
         self._searches: dict[int, tuple[WeightSearch | None, ShapeSearch | None]] = {}
-        self.lowest_degree: int | None = None  # that gave any valid metric
 
     @property
     def degree(self) -> int:

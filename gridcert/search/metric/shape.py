@@ -120,6 +120,9 @@ class ShapeSearch:
                     "hard", identities(count, 1, tuning.STRIDE), [replace(form, matrices=-traces)]
                 )
             )
+            if target.least_shape:
+                in_floors = self.form(site, site.E / np.sqrt(target.least_shape))
+                blocks.append(Block("soft", identities(count, size, -1.0), [in_floors]))
         blocks += [self.jump_block(metrics, jump, target) for jump in margins.jumps_of(self.grids)]
         blocks += self._length_blocks(metrics, target)
         previous = self._coefficients(metrics)

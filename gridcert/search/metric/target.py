@@ -17,6 +17,7 @@ class Target:
     spread: float = math.inf  # the logarithm of the overshoot that the samples may show
     density: float = 1.0  # the share of the usual samples for each term
     prices_overshoot: bool = True
+    least_shape: float = 0.0  # of P's usual least eigenvalue across the flow: a floor for it
 
     @property
     def tolerances(self) -> dict[Kind, float]:

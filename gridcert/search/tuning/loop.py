@@ -39,6 +39,8 @@ MOST_ROUNDS = 14  # of search, proof and tightening on one region
 PATIENT_ROUNDS = 2  # in which a violation only tightens the grid; later it also widens the margin
 MARGIN_AFTER_VIOLATION = 1.5  # the factor by which it then grows
 MARGIN_AFTER_COST = 2  # the same when cells ran out, which grow by as much
+# Floors for P, by the rounds in which it was nearly singular. Tightening often mends the first.
+LEAST_SHAPES = (0.0, 0.0, 0.2, 0.6)
 LARGEST_MARGIN = 0.25  # beyond it, the fault is the region's
 SMALLEST_KEPT_RATE = 0.9  # of the last claim: any lower, and a new metric is worth its time
 SMALLEST_KEPT_PLANAR_RATE = 0.97  # the same where a round is quick

@@ -16,7 +16,7 @@ from gridcert.search.metric.margins import measure
 from gridcert.search.metric.shape import ShapeSearch
 from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch
-from gridcert.search.tuning.metric import SAMPLES_FOR_EACH_TERM
+from gridcert.search.tuning.metric import SAMPLES_FOR_EACH_TERM, STRIDE
 
 # Its eigenvalues are -1 and -2, but it stretches lengths at first.
 SHEARED = ["1e4", "6 * z - y", "-2 * z"]
@@ -64,6 +64,21 @@ def test_shape_steps_rise_from_the_logarithmic_norm_to_the_slowest_eigenvalue():
     for _ in range(8):
         found = measure(search.improve(found.metrics, found.rate, target(1)), [grid])
     assert found.valid and 0.97 < found.rate < 1.001
+
+
+def test_a_floor_keeps_the_shape_from_becoming_singular():
+    """With no jump to pay at, a P that grows along the flow buys any rate."""
+
+    def least_eigenvalue(floor):
+        grid = parts.grid(["1", "0"], count=300)
+        search = ShapeSearch([grid], [basis(grid, 8)], parts.solver())
+        found = measure([Metric.identity(grid.domain)], [grid])
+        for _ in range(10):
+            wanted = replace(target(20), least_shape=floor)
+            found = measure(search.improve(found.metrics, found.rate, wanted), [grid])
+        return found.least["metric"]
+
+    assert least_eigenvalue(0) < 0.01 and least_eigenvalue(0.6) > 0.6 / STRIDE / 2
 
 
 def test_the_search_reaches_the_floquet_rate_and_no_more():
