@@ -33,6 +33,10 @@ def rational(value: float) -> Any:
     return fmpq(*float(value).as_integer_ratio())
 
 
+def _nearest_double(value: Any) -> float:
+    return int(value.p) / int(value.q)
+
+
 def from_terms(terms: Terms, dimension: int) -> Polynomial:
     return ring(dimension).from_dict({key: rational(value) for key, value in terms.items()})
 
@@ -40,7 +44,7 @@ def from_terms(terms: Terms, dimension: int) -> Polynomial:
 def terms_of(polynomial: Polynomial) -> Terms:
     """Lowest degree first."""
     terms = reversed(list(polynomial.terms()))
-    return {tuple(map(int, exponent)): float(value) for exponent, value in terms}
+    return {tuple(map(int, exponent)): _nearest_double(value) for exponent, value in terms}
 
 
 def degree_of(*polynomials: Polynomial) -> int:
@@ -172,9 +176,13 @@ class Expansion:
         if argument.series is None and argument.exact.is_constant():
             if name == "reciprocal":
                 return self._constant(1 / middle)
-            return self._constant(rational(taylor_coefficients(name, float(middle), 0)[0]))
+            return self._constant(
+                rational(taylor_coefficients(name, _nearest_double(middle), 0)[0])
+            )
         series = zero = self._ring.constant(0)
-        for coefficient in reversed(taylor_coefficients(name, float(middle), self._order)):
+        for coefficient in reversed(
+            taylor_coefficients(name, _nearest_double(middle), self._order)
+        ):
             series = self._cut(_product(series, inner - middle) + rational(coefficient))
         return _Value(zero, series)
 

@@ -26,7 +26,7 @@ def try_spanning_trees(points: Array, waypoints: Array, is_open: Callable[[Array
     links = np.unique(np.sort(np.concatenate(pairs), axis=1) @ [size, 1])
     opened = links[:0]
     for _ in range(_MOST_TREES):
-        first, second = np.divmod(links, size)
+        first, second = np.array(np.divmod(links, size), np.int32)  # SciPy's type for a node
         lengths = np.linalg.norm(points[first] - points[second], axis=1) * ~np.isin(links, opened)
         graph = coo_array((lengths + 1e-30, (first, second)), shape=(size, size))
         tree = np.sort(np.stack(minimum_spanning_tree(graph).nonzero(), axis=1), axis=1) @ [size, 1]
