@@ -43,7 +43,10 @@ class Result(ResultData, Shown):
     _labels: Mapping[str, str] = field(default_factory=dict)  # for figures with no certificate
 
     def save(self, folder: PathLike, figures: bool = True, size: Size = None) -> list[Path]:
-        """Writes result.json, certificate.json and figures. Earlier ones move to `earlier/`."""
+        """Writes result.json, certificate.json and figures.
+
+        An earlier run, and any file of yours under one of those names, moves to `earlier/N/`.
+        """
         return save_run(self, folder, figures, self._labels, size)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:

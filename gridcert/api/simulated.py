@@ -13,15 +13,23 @@ from gridcert.api.result import Shown
 from gridcert.report.array_files import array_files
 from gridcert.report.sizes import Size, require_size
 from gridcert.report.summary import simulation_summary, table
+from gridcert.results.file_names import figure_files
 from gridcert.results.result import SimulationData
 from gridcert.simulation.course import Arrays, Course, as_arrays
 from gridcert.simulation.monodromy import monodromy
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
-from gridcert.support.files import PathLike, prepare_folder, write_file
+from gridcert.support.files import PathLike
+from gridcert.support.output_folder import OutputFolder
+from gridcert.support.ownership import Origin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FILES = [
+    *(f"{stem}.{kind}" for stem in ("cycle", "trajectory") for kind in ("csv", "npz", "mat")),
+    *figure_files("cycle", "trajectory"),
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,7 +90,10 @@ class Simulation(SimulationData, Shown):
         return draw_motion(motion, ax, **options)
 
     def save(self, folder: PathLike, figures: bool = True, size: Size = None) -> list[Path]:
-        """Writes the cycle and any trajectory as .csv, .npz and .mat, and as figures."""
+        """Writes the cycle and any trajectory as .csv, .npz and .mat, and as figures.
+
+        The files of an earlier simulation go, unless they have changed since they were written.
+        """
         require_size(size)
         files: dict[str, bytes] = {}
         if self._arrays:
@@ -92,13 +103,13 @@ class Simulation(SimulationData, Shown):
             files |= array_files("trajectory", self.trajectory)
         if not files:
             raise InputError("there is nothing to save: no cycle was found.")
-        place = prepare_folder(folder)
+        output, drawn = OutputFolder(folder), {}
         if figures:
             from gridcert.report.figures import simulation_figures
             from gridcert.report.orbit import Motion
 
-            files |= simulation_figures(Motion(self._cycle, self._course, self._labels), size)
-        return [write_file(place / name, data) for name, data in files.items()]
+            drawn = simulation_figures(Motion(self._cycle, self._course, self._labels), size)
+        return output.save_with_figures(files, drawn, Origin("simulation"), _FILES)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data, without the long arrays."""

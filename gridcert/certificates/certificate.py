@@ -30,7 +30,9 @@ from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
-from gridcert.support.files import PathLike, write_file
+from gridcert.support.files import PathLike, as_path
+from gridcert.support.output_folder import OutputFolder
+from gridcert.support.ownership import of_run
 from gridcert.version import VERSION
 
 Claimed = Literal["proved", "conditional", "sampled"]
@@ -123,7 +125,10 @@ class CertificateData:
         return copy.deepcopy(dict(self._contents.problem.config))
 
     def save(self, path: PathLike) -> Path:
-        return write_file(path, encoded(self))
+        """Any other file at that path moves to `earlier/N/` beside it."""
+        path, content = as_path(path), encoded(self)
+        OutputFolder(path.parent, keeps_proofs=True).save({path.name: content}, of_run(content))
+        return path
 
     def sample(
         self, count: int, mode: ModeName = None, seed: int = 0, parameters: Parameters = None

@@ -31,14 +31,16 @@ def command(
     Writes certificate.json, result.json and figures.
     """
     from gridcert.model.config import parse_overrides, read_problem
-    from gridcert.support.files import prepare_folder
+    from gridcert.results.file_names import CERTIFICATE, RESULT
+    from gridcert.support.output_folder import OutputFolder
 
     problem = read_problem(config, parse_overrides(settings))
-    folder = prepare_folder(out or common.default_folder(config))
+    folder = out or common.default_folder(config)
+    OutputFolder(folder).prepare([CERTIFICATE, RESULT])
 
     from gridcert.api.result import public_result
     from gridcert.search.run import certify_problem
 
     result = public_result(certify_problem(problem, quick, True, jobs), problem.labels)
-    common.show(result, as_json, result.save(folder, figures=not no_plot, size=size))
+    common.save_and_show(result, as_json, folder, not no_plot, size)
     return common.exit_code(result.verdict)

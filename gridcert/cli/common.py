@@ -119,3 +119,14 @@ def show(report: Any, as_json: bool, written: Sequence[Path] = (), **more: Any) 
     if written:
         names = ", ".join(path.name for path in written)
         echo(table([("wrote", f"{written[0].parent}: {names}")])[0])
+
+
+def save_and_show(
+    report: Any, as_json: bool, folder: Path, figures: bool, size: str | None
+) -> None:
+    """The work is done, so what it found is printed even if it cannot be saved."""
+    written: Sequence[Path] = ()
+    try:
+        written = report.save(folder, figures=figures, size=size)
+    finally:
+        show(report, as_json, written)

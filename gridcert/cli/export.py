@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from gridcert.cli import common
-from gridcert.results.file_names import FILES
+from gridcert.results.file_names import EXPORT, FILES
 
 
 @click.command("export")
@@ -29,6 +29,7 @@ from gridcert.results.file_names import FILES
     "--order", type=int, metavar="N", help="Of Taylor expansions.  [default: chosen by their error]"
 )
 @common.as_json
+@common.notices()
 def command(
     certificate: Path,
     out: Path | None,
@@ -43,7 +44,7 @@ def command(
     """
     from gridcert.api.exporting import export
 
-    folder = out or (certificate if os.path.isdir(certificate) else certificate.parent) / "export"
+    folder = out or (certificate if os.path.isdir(certificate) else certificate.parent) / EXPORT
     names = [name.strip() for each in formats for name in each.split(",")]
     common.show(export(certificate, folder, names or None, degree=degree, order=order), as_json)
     return 0

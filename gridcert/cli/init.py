@@ -28,10 +28,13 @@ def command(path: Path, example: str) -> int:
     """Write a commented starter config to PATH (default: system.toml)."""
     import shlex
 
-    from gridcert.support.files import write_file
+    from gridcert.support.files import create_file
+    from gridcert.support.write_errors import explained
 
     if os.path.lexists(path):
         raise InputError(f"{path} exists already. Give another path, or remove it first.")
-    write_file(path, (_STARTERS / f"{example}.toml").read_bytes())
+    with explained(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        create_file(path, (_STARTERS / f"{example}.toml").read_bytes())
     common.echo(f"wrote {path}. Edit it, then run: gridcert certify {shlex.quote(str(path))}")
     return 0

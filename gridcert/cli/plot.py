@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gridcert.cli import common
+from gridcert.results.file_names import CERTIFICATE, FIGURE_FORMATS
 from gridcert.support.errors import InputError
 
 
@@ -28,7 +29,7 @@ from gridcert.support.errors import InputError
 @click.option(
     "--format",
     "formats",
-    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    type=click.Choice(FIGURE_FORMATS, case_sensitive=False),
     multiple=True,
     help="May be repeated.  [default: png and pdf]",
 )
@@ -41,6 +42,7 @@ from gridcert.support.errors import InputError
 )
 @click.option("--state", metavar="NAME", help="For a sweep: the state of its bifurcation diagram.")
 @common.size
+@common.notices()
 def command(
     certificate: Path,
     out: Path | None,
@@ -61,13 +63,15 @@ def command(
     states = [common.named_numbers("--start", start.split(",")) for start in starts]
 
     from gridcert.api.certificate import Certificate
+    from gridcert.certificates.certificate import encoded
     from gridcert.model.text import plain_word
     from gridcert.report.drawing.style import FORMATS
     from gridcert.report.figures import certificate_figures
     from gridcert.report.summary import printable
-    from gridcert.results.file_names import CERTIFICATE
-    from gridcert.support.files import write_file
+    from gridcert.support.output_folder import OutputFolder
+    from gridcert.support.ownership import of_run
     from gridcert.sweeping.folder import MANIFEST
+    from gridcert.sweeping.summaries import OF_SWEEP
 
     path = certificate / CERTIFICATE if os.path.isdir(certificate) else certificate
     if not os.path.exists(path) and os.path.exists(certificate / MANIFEST):
@@ -76,13 +80,15 @@ def command(
 
         if axes or mode or at or starts:
             raise InputError("--axes, --mode, --at and --start are for a certificate, not a sweep.")
-        sweep = Sweep.load(certificate)
+        sweep, origin = Sweep.load(certificate), OF_SWEEP
         files = sweep_figures(sweep, size, formats or FORMATS, state and plain_word(state))
     elif state is not None:
         raise InputError("--state is for a sweep's folder. For a certificate, use --axes.")
     else:
+        loaded = Certificate.load(path)
+        origin = of_run(encoded(loaded))
         files = certificate_figures(
-            Certificate.load(path),
+            loaded,
             # Names are spelt as the config's reader spells them.
             axes=(plain_word(axes[0]), plain_word(axes[1])) if axes else None,
             mode=mode and plain_word(mode),
@@ -92,7 +98,6 @@ def command(
             starts=states,
         )
     folder = out or path.parent
-    for name, content in files.items():
-        write_file(folder / name, content)
+    OutputFolder(folder).save(files, origin)
     common.echo(printable(f"wrote {folder}: {', '.join(files)}"))
     return 0

@@ -48,9 +48,10 @@ def command(
         mode=mode and plain_word(mode),
         duration=duration,
     )
-    has_cycle, written = simulation.period is not None, []
+    has_cycle = simulation.period is not None
     if (has_cycle or simulation.trajectory) and (out or not no_plot):
         folder = out or common.default_folder(config, "_simulation")
-        written = simulation.save(folder, figures=not no_plot, size=size)
-    common.show(simulation, as_json, written)
+        common.save_and_show(simulation, as_json, folder, not no_plot, size)
+    else:
+        common.show(simulation, as_json)
     return 0 if has_cycle else 1

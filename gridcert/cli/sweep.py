@@ -50,7 +50,8 @@ def command(
     """
     from gridcert.api.sweeping import sweep
     from gridcert.model.config import parse_overrides
-    from gridcert.sweeping.summaries import FIGURES, TABLE, newest_copy
+    from gridcert.support.output_folder import OutputFolder
+    from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
 
     result = sweep(
         config,
@@ -66,7 +67,6 @@ def command(
         size=size,
     )
     names = [TABLE] if no_plot else [TABLE, *FIGURES]
-    common.show(
-        result, as_json, [path for name in names if (path := newest_copy(result.folder / name))]
-    )
+    copies = map(Summaries(OutputFolder(result.folder)).newest_copy, names)
+    common.show(result, as_json, [path for path in copies if path])
     return 0

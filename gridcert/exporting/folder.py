@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from gridcert.certificates.certificate import CertificateData, contents_of
+from gridcert.certificates.certificate import CertificateData, contents_of, encoded
 from gridcert.exporting.approximation import MAX_ORDER
 from gridcert.exporting.polynomial_model import polynomial_model
 from gridcert.exporting.relaxation import relaxation
 from gridcert.exporting.scripts import Posed, drake_script, yalmip_script
-from gridcert.exporting.stamp import STAMP_PREFIX, stamp
 from gridcert.exporting.tables import tables
 from gridcert.model.mistakes import suggestion
 from gridcert.report.array_files import mat_file, npz_file
 from gridcert.report.summary import table
 from gridcert.results.file_names import FILES, SCRIPTS
 from gridcert.support.errors import InputError
-from gridcert.support.files import PathLike, explained, prepare_folder, staged, uninterrupted
+from gridcert.support.files import PathLike
 from gridcert.support.limits import MAX_DEGREE
-
-_STAMP_WITHIN = 1 << 14  # bytes from the start of a file
+from gridcert.support.output_folder import OutputFolder
+from gridcert.support.ownership import of_run
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,11 +81,11 @@ def export_certificate(
     if len(scripts) < len(wanted):
         named = tables(certificate)
         contents |= {"mat": mat_file(named), "npz": npz_file(named)}
-    folder = prepare_folder(out)
-    written = {name: folder / FILES[name] for name in wanted if name in contents}
-    removed = _replace(
-        folder, {path: contents[name] for name, path in written.items()}, certificate
-    )
+    folder, names = OutputFolder(out), [name for name in wanted if name in contents]
+    files = {FILES[name]: contents[name] for name in names}
+    removed = tuple(folder.save(files, of_run(encoded(certificate)), FILES.values()))
+    folder.mention_strangers(FILES.values())
+    written = {name: folder.path / FILES[name] for name in names}
     return Export(written, refused, removed, tuple(notes))
 
 
@@ -114,28 +113,3 @@ def _pose(certificate: CertificateData, degree: int | None, order: int | None) -
     contents = contents_of(certificate)
     model = polynomial_model(contents, order)
     return Posed(certificate, model, relaxation(contents, model, degree))
-
-
-def _replace(
-    folder: Path, files: Mapping[Path, bytes], certificate: CertificateData
-) -> tuple[Path, ...]:
-    """Everything is written in full before anything in the folder changes."""
-    others = [folder / name for name in FILES.values() if folder / name not in files]
-    with staged(files) as drafts, uninterrupted(), explained(folder):
-        if blocked := next((path for path in files if path.is_dir()), None):
-            raise IsADirectoryError(f"{blocked.name} is a folder")
-        stale = tuple(path for path in others if _is_stale(path, stamp(certificate)))
-        for path in stale:
-            path.unlink()
-        for path, draft in drafts.items():
-            draft.replace(path)
-    return stale
-
-
-def _is_stale(path: Path, current: str) -> bool:
-    """Whether gridcert made it, and from another certificate."""
-    if not path.is_file():
-        return False
-    with open(path, "rb") as file:
-        start = file.read(_STAMP_WITHIN).replace(b"\0", b"")  # NumPy stores text as UTF-32
-    return STAMP_PREFIX.encode() in start and current.encode() not in start

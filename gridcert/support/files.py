@@ -8,9 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridcert.support.errors import InputError
+from gridcert.support.write_errors import explained
 
 PathLike = str | os.PathLike[str]
-_ROOM_NEEDED = 1 << 20  # bytes: enough for a certificate and its figures
+DRAFTS = ".????????????.part"  # the names that `staged` gives
 
 
 def as_path(path: PathLike) -> Path:
@@ -42,32 +43,27 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
-@contextmanager
-def explained(path: Path) -> Iterator[None]:
-    """Turns a failure to write into an error for the user."""
+def create_file(path: Path, content: bytes) -> None:
+    """Raises FileExistsError if the name is taken, even by a broken link."""
+    file = open(path, "xb")  # noqa: SIM115
     try:
-        yield
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        is_denied = isinstance(error, PermissionError)
-        remedy = (
-            "Check its permissions, close whatever has it open" if is_denied else "Free some space"
-        )
-        raise InputError(
-            f"cannot write {path}: {reason}. {remedy}, or choose another place."
-        ) from None
+        with file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    except BaseException:
+        path.unlink()
+        raise
 
 
 @contextmanager
-def staged(contents: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
-    """Writes each file in full under a hidden name, and removes whatever the caller leaves."""
-    drafts = {path: path.parent / f".{secrets.token_hex(6)}.part" for path in contents}
+def staged(contents: Mapping[Path, bytes], place: Path) -> Iterator[dict[Path, Path]]:
+    """Writes a draft of each file in `place`, and removes whichever drafts the caller leaves."""
+    drafts = {path: place / f".{secrets.token_hex(6)}.part" for path in contents}
     try:
         for path, draft in drafts.items():
-            with explained(path), open(draft, "xb") as file:
-                file.write(contents[path])
-                file.flush()
-                os.fsync(file.fileno())
+            with explained(path):
+                create_file(draft, contents[path])
         yield drafts
     finally:
         for draft in drafts.values():
@@ -75,19 +71,20 @@ def staged(contents: Mapping[Path, bytes]) -> Iterator[dict[Path, Path]]:
                 draft.unlink()
 
 
-def write_file(path: PathLike, content: bytes) -> Path:
-    path = as_path(path)
+def write_file(path: Path, content: bytes) -> None:
+    """Replaces whatever is there, so files among the user's own go through `OutputFolder`."""
     with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-    with staged({path: content}) as drafts, explained(path):
-        drafts[path].replace(path)
-    return path
+        with staged({path: content}, path.parent) as drafts:
+            drafts[path].replace(path)
 
 
-def prepare_folder(folder: PathLike) -> Path:
-    """Makes the folder and tries writing in it, so that trouble shows before the long work."""
-    folder = as_path(folder)
-    with explained(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    with staged({folder / "results": bytes(_ROOM_NEEDED)}):
-        return folder
+def move(source: Path, target: Path) -> None:
+    """Within one file system. A symbolic link still leads where it did."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if source.is_symlink() and not source.readlink().is_absolute():
+        way_back = os.path.relpath(source.parent.resolve(), target.parent.resolve())
+        target.symlink_to(way_back / source.readlink())
+        source.unlink()
+    else:
+        source.replace(target)

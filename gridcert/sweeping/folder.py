@@ -1,25 +1,31 @@
-"""A sweep's folder, in which everything outside `earlier/` belongs to one and the same config."""
+"""A sweep's folder, in which gridcert's files outside `earlier/` belong to one config."""
 
-import itertools
 import logging
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgspec
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from gridcert.model.text import read_bytes
+from gridcert.report.folder import write_run
+from gridcert.results.file_names import CERTIFICATE
 from gridcert.results.sweep import CHANGES, Change, Row, SweepData
 from gridcert.support.errors import InputError
-from gridcert.support.files import PathLike, explained, prepare_folder, write_file
+from gridcert.support.files import PathLike, as_path, uninterrupted
+from gridcert.support.output_folder import OutputFolder
+from gridcert.support.write_errors import explained
 from gridcert.sweeping.plan import FORMAT, Plan, Point
-from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
+from gridcert.sweeping.summaries import OF_SWEEP, TABLE, Summaries
 from gridcert.sweeping.table import as_csv
 from gridcert.sweeping.task import Outcome
 
 MANIFEST = "sweep.json"
-_POINTS, _ROW, _CERTIFICATE = "points", "row.json", "certificate.json"
+_POINTS, _ROW = "points", "row.json"
+_DIGEST = "[0-9a-f]" * 16  # the name of a point's folder, as a pattern
 _MAX_MANIFEST_BYTES = 50_000_000
 _UNREADABLE = (OSError, ValueError, msgspec.DecodeError)
 _log = logging.getLogger(__name__)
@@ -54,16 +60,25 @@ def _readable(data: msgspec.Struct) -> bytes:
     return msgspec.json.format(msgspec.json.encode(data), indent=1) + b"\n"
 
 
-def _remove_drafts(folder: Path) -> None:
-    """Those that a killed run left."""
-    for draft in folder.glob(".*.part"):
-        draft.unlink(missing_ok=True)
+def _point_folders(sweep: Path) -> list[Path]:
+    """Whatever else lies in `points/` is the user's."""
+    return [each for each in sweep.glob(f"{_POINTS}/{_DIGEST}") if each.is_dir()]
+
+
+def _move_points(source: Path, target: Path) -> None:
+    for point in _point_folders(source):
+        (target / _POINTS).mkdir(exist_ok=True)
+        if not os.path.lexists(target / _POINTS / point.name):
+            shutil.move(point, target / _POINTS)
+    with suppress(OSError):  # it stays unless it is empty
+        (source / _POINTS).rmdir()
 
 
 class Folder:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
-        self.summaries = Summaries(path)
+        self.output = OutputFolder(path)
+        self.summaries = Summaries(self.output)
 
     def row(self, point: Point) -> Row | None:
         """None unless the point is stored in full."""
@@ -106,7 +121,8 @@ class Folder:
         return False
 
     def save_change(self, before: Point, point: Point, data: bytes) -> None:
-        write_file(self._change_path(before, point), data)
+        path = self._change_path(before, point)
+        OutputFolder(path.parent).save({path.name: data}, OF_SWEEP)
 
     def contents(self, notes: tuple[str, ...] = ()) -> SweepData:
         plan, found = self.plan, list(self._rows_and_changes())
@@ -125,38 +141,29 @@ class Folder:
     def save_point(self, point: Point, outcome: Outcome) -> None:
         """The row comes last: once it is there, so is everything else."""
         place, row = self._place(point), outcome.row
-        for name, data in outcome.files.items():
-            write_file(self.path / place / name, data)
-        if _CERTIFICATE in outcome.files:
-            row = msgspec.structs.replace(row, certificate=f"{place}/{_CERTIFICATE}")
-        write_file(self.path / place / _ROW, _readable(row))
-        _remove_drafts(self.path / place)
+        if CERTIFICATE in outcome.files:
+            row = msgspec.structs.replace(row, certificate=f"{place}/{CERTIFICATE}")
+        write_run(self.path / place, {**outcome.files, _ROW: _readable(row)}, {})
 
     def save_plan(self) -> None:
-        write_file(self.path / MANIFEST, _readable(self.plan))
+        self.output.save({MANIFEST: _readable(self.plan)}, OF_SWEEP)
 
     def update_table(self) -> None:
-        self.summaries.update(TABLE, as_csv(self.plan.axes, self.rows()))
+        self.summaries.update_table(as_csv(self.plan.axes, self.rows()))
 
     def save_table(self) -> None:
         self.summaries.save(TABLE, as_csv(self.plan.axes, self.rows()))
 
     def take_over(self) -> None:
         """Makes the folder this plan's. It may be killed after any step, and then run again."""
-        if not (self.path / MANIFEST).exists():
-            for name in (_POINTS, TABLE, *FIGURES):
-                if (self.path / name).exists():
-                    raise InputError(
-                        f"{self.path / name} is in the way, and without {MANIFEST} it belongs to "
-                        "no sweep. Move it, or choose another folder."
-                    )
-        elif not self._holds_same_rows(self.path):
+        if (self.path / MANIFEST).exists() and not self._holds_same_rows(self.path):
             self._set_aside()
+        if os.path.lexists(self.path / _POINTS) and not (self.path / _POINTS).is_dir():
+            self.output.set_aside([_POINTS])
+            _log.warning("moved %s to %s, as its name is needed.", _POINTS, self.output.archive())
         self.summaries.remove()
-        _remove_drafts(self.path)
         self.save_plan()
-        if not (self.path / _POINTS).exists():
-            self._bring_back()
+        self._bring_back()
 
     def _place(self, point: Point) -> str:
         return f"{_POINTS}/{self.plan.digest(point)}"
@@ -170,44 +177,40 @@ class Folder:
             return False
 
     def _set_aside(self) -> None:
-        numbered = (self.path / "earlier" / str(number) for number in itertools.count(1))
-        archive = next(path for path in numbered if not path.exists())
-        write_file(archive / MANIFEST, (self.path / MANIFEST).read_bytes())
-        self.summaries.move_to(archive)
-        if (self.path / _POINTS).exists():
-            (self.path / _POINTS).replace(archive / _POINTS)
+        archive = self.output.archive()
+        with uninterrupted():
+            self.summaries.set_aside()
+            self.output.set_aside([MANIFEST])
+            _move_points(self.path, archive)
         _log.info("moved the earlier sweep, which this one cannot resume, to %s", archive)
 
     def _bring_back(self) -> None:
         """Going back to an earlier config resumes its sweep."""
-        for points in sorted(self.path.glob(f"earlier/*/{_POINTS}")):
-            if self._holds_same_rows(archive := points.parent):
-                Summaries(archive).remove()
-                points.replace(self.path / _POINTS)
-                (archive / MANIFEST).unlink()
-                with suppress(OSError):  # the user may have put something there
-                    archive.rmdir()
-                _log.info("resuming the sweep that was in %s", archive)
-                return
+        for points in sorted(self.path.glob(f"earlier*/*/{_POINTS}")):
+            if points.parent.name.isdecimal() and self._holds_same_rows(points.parent):
+                archive = OutputFolder(points.parent)
+                _move_points(archive.path, self.path)
+                if not _point_folders(archive.path):
+                    Summaries(archive).remove(MANIFEST)
+                    archive.remove_if_empty()
+                _log.info("resuming the sweep that was in %s", archive.path)
 
 
 @contextmanager
 def claimed(path: PathLike, plan: Plan) -> Iterator[Folder]:
     """The folder, for this sweep alone. The system frees the lock if the process is killed."""
-    folder = Folder(prepare_folder(path), plan)
-    lock = FileLock(folder.path / ".lock", blocking=False)
+    folder = Folder(as_path(path), plan)
+    folder.output.prepare([MANIFEST, TABLE])
+    lock = folder.output.lock("sweeping.lock")
     with explained(folder.path), suppress(Timeout):
-        lock.acquire()
+        lock.acquire(blocking=False)
     if not lock.is_locked:
         raise InputError(
             f"another sweep is running in {folder.path}. Wait for it, or choose another folder."
         )
     try:
-        try:
+        with explained(folder.path):
             folder.take_over()
-        except OSError:
-            with explained(folder.path):
-                raise
         yield folder
     finally:
         lock.release()

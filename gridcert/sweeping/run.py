@@ -59,16 +59,14 @@ def sweep_problem(problem: Problem, out: PathLike, options: Options, figures: bo
             _Filling(folder, pool, bar).run(bisection)
         pool.close()
         result = folder.contents((*problem.notes, *problem.sweep_notes))
-        if figures:
-            _save_figures(result, folder, options.size)
+        folder.summaries.save_figures(_figures(result, options.size) if figures else {})
     return result
 
 
-def _save_figures(result: SweepData, folder: Folder, size: Size) -> None:
+def _figures(result: SweepData, size: Size) -> dict[str, bytes]:
     from gridcert.report.sweep_figures import sweep_figures
 
-    for name, data in sweep_figures(result, size).items():
-        folder.summaries.save(name, data)
+    return sweep_figures(result, size)
 
 
 class _Filling:

@@ -119,7 +119,7 @@ def test_a_chosen_start_follows_the_wheel_s_return_map():
 def test_a_start_that_falls_has_a_trajectory_and_no_cycle(tmp_path):
     arguments = ["simulate", str(WHEEL), "--start", "theta=-0.3,omega=0.1", "--duration", "0.5"]
     assert run([*arguments, "--out", str(tmp_path)]) == 1
-    assert {path.stem for path in tmp_path.iterdir()} == {"trajectory"}
+    assert {path.stem for path in tmp_path.glob("[!.]*")} == {"trajectory"}
     way = np.load(tmp_path / "trajectory.npz")
     assert way["times"][-1] == pytest.approx(0.5) and way["states"][-1, 0] < -0.3
     assert np.ptp(energy(way["states"])) < 1e-8

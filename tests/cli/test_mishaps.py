@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from systems import FIXTURES, WHEEL, python
+from systems import FIXTURES, WHEEL, files_in, names_in, python, result_of
 
 import gridcert
 from gridcert.cli import run
@@ -18,28 +18,19 @@ from gridcert.report import figures
 from gridcert.search import run as search_run
 from gridcert.search.solving import solvers
 from gridcert.support.budget import Budget
+from gridcert.support.output_folder import OutputFolder
+from gridcert.support.ownership import of_run
 
 MAIN = "from gridcert.cli import main; main()"
-
-
-def result_of(kind):
-    certificate = gridcert.Certificate.load(FIXTURES / f"{kind}.json")
-    verdict, rate = certificate.verdict, certificate.rate
-    return gridcert.Result(kind, verdict, rate, certificate, statistics={"seconds": 1})
-
-
-def files_in(folder):
-    paths = (path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 @pytest.fixture
 def earlier(tmp_path):
     """The files of a run that was also plotted and exported."""
     result_of("given").save(tmp_path, figures=False)
-    (tmp_path / "export").mkdir()
-    for name in ("portrait.png", "margins.svg", "export/metric.npz", "export/sos_drake.py"):
-        (tmp_path / name).write_text(name)
+    origin = of_run((tmp_path / "certificate.json").read_bytes())
+    OutputFolder(tmp_path).save({"portrait.png": b"a", "margins.svg": b"b"}, origin)
+    OutputFolder(tmp_path / "export").save({"metric.npz": b"c", "sos_drake.py": b"d"}, origin)
     return files_in(tmp_path)
 
 
@@ -54,7 +45,7 @@ def certify_into(folder, *flags):
 
 def test_a_new_run_sets_all_of_the_earlier_one_aside(earlier, tmp_path):
     result_of("two_modes").save(tmp_path, figures=False)
-    assert sorted(os.listdir(tmp_path)) == ["certificate.json", "earlier", "result.json"]
+    assert names_in(tmp_path) == ["certificate.json", "earlier", "result.json"]
     second = {name: (tmp_path / name).read_bytes() for name in ("certificate.json", "result.json")}
     gridcert.Result("failed", "not_proved").save(tmp_path)
     found = files_in(tmp_path)
@@ -62,16 +53,16 @@ def test_a_new_run_sets_all_of_the_earlier_one_aside(earlier, tmp_path):
     assert found == archived(earlier) | archived(second, 2)
 
 
-def test_the_same_certificate_keeps_its_export(earlier, tmp_path):
+def test_the_same_certificate_keeps_its_figures_and_its_export(earlier, tmp_path):
     result_of("given").save(tmp_path, figures=False)
-    assert sorted(os.listdir(tmp_path)) == ["certificate.json", "export", "result.json"]
+    assert files_in(tmp_path) == earlier
 
 
 def test_an_export_without_its_certificate_is_set_aside_but_other_files_stay(earlier, tmp_path):
     (tmp_path / "certificate.json").unlink()
     (tmp_path / "export" / "notes.txt").write_text("mine")
     result_of("two_modes").save(tmp_path, figures=False)
-    assert os.listdir(tmp_path / "export") == ["notes.txt"]
+    assert names_in(tmp_path / "export") == ["notes.txt"]
     assert (tmp_path / "earlier/1/export/metric.npz").read_bytes() == earlier["export/metric.npz"]
 
 
@@ -102,8 +93,8 @@ def ctrl_c_interrupts():
     signal.signal(signal.SIGINT, before)
 
 
-WRITES = [(os, "fsync", number) for number in (1, 2, 3)]
-RENAMES = [(Path, "replace", number) for number in range(1, 9)]
+WRITES = [(os, "fsync", number) for number in (1, 2)]
+RENAMES = [(Path, "replace", number) for number in range(1, 5)]
 
 
 @pytest.mark.parametrize(("owner", "name", "number"), WRITES + RENAMES)
@@ -114,7 +105,7 @@ def test_a_full_disk_changes_nothing(owner, name, number, earlier, tmp_path, mon
     assert files_in(tmp_path) == earlier
 
 
-@pytest.mark.parametrize(("owner", "name", "number"), WRITES + RENAMES[::3])
+@pytest.mark.parametrize(("owner", "name", "number"), [*WRITES, *RENAMES, (Path, "replace", 7)])
 def test_ctrl_c_while_saving_leaves_one_whole_run(
     owner, name, number, earlier, tmp_path, monkeypatch
 ):

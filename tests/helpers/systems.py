@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import tomllib
@@ -27,6 +28,24 @@ def python(code, *arguments, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     command = [sys.executable, "-c", code, *map(str, arguments)]
     return subprocess.run(command, text=True, timeout=300, **options)
+
+
+def result_of(kind):
+    """The result of a run that found this fixture."""
+    certificate = gridcert.Certificate.load(FIXTURES / f"{kind}.json")
+    verdict, rate = certificate.verdict, certificate.rate
+    return gridcert.Result(kind, verdict, rate, certificate, statistics={"seconds": 1})
+
+
+def names_in(folder):
+    """As `ls` lists them, so without gridcert's hidden record."""
+    return sorted(name for name in os.listdir(folder) if name != ".gridcert")
+
+
+def files_in(folder):
+    """The contents of every file below the folder, by name, but for gridcert's hidden records."""
+    paths = (path for path in folder.rglob("*") if path.is_file() and ".gridcert" not in path.parts)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 def changed_certificate(kind, key, value):

@@ -382,4 +382,4 @@ def test_the_command_refuses_bad_options(tmp_path, capsys, arguments, message):
     path = claimed(TORUS).save(tmp_path / "certificate.json")
     assert run(["plot", str(path), *arguments]) == 2
     assert message in capsys.readouterr().err
-    assert list(tmp_path.iterdir()) == [path]
+    assert list(tmp_path.glob("[!.]*")) == [path]

@@ -242,4 +242,4 @@ def test_a_stored_sweep_of_the_first_release_has_the_new_columns_empty(tmp_path)
     with pytest.raises(InputError, match="no multipliers"):
         drawn(stored, "multipliers")
     assert command(["plot", str(STORED), "--out", str(tmp_path), "--format", "svg"]) == 0
-    assert {path.name for path in tmp_path.iterdir()} == {"rate.svg", "region.svg"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"rate.svg", "region.svg"}

@@ -16,6 +16,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 from matplotlib.figure import Figure
+from systems import files_in
 
 import gridcert
 from gridcert import InputError, Sweep
@@ -162,15 +163,59 @@ def test_a_folder_in_use_is_refused(ran, tmp_path):
     assert len(sweep(tmp_path).rows) == 3
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "message"),
-    [("sweep.json", '{"format": 2}', "Upgrade gridcert"), ("sweep.csv", "mine", "in the way")],
-)
-def test_files_that_are_not_ours_are_left_alone(ran, tmp_path, name, text, message):
-    (tmp_path / name).write_text(text)
-    with pytest.raises(InputError, match=message):
+def test_a_folder_of_a_later_format_is_left_alone(ran, tmp_path):
+    (tmp_path / "sweep.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="Upgrade gridcert"):
         sweep(tmp_path)
-    assert (tmp_path / name).read_text() == text
+    assert files_in(tmp_path) == {"sweep.json": b'{"format": 2}'}
+
+
+@pytest.mark.parametrize("name", ["sweep.json", "sweep.csv", "rate.png", "points"])
+def test_a_users_file_makes_way_for_a_sweep_and_is_kept(name, ran, tmp_path, caplog):
+    caplog.set_level("INFO", "gridcert")
+    (tmp_path / name).write_text("mine")
+    assert len(sweep(tmp_path, figures=True).rows) == len(read_table(tmp_path)) == 3
+    assert (tmp_path / "earlier" / "1" / name).read_text() == "mine"
+    assert str(tmp_path / "earlier" / "1") in caplog.text
+
+
+def test_no_sweep_touches_a_users_file_whose_name_it_does_not_need(ran, tmp_path, capsys):
+    names = ["pushes.png", "rate.svg", "sweep.latest.csv", ".lock", ".draft.part", "points/a.txt"]
+    (tmp_path / "points").mkdir()
+    for name in names:
+        (tmp_path / name).write_text("mine")
+    for flags in ([], [], ["--quick"], ["--no-plot"]):  # resumed, set aside and brought back
+        assert sweep_command(tmp_path, [0.1], *flags) == 0
+        assert all((tmp_path / name).read_text() == "mine" for name in names)
+        assert "pushes.png" not in capsys.readouterr().out
+    assert len(ran) == 2
+
+
+def test_edits_outlive_a_sweep_that_is_resumed_or_brought_back(ran, tmp_path):
+    first = sweep(tmp_path, figures=True)
+    point = (tmp_path / first.rows[1].certificate).parent
+    edited = [tmp_path / "sweep.csv", tmp_path / "rate.pdf", point / "certificate.json"]
+    for path in edited:
+        path.write_text(f"my {path.name}")
+    (point / "row.json").unlink()
+    assert sweep(tmp_path, figures=True).rows == first.rows
+    sweep(tmp_path, quick=True)
+    (tmp_path / "earlier" / "2" / "sweep.csv").write_text("my old table")
+    assert sweep(tmp_path).rows == first.rows
+    kept = set(files_in(tmp_path).values())
+    assert {b"my old table", *(f"my {path.name}".encode() for path in edited)} <= kept
+
+
+def test_going_back_and_forth_leaves_one_earlier_sweep(ran, tmp_path):
+    for quick in (False, True, False, True):
+        sweep(tmp_path, quick=quick)
+    assert len(os.listdir(tmp_path / "earlier")) == 1 and len(ran) == 6
+
+
+def test_a_sweep_whose_figures_cannot_be_saved_keeps_its_rows(ran, tmp_path, caplog):
+    (tmp_path / "rate.png").mkdir()
+    assert len(sweep(tmp_path, figures=True).rows) == len(read_table(tmp_path)) == 3
+    assert "rate.png is a folder" in caplog.text
 
 
 def test_a_damaged_manifest_loses_nothing(ran, tmp_path):
@@ -315,6 +360,7 @@ def test_a_format_1_folder_opens(ran, tmp_path):
     shutil.copytree(STORED, tmp_path / "copy")
     sweep(tmp_path / "copy")
     assert Sweep.load(tmp_path / "copy" / "earlier" / "1").rows == stored.rows
+    assert files_in(tmp_path / "copy" / "earlier" / "1") == files_in(STORED)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/sweeps/*.toml")), ids=lambda p: p.stem)
@@ -352,8 +398,7 @@ def slopes_in(path):
 
 
 def test_locked_files_stop_nothing(ran, locked, tmp_path, capsys):
-    sweep(tmp_path, {"gamma": [0.1]})
-    (tmp_path / "rate.png").write_text("old")
+    sweep(tmp_path, {"gamma": [0.1]}, figures=True)
     locked |= {tmp_path / "sweep.csv", tmp_path / "rate.png"}
     assert sweep_command(tmp_path, [0.1, 0.15, 0.2]) == 0
     out, err = capsys.readouterr()
@@ -370,7 +415,7 @@ def test_locked_files_stop_nothing(ran, locked, tmp_path, capsys):
     locked.clear()
     sweep(tmp_path, {"gamma": [0.1, 0.2]})
     assert slopes_in(tmp_path / "sweep.csv") == ["0.1", "0.2"] and len(ran) == 3
-    assert not [*tmp_path.glob("*latest*"), *tmp_path.glob(".*.part")]
+    assert not [*tmp_path.glob("*latest*"), *tmp_path.rglob("*.part")]
 
 
 def test_a_table_that_is_closed_in_time_gets_every_row(ran, locked, tmp_path, monkeypatch):
