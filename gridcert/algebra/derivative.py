@@ -45,10 +45,15 @@ def _operations() -> dict[str, Callable[..., Any]]:
     from jax.extend.core import Primitive
     from jax.interpreters import ad
 
+    # The rules use `lax` in place of operators, to which JAX's settings can add checks for NaN.
+    multiply, subtract = jax.lax.mul, jax.lax.sub
+
     def mean(name: str) -> Callable[..., Any]:
         primitive: Any = Primitive(name)
         primitive.def_abstract_eval(lambda z, order: z)
-        ad.defjvp(primitive, lambda step, z, order: step * primitive.bind(z, order=order + 1))
+        ad.defjvp(
+            primitive, lambda step, z, order: multiply(step, primitive.bind(z, order=order + 1))
+        )
         return lambda z, order: primitive.bind(z, order=order)
 
     def moved_solution(args: Any, steps: Any, size: int) -> Any:
@@ -56,7 +61,8 @@ def _operations() -> dict[str, Callable[..., Any]]:
         x, right = solve.bind(*args, size=size), list(map(ad.instantiate_zeros, steps[-size:]))
         for index, step in enumerate(steps[:-size]):
             if type(step) is not ad.Zero:
-                right[index // size] -= step * x[index % size]
+                row, column = divmod(index, size)
+                right[row] = subtract(right[row], multiply(step, x[column]))
         return x, solve.bind(*args[:-size], *right, size=size)
 
     solve: Any = Primitive("solve")
@@ -81,9 +87,10 @@ def _trace(program: Program, variables: int, others: int) -> Any:
         return jax.jvp(lambda *x: program.run(_operations(), [*x, *fixed]), point, tangent)[1]
 
     scalar = jax.ShapeDtypeStruct((), np.float32)
-    return jax.make_jaxpr(directional)(
-        [scalar] * variables, [scalar] * variables, [scalar] * others
-    )
+    with jax.no_tracing(False):  # the caller may have forbidden it, to guard their own `jit`
+        return jax.make_jaxpr(directional)(
+            [scalar] * variables, [scalar] * variables, [scalar] * others
+        )
 
 
 def _results(equation: Any, args: list[Expr]) -> Sequence[Expr]:

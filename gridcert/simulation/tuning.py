@@ -44,7 +44,7 @@ MOST_HALVINGS = 50
 LOOKS_FOR_DIP = 20
 # An event's time is found to rounding. SciPy wants a positive tolerance.
 TIME_TOLERANCE = 1e-15
-LEAST_TIME = 1e-320
+LEAST_TIME = 1e-307
 ROOT_ITERATIONS = 200
 
 # --- Settling on a cycle ---

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Protocol
 
 from gridcert.proof.kernel.machine import machine
+from gridcert.support.files import uninterrupted
 from gridcert.sweeping.processes import Processes
 from gridcert.sweeping.task import Outcome, Task
 
@@ -37,7 +38,8 @@ class LocalPool:
         return self._jobs + 1  # so that no worker waits while an outcome is being saved
 
     def submit(self, task: Task) -> Future[Outcome]:
-        return self._threads.submit(self._processes.run, task)
+        with uninterrupted():  # Ctrl-C while a thread starts would hang the process at its exit
+            return self._threads.submit(self._processes.run, task)
 
     def collect(self, task: Task, future: Future[Outcome]) -> Outcome:
         return future.result()

@@ -1,11 +1,10 @@
-"""Worker processes. Each has an executor to itself, so that its death costs no other its work."""
+"""Worker processes. The death of one costs no other its work."""
 
 import threading
-
-from loky import BrokenProcessPool, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
 
 from gridcert.results.sweep import CRASH, TIME_LIMIT
-from gridcert.support.worker_process import worker_process
+from gridcert.support.worker_process import WorkerProcess
 from gridcert.sweeping.task import Outcome, Task
 
 GRACE = 60.0  # seconds beyond a task's own limits, after which its worker counts as hung
@@ -18,8 +17,8 @@ class Processes:
     def __init__(self, idle_seconds: float | None = None) -> None:
         self._idle_seconds = idle_seconds
         self._lock = threading.Lock()
-        self._all: set[ProcessPoolExecutor] = set()
-        self._idle: list[ProcessPoolExecutor] = []
+        self._all: set[WorkerProcess] = set()
+        self._idle: list[WorkerProcess] = []
         self._closed = False
 
     def run(self, task: Task) -> Outcome:
@@ -28,7 +27,7 @@ class Processes:
             process = self._take()
             try:
                 outcome: Outcome = process.submit(task.run).result(patience)
-            except BrokenProcessPool:
+            except BrokenExecutor:
                 self._kill(process)
                 continue
             except TimeoutError:
@@ -49,18 +48,18 @@ class Processes:
         for process in processes:
             self._kill(process)
 
-    def _take(self) -> ProcessPoolExecutor:
+    def _take(self) -> WorkerProcess:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the sweep has ended")
             if self._idle:
                 return self._idle.pop()
-            process = worker_process(self._idle_seconds)
+            process = WorkerProcess(self._idle_seconds)
             self._all.add(process)
             return process
 
-    def _kill(self, process: ProcessPoolExecutor) -> None:
+    def _kill(self, process: WorkerProcess) -> None:
         with self._lock:
             if process in self._all:
                 self._all.remove(process)
-                process.shutdown(kill_workers=True)
+                process.kill()

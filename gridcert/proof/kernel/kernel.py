@@ -1,5 +1,6 @@
 """Running recorded steps on any number of cells, and on several threads."""
 
+import sys
 import threading
 from collections.abc import Iterable
 from functools import partial
@@ -87,6 +88,10 @@ class Run:
                 pass
 
 
-def has_ieee_arithmetic(tiny: float = 5e-324, step: float = 2.0**-52) -> bool:
-    """Whether this thread rounds to nearest and keeps subnormals. Arguments are not folded."""
-    return tiny * 2 / 2 * 2.0**1000 > 0 and 1 + step / 4 == 1 and 1 + 0.75 * step > 1
+def has_ieee_arithmetic(tiny: float = sys.float_info.min, step: float = 2.0**-52) -> bool:
+    """Whether this thread rounds to nearest and keeps subnormals.
+
+    Python does not fold arguments into constants. The subnormal is computed at each call, since a
+    literal that was once compiled under flush-to-zero would stay zero in the .pyc file.
+    """
+    return tiny / 2 * 2 == tiny and 1 + step / 4 == 1 and 1 + 0.75 * step > 1

@@ -16,6 +16,7 @@ from llvmlite import binding, ir
 from gridcert.proof.kernel.instructions import BLOCKS, INSTRUCTIONS, NEXT_BLOCK, Operands
 from gridcert.proof.kernel.lanes import ROW, WORD, Int, Memory, span
 from gridcert.support import disk_cache
+from gridcert.support.errors import InputError
 
 _log = logging.getLogger(__name__)
 _LOADING = threading.Lock()
@@ -92,9 +93,22 @@ def _compiled(text: str, target: Any) -> bytes:
     return bytes(target.emit_object(module))
 
 
+def _require_executable_memory() -> None:
+    """LLVM would not complain, and the first call of the kernel would crash the process."""
+    try:
+        binding.check_jit_execution()
+    except OSError:
+        raise InputError(
+            "this system does not let a program run code that it has compiled, which gridcert "
+            "must do. Lift that rule for Python (SELinux's execmem, or systemd's "
+            "MemoryDenyWriteExecute), or use another machine."
+        ) from None
+
+
 @cache
 def _load() -> tuple[Callable[..., None], Any]:
     """The function, and the engine that holds its code."""
+    _require_executable_memory()
     text, processor = source(), _processor()
     target = _target(processor)
     key = hashlib.sha256(repr((text, target.triple, processor, llvmlite.__version__)).encode())

@@ -164,17 +164,15 @@ class Solver:
 
     def _in_process(self, work: Callable[[], Any]) -> Any:
         """PIQP has no time limit, but a process can be ended."""
-        from gridcert.support.worker_process import worker_process
+        from gridcert.support.worker_process import WorkerProcess
 
-        try:
-            self._process = self._process or worker_process(tuning.IDLE_SECONDS)
-            future = self._process.submit(work)
-        except (BrokenExecutor, OSError, AssertionError):  # the last: in a daemon
-            self._process = None
-            raise SolverFailed("could not be given a process of its own") from None
+        self._process = self._process or WorkerProcess(tuning.IDLE_SECONDS)
+        future = self._process.submit(work)
         try:
             return self._result(future)
+        except (BrokenExecutor, OSError, AssertionError):  # the last: in a daemon
+            raise SolverFailed("could not be run in a process of its own") from None
         finally:
             if not future.done():
-                self._process.shutdown(wait=False, kill_workers=True)
+                self._process.kill()
                 self._process = None
