@@ -98,6 +98,6 @@ def command(
             starts=states,
         )
     folder = out or path.parent
-    OutputFolder(folder).save(files, origin)
+    OutputFolder(folder, as_guest=True).save(files, origin)
     common.echo(printable(f"wrote {folder}: {', '.join(files)}"))
     return 0

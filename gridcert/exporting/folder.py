@@ -81,7 +81,7 @@ def export_certificate(
     if len(scripts) < len(wanted):
         named = tables(certificate)
         contents |= {"mat": mat_file(named), "npz": npz_file(named)}
-    folder, names = OutputFolder(out), [name for name in wanted if name in contents]
+    folder, names = OutputFolder(out, as_guest=True), [name for name in wanted if name in contents]
     files = {FILES[name]: contents[name] for name in names}
     removed = tuple(folder.save(files, of_run(encoded(certificate)), FILES.values()))
     folder.mention_strangers(FILES.values())

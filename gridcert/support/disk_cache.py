@@ -18,7 +18,7 @@ def _seal(key: str, content: bytes) -> bytes:
     return hashlib.sha256(key.encode() + content).digest()
 
 
-def _private_folder() -> Path | None:
+def private_folder() -> Path | None:
     """None unless it can be made, and only this user can enter it: it holds code that is run."""
     try:
         folder = platformdirs.user_cache_path("gridcert", appauthor=False)
@@ -35,7 +35,7 @@ def remembered(key: str, make: Callable[[], bytes]) -> bytes:
 
     A file appears whole or not at all, so any number of processes may ask at once.
     """
-    if (folder := _private_folder()) is None:
+    if (folder := private_folder()) is None:
         return make()
     with suppress(OSError):
         stored = (folder / key).read_bytes()

@@ -15,7 +15,15 @@ from typing import TYPE_CHECKING
 
 from gridcert.support.errors import InputError
 from gridcert.support.files import DRAFTS, PathLike, as_path, move, staged, uninterrupted
-from gridcert.support.ownership import HIDDEN, RECORD, Origin, Records, digest, has_digest
+from gridcert.support.ownership import (
+    HIDDEN,
+    RECORD,
+    Origin,
+    Records,
+    bookkeeping,
+    digest,
+    has_digest,
+)
 from gridcert.support.write_errors import changing, explained
 
 if TYPE_CHECKING:
@@ -26,16 +34,24 @@ _log = logging.getLogger(__name__)
 
 
 class OutputFolder:
-    """With `keeps_proofs`, the files of another certificate move to `earlier/N/` too."""
+    """With `keeps_proofs`, the files of another certificate move to `earlier/N/` too.
 
-    def __init__(self, path: PathLike, keeps_proofs: bool = False) -> None:
-        self.path, self._keeps_proofs = as_path(path), keeps_proofs
+    `as_guest` is for files that are added to any folder, which then gains no hidden one.
+    """
+
+    def __init__(self, path: PathLike, keeps_proofs: bool = False, as_guest: bool = False) -> None:
+        self.path, self._keeps_proofs, self._as_guest = as_path(path), keeps_proofs, as_guest
         self._archive: Path | None = None
+
+    @property
+    def _drafts(self) -> Path:
+        """Where unfinished files go. It must be on the folder's own file system."""
+        return self.path / HIDDEN if (self.path / HIDDEN).is_dir() else self.path
 
     def prepare(self, names: Iterable[str] = ()) -> None:
         """Makes the folder and tries writing in it, so that trouble shows before the long work."""
         self._require_files(names)
-        with self._locked(), staged({self.path: b"\0"}, self.path / HIDDEN):
+        with self._locked(), staged({self.path: b"\0"}, self._drafts):
             pass
 
     def save(
@@ -50,7 +66,7 @@ class OutputFolder:
         contents = {self.path / name: data for name, data in files.items() if data is not None}
         with (
             self._locked() as records,
-            staged(contents, self.path / HIDDEN) as drafts,
+            staged(contents, self._drafts) as drafts,
             uninterrupted(),
         ):
             needed = [self.path / name for name in files if os.path.lexists(self.path / name)]
@@ -136,9 +152,9 @@ class OutputFolder:
         from filelock import FileLock  # commands that write nothing should not wait for it
 
         self.path.mkdir(parents=True, exist_ok=True)
-        hidden = self.path / HIDDEN
+        hidden = bookkeeping(self.path, self._as_guest)
         if not hidden.is_dir():
-            hidden.mkdir(exist_ok=True)
+            hidden.mkdir(parents=True, exist_ok=True)
             # Whoever may write in a shared folder must be able to take its lock.
             with suppress(OSError):
                 shutil.copymode(self.path, hidden)
@@ -158,7 +174,7 @@ class OutputFolder:
             for draft in (self.path / HIDDEN).glob(DRAFTS):  # a killed process left it
                 with suppress(OSError):
                     draft.unlink()
-            yield Records()
+            yield Records(self._as_guest)
 
     def _require_files(self, names: Iterable[str]) -> None:
         """To move a folder or a device out of the way would go too far."""

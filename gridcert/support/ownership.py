@@ -1,4 +1,4 @@
-"""Which files gridcert wrote, by a record of their digests that each folder keeps.
+"""Which files gridcert wrote, by a record of their digests for each folder.
 
 A file that the record lacks counts as the user's. So a record that is missing, damaged or out of
 date can make gridcert keep too much, but never too little.
@@ -6,12 +6,14 @@ date can make gridcert keep too much, but never too little.
 
 import hashlib
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 import msgspec
 
+from gridcert.support.disk_cache import private_folder
 from gridcert.support.errors import InputError
 from gridcert.support.files import write_file
 
@@ -49,10 +51,23 @@ def has_digest(path: Path, sha256: str) -> bool:
     return False
 
 
+def bookkeeping(folder: Path, as_guest: bool) -> Path:
+    """Where a folder's record and locks are.
+
+    A guest leaves nothing in a folder but the files that were asked for. So unless the folder is
+    part of gridcert's own work, its record is in the user's cache.
+    """
+    is_own = not as_guest or any((each / HIDDEN).is_dir() for each in (folder, folder.parent))
+    if is_own or (cache := private_folder()) is None:
+        return folder / HIDDEN
+    return cache / "folders" / digest(os.fsencode(folder.resolve()))
+
+
 class Records:
     """The records of any folders, each read when it is first needed."""
 
-    def __init__(self) -> None:
+    def __init__(self, as_guest: bool = False) -> None:
+        self._as_guest = as_guest
         self._folders: dict[Path, dict[str, _Entry]] = {}
         self._changed: set[Path] = set()
 
@@ -76,12 +91,12 @@ class Records:
         for folder in self._changed:
             with suppress(InputError):  # a result matters more than the record of it
                 text = json.dumps(msgspec.to_builtins(self._folders[folder]))
-                write_file(folder / HIDDEN / RECORD, text.encode())
+                write_file(bookkeeping(folder, self._as_guest) / RECORD, text.encode())
 
     def _entries(self, folder: Path) -> dict[str, _Entry]:
         if folder not in self._folders:
             try:
-                stored = json.loads((folder / HIDDEN / RECORD).read_bytes())
+                stored = json.loads((bookkeeping(folder, as_guest=True) / RECORD).read_bytes())
                 self._folders[folder] = msgspec.convert(stored, dict[str, _Entry])
             except (OSError, ValueError, RecursionError, msgspec.ValidationError):
                 self._folders[folder] = {}

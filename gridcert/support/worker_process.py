@@ -17,6 +17,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 import psutil
+from loky.backend import resource_tracker as loky_tracker
 from loky.backend.process import LokyProcess
 from tqdm import tqdm
 
@@ -59,7 +60,9 @@ def _serve(pipe: Any, parent: int, idle_seconds: float | None) -> None:
 def _shield_children_from_ctrl_c() -> None:
     """A process inherits the blocked signals of its thread, and so is safe while it starts."""
     if sys.platform != "win32":
-        resource_tracker.ensure_running()  # Loky would start it later, which unblocks the signal
+        # Starting either tracker unblocks the signal, so that must not be left until later.
+        resource_tracker.ensure_running()
+        loky_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 

@@ -13,7 +13,6 @@ import os
 import shlex
 import subprocess
 import sys
-from glob import glob
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -347,10 +346,10 @@ def test_the_commands_of_one_run(command):
     command("export out/saw/result.json --format npz --format drake --degree 2 --order 1 --json")
     command("export out/saw --out arrays --format mat")
     assert has(os.listdir("out/saw/export"), "metric.npz sos_drake.py")
-    assert glob("*", root_dir="arrays") == ["metric.mat"]
+    assert os.listdir("arrays") == ["metric.mat"]
     command("certify saw.toml --quick --no-plot --out range --set 'keep={min=0.4,max=0.6}'")
     command("plot range --out drawn --axes w x --mode main --at keep=0.45 --format svg")
-    assert sorted(glob("*", root_dir="drawn")) == ["margins.svg", "portrait.svg"]
+    assert sorted(os.listdir("drawn")) == ["margins.svg", "portrait.svg"]
 
     assert command("certify saw.toml --no-plot --set search.rate=5", 1).startswith("not_proved")
     command("certify saw.toml --set search.rat=5", 2)
