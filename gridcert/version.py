@@ -1,3 +1,3 @@
 """The release's number, which pyproject.toml reads too."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

@@ -12,6 +12,8 @@ from fractions import Fraction
 from typing import Any
 from weakref import WeakValueDictionary
 
+from gridcert.support.budget import check_deadline
+
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan")
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -162,6 +164,7 @@ def power(base: Expr, exponent: Expr | int) -> Expr:
 
 def walk(roots: Iterable[Expr], into_constants: bool = True) -> list[Expr]:
     """Every node under the roots, once, each after its arguments."""
+    check_deadline()
     order: dict[Expr, None] = {}
     path, unseen = list[Expr](), [iter(roots)]  # the roots, and the arguments of each on the path
     while unseen:

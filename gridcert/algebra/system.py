@@ -60,6 +60,14 @@ class Phase:
 
 
 @dataclass(frozen=True)
+class Skip:
+    """Where all conditions are positive, a reset takes this guard from below zero to above it."""
+
+    guard: str  # its name
+    conditions: tuple[Expr, ...]  # of the state before the reset
+
+
+@dataclass(frozen=True)
 class Transition:
     """One jump. It fires where `guard` rises through zero and every `when` holds."""
 
@@ -72,6 +80,11 @@ class Transition:
     name: str = ""  # of its guard, for the user
     dead_end: str | None = None  # why no trajectory can be followed past it. Its reset is undefined
     is_switch: bool = False  # the typed flow changes there. Other derived jumps only keep books
+    skips: tuple[Skip, ...] = ()  # no proof may hold a state at which it fires with one
+
+    def skipping(self, skip: Skip) -> str:
+        """In words for the user."""
+        return f"the reset at {self.name} carries {skip.guard} past zero"
 
     @property
     def typed_when(self) -> list[Expr]:

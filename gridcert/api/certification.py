@@ -5,7 +5,7 @@ from typing import Any
 
 from gridcert.api.result import Result, public_result
 from gridcert.model.config import Source, read_problem
-from gridcert.search.run import certify_problem
+from gridcert.search.run import certify_config
 from gridcert.support.limits import require_jobs
 
 
@@ -26,5 +26,8 @@ def certify(
     Bad input raises InputError. A failed proof is a Result whose `failures` say why.
     """
     require_jobs(jobs)
-    problem = read_problem(config, overrides)
-    return public_result(certify_problem(problem, quick, progress, jobs), problem.labels)
+    return public_result(
+        *certify_config(
+            lambda budget: read_problem(config, overrides, budget=budget), quick, progress, jobs
+        )
+    )

@@ -10,7 +10,7 @@ from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.api.simulated import Simulation
 from gridcert.certificates.widening import widened
-from gridcert.model.config import Source, read_problem
+from gridcert.model.config import ReadTooLate, Source, read_problem
 from gridcert.model.problem import Problem
 from gridcert.proof.statement.domain import build_domains
 from gridcert.results import advice
@@ -38,26 +38,30 @@ def simulate(
     `start` is a state to follow instead, in `mode`: a dict by name, or numbers in order. The way
     from there is the result's `trajectory`. It lasts for `duration`, or else until it has settled.
     """
-    problem = read_problem(config, overrides, strict=False)
     require_duration(duration)
     if mode is not None and start is None:
         raise InputError("mode: it is that of the start. Give a start too, or remove it.")
+    budget = Budget()
+    try:
+        problem = read_problem(config, overrides, purpose="simulate", budget=budget)
+    except ReadTooLate as error:
+        late = advice.out_of_time("reading the model", budget.seconds, "`search.time_limit`")
+        return Simulation(error.name, None, (late,))
     while True:
         try:
-            found = _simulate(problem, start, mode, duration)
+            found = _simulate(problem, start, mode, duration, budget)
             return replace(found, notes=(*problem.notes, *found.notes), _labels=problem.labels)
         except NeedsLatch as error:
             problem = problem.with_latches(error.latched)
 
 
 def _simulate(
-    problem: Problem, start: Start | None, mode: str | None, duration: float | None
+    problem: Problem, start: Start | None, mode: str | None, duration: float | None, budget: Budget
 ) -> Simulation:
-    system, seconds = with_fixed_ranges(problem.system), problem.settings.time_limit
+    system = with_fixed_ranges(problem.system)
     first = given_start(system) if start is None else read_start(system, start, mode)
     if duration and first is None:
         raise InputError("duration: there is no start to follow. Give one, or `region.start`.")
-    budget = Budget(seconds)
     try:
         cycle = _any_cycle(system, budget) if first is None else find_cycle(system, *first, budget)
         found = Simulation(system.name, cycle)
@@ -66,11 +70,11 @@ def _simulate(
     except NoCycle as error:
         found = Simulation(system.name, None, (advice.from_simulation(system, error, {}),))
     except OutOfTime:
-        late = advice.out_of_time("simulating", seconds, "`search.time_limit`")
+        late = advice.out_of_time("simulating", budget.seconds, "`search.time_limit`")
         found = Simulation(system.name, None, (late,))
     if first is None or (start is None and duration is None):
         return found
-    course = follow(system, first, duration, cycle_of(found), Budget(seconds))
+    course = follow(system, first, duration, cycle_of(found), budget)
     notes = (f"The trajectory ends early: {course.cut_short}.",) if course.cut_short else ()
     return replace(found, notes=notes, _course=course)
 

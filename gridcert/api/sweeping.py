@@ -83,7 +83,7 @@ def sweep(
 
     Bad input raises InputError, unless it is bad at single points: those are rows with a reason.
     """
-    problem = read_problem(config, overrides, sweep=over)
+    problem = read_problem(config, overrides, sweep=over, purpose="sweep")
     options = Options(bool(quick), jobs, scheduler, progress, edge, tolerance, size)
     if out is not None:
         return Sweep(**vars(sweep_problem(problem, out, options, figures)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
@@ -19,7 +20,7 @@ from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.unproved import Unreached
 from gridcert.results import advice
 from gridcert.results.result import Failure
-from gridcert.support.budget import Budget, available_cores
+from gridcert.support.budget import Budget, OutOfTime, available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.limits import require_jobs
 from gridcert.support.threads import one_thread_each
@@ -48,17 +49,21 @@ def verify(
         raise InputError(
             f"the time limit must be a positive number of seconds, not {time_limit!r}."
         )
+    budget = Budget(time_limit, progress, jobs or available_cores())
     claimed: CertificateData = certificate_of(certificate, "verify")
     if isinstance(certificate, Certificate | Result):  # any other has just been read from its file
         claimed = as_saved(claimed)
     load_in_background()
-    budget = Budget(time_limit, progress, jobs or available_cores())
-    provers = Provers(budget)
-    with one_thread_each(), np.errstate(all="ignore"):
-        checked, outcome = _narrowest_needed(claimed, provers)
+    provers, misfit = Provers(budget), contents_of(claimed).problem.misfit
+    checked, outcome = claimed, Outcome("not_proved")
+    if not misfit:
+        with suppress(OutOfTime), budget.enforced(), one_thread_each(), np.errstate(all="ignore"):
+            checked, outcome = _narrowest_needed(claimed, provers)
     contents = contents_of(checked)
     failures: tuple[Failure, ...] = ()
-    if isinstance(outcome.unproved, Unreached):
+    if misfit:
+        failures = (advice.misfit(misfit),)
+    elif isinstance(outcome.unproved, Unreached):
         failures = (advice.from_unreached(contents.problem.system, outcome.unproved),)
     elif outcome.unproved:
         failures = (advice.from_unproved(outcome.unproved, searched=False),)

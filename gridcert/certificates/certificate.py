@@ -127,7 +127,8 @@ class CertificateData:
     def save(self, path: PathLike) -> Path:
         """Any other file at that path moves to `earlier/N/` beside it."""
         path, content = as_path(path), encoded(self)
-        OutputFolder(path.parent, keeps_proofs=True).save({path.name: content}, of_run(content))
+        folder = OutputFolder(path.parent, keeps_proofs=True, as_guest=True)
+        folder.save({path.name: content}, of_run(content))
         return path
 
     def sample(
@@ -243,7 +244,7 @@ def encoded(certificate: CertificateData) -> bytes:
 
 def decoded(text: str) -> CertificateData:
     data = stored.decode(text)
-    problem = read_problem(data.config, strict=False)
+    problem = read_problem(data.config, purpose="open")
     problem = problem.with_latches([] if data.latched is UNSET else data.latched)
     regions = [region.restored() for region in data.regions]
     check_layout(problem.system, regions)

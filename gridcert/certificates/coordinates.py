@@ -17,6 +17,7 @@ from gridcert.support.guesses.sampling import project
 _ON_GUARD = 1e-10  # of the cube's size: a simulator's event lands this near a guard, on either side
 _ON_SWITCH = 1e-8  # of the states' sizes: so near, a state counts as on either side, or as sliding
 _VOLUME_POINTS = 20_000  # for an error of about 1%
+_OF_EXTENT = 4000
 
 
 class CoordinateMap(ABC):
@@ -88,13 +89,19 @@ class CoordinateMap(ABC):
             points = project(surface, points, self.domain.size)
         return points[self.holds(points)]
 
-    def volume(self, fractions: Array) -> float:
-        """Of K in the user's states, to about 1% unless K fills very little of its bounds."""
+    def survey(self, fractions: Array) -> tuple[float, Array]:
+        """K's volume in the user's states, and states that are spread over it.
+
+        The volume is good to about 1%, unless K fills very little of its bounds.
+        """
         points, whole = self._uniform(_VOLUME_POINTS, np.random.default_rng(0))
         points = self.with_parameters(points, fractions)
         with np.errstate(all="ignore"):  # states of extreme size overflow a plain determinant
-            stretch = np.exp(np.linalg.slogdet(self.jacobian(points[self.holds(points)]))[1])
-            return float(np.nan_to_num(whole * stretch.sum() / len(points)))
+            inside = points[self.holds(points)]
+            stretch = np.exp(np.linalg.slogdet(self.jacobian(inside))[1])
+            volume = float(np.nan_to_num(whole * stretch.sum() / len(points)))
+            # A mode that slides has no volume, but it has states.
+            return volume, self.states((inside if len(inside) else self.kept(points))[:_OF_EXTENT])
 
     def dual_metric(self, metric: Metric, points: Array) -> Array:
         """(N, n, n): W in the user's states, made positive definite along the flow if need be."""

@@ -14,6 +14,7 @@ from gridcert.proof.basin.claims import Basin, Frame, Section
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.simulation import tuning
 from gridcert.simulation.ensemble import Ensemble, Goal, Orbits
+from gridcert.simulation.fates import fates
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
 
@@ -117,6 +118,11 @@ class Returns:
         return np.asarray(
             self.orbits(section.mode, on_section(section, others), budget).strides > 0
         )
+
+    def fates(self, others: Array, budget: Budget) -> Array:
+        """(N, d) -> (N,), for starts on this section, however long or many their strides are."""
+        is_goal = self.arriving_within(tuning.SAME_CYCLE)._has_arrived
+        return fates(self.ensemble, on_section(self.section, others), is_goal, budget)
 
 
 class ProvedStarts:

@@ -30,17 +30,21 @@ def command(
 
     Writes certificate.json, result.json and figures.
     """
+    from gridcert.api.result import public_result
     from gridcert.model.config import parse_overrides, read_problem
+    from gridcert.model.problem import Problem
     from gridcert.results.file_names import CERTIFICATE, RESULT
+    from gridcert.search.run import certify_config
+    from gridcert.support.budget import Budget
     from gridcert.support.output_folder import OutputFolder
 
-    problem = read_problem(config, parse_overrides(settings))
     folder = out or common.default_folder(config)
-    OutputFolder(folder).prepare([CERTIFICATE, RESULT])
 
-    from gridcert.api.result import public_result
-    from gridcert.search.run import certify_problem
+    def read(budget: Budget) -> Problem:
+        problem = read_problem(config, parse_overrides(settings), budget=budget)
+        OutputFolder(folder).prepare([CERTIFICATE, RESULT])
+        return problem
 
-    result = public_result(certify_problem(problem, quick, True, jobs), problem.labels)
+    result = public_result(*certify_config(read, quick, True, jobs))
     common.save_and_show(result, as_json, folder, not no_plot, size)
     return common.exit_code(result.verdict)

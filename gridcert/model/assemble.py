@@ -18,7 +18,7 @@ from gridcert.model.modes import ModeTable, jump_end, mode_tables
 from gridcert.model.scope import Scope
 from gridcert.support.arrays import Array
 
-_UNNAMED = "Unnamed system"
+UNNAMED = "Unnamed system"
 _ON_SECTION = ("basin", "pushes")  # values of `find`. Their core is a tube
 
 
@@ -79,7 +79,7 @@ class _Assembler:
             self._transition(jump, ("jumps", index))
             for index, jump in enumerate(self.config.get("jumps", ()))
         ]
-        name = self.config.get("name", _UNNAMED)
+        name = self.config.get("name", UNNAMED)
         section = self._section()
         find: Any = "tube" if section else self.find
         ranges, period = self.scope.ranges, self.period

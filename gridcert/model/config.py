@@ -1,28 +1,34 @@
 """From a config, in a file or in Python, to a Problem."""
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, Literal
 
 from gridcert.algebra.derived.system import derived
 from gridcert.algebra.system import CLOCK
-from gridcert.model.assemble import assemble
+from gridcert.model.assemble import UNNAMED, assemble
+from gridcert.model.forcing import misfit_of
 from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, check_clock, names_to_label, normalise, own_names
+from gridcert.model.literals import NUMBER
 from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, is_within, suggestion
 from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
 from gridcert.model.problem import TIME, Problem
 from gridcert.model.schema import Config
+from gridcert.model.scope import Scope
 from gridcert.model.settings import read_settings
 from gridcert.model.sweep_table import sweep_values
 from gridcert.model.toml_file import read_toml
 from gridcert.model.unread import Reading, RecordingScope
 from gridcert.model.values import as_table, as_word
+from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 
-__all__ = ["Source", "expand_sweep", "parse_overrides", "read_problem"]
+__all__ = ["Source", "parse_overrides", "read_problem"]
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+Purpose = Literal["certify", "sweep", "simulate", "open"]
 
 
 def read_problem(
@@ -30,7 +36,8 @@ def read_problem(
     overrides: Mapping[str, Any] | None = None,
     *,
     sweep: Mapping[str, Any] | None = None,
-    strict: bool = True,
+    purpose: Purpose = "certify",
+    budget: Budget | None = None,
 ) -> Problem:
     """Read the path of a TOML file, a dict laid out like one, or a Config.
 
@@ -38,8 +45,10 @@ def read_problem(
     typed on a command line. None removes a key. A dict of plain data opens no file and runs no
     code, but a string is a path: check that untrusted data is a dict before passing it.
 
-    `sweep` takes the place of the `[sweep]` table. A range that nothing reads, or a parameter that
-    a function hides behind a value of its own, is an error if `strict`, and otherwise a note.
+    `sweep` takes the place of the `[sweep]` table. The `purpose` decides which doubts are errors
+    and which are notes. To "open" a stored config, none is an error.
+
+    `budget` is given the config's time limit, and OutOfTime is raised if that passes here.
     """
     is_file = isinstance(source, str | os.PathLike)
     data, lines = read_toml(source) if isinstance(source, str | os.PathLike) else (source, {})
@@ -47,19 +56,41 @@ def read_problem(
     try:
         config, changed = _overridden(normalise(data), overrides or {})
         check_clock(config)
-        replaced = replace_functions(config, _spellings(data))
         if sweep is not None:
-            config["sweep"] = sweep
+            config = normalise(config | {"sweep": sweep})
             changed.append(("sweep",))
-        return _problem(normalise(config), replaced, changed, strict)
+        with _within_time_limit(config, budget) if budget else nullcontext():
+            replaced = replace_functions(config, _spellings(data))
+            return _problem(normalise(config), replaced, changed, purpose)
     except KeyedError as error:
         place = f"{source}{_place(error.key, lines, changed)}: " if is_file else ""
         raise InputError(f"{place}{error}") from error.__cause__
 
 
-def expand_sweep(table: Mapping[str, Any], problem: Problem) -> Mapping[str, tuple[str, ...]]:
-    """A table like `[sweep]`, checked against the problem: key -> values, as overrides."""
-    return read_problem(problem.config, sweep=table, strict=False).sweep
+class ReadTooLate(OutOfTime):
+    """The time limit passed while the system of this name was being read."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+def _time_limit(config: Mapping[str, Any]) -> float:
+    """Of a config whose Python functions have not been traced yet."""
+    table = {key: text for key, text in config.get("search", {}).items() if key == "time_limit"}
+    scope = Scope()
+    if not all(map(NUMBER.fullmatch, table.values())):  # reading all the definitions takes time
+        scope = Scope(all_states(config), config.get("parameters"), config.get("definitions"))
+    return read_settings(table, scope, (), ()).time_limit
+
+
+@contextmanager
+def _within_time_limit(config: Mapping[str, Any], budget: Budget) -> Iterator[None]:
+    budget.seconds = _time_limit(config)
+    try:
+        with budget.enforced():
+            yield
+    except OutOfTime:
+        raise ReadTooLate(config.get("name", UNNAMED)) from None
 
 
 def _overridden(
@@ -86,34 +117,41 @@ def _spellings(data: Any) -> dict[str, str]:
 
 
 def _problem(
-    config: dict[str, Any], replaced: Sequence[Replaced], changed: Sequence[Key], strict: bool
+    config: dict[str, Any], replaced: Sequence[Replaced], changed: Sequence[Key], purpose: Purpose
 ) -> Problem:
     states, parameters = all_states(config), config.get("parameters", {})
     scope = RecordingScope(config)
     typed = assemble(config, scope)
+    misfit = misfit_of(typed)
+    if misfit and purpose != "open":
+        raise KeyedError(("system", "period"), misfit)
     with at_key(("modes",) if "modes" in config else ("system",)):
         system = derived(typed)
     settings = read_settings(config.get("search", {}), scope, states, parameters)
     _check_swept_keys(config)
     labels = _labels(config)
     sweep = sweep_values(config.get("sweep", {}), scope)
-    reading = Reading(config, scope)
-    mistakes, notes = reading.unread_ranges(), reading.override_notes(changed)
+    reading, check_functions = Reading(config, scope), None
+    is_proof, doubts = purpose in ("certify", "sweep"), reading.unread_ranges()
+    mistakes = [*doubts] if is_proof else []
     if replaced:
         from gridcert.model.function_checks import FunctionChecks  # loads JAX
 
         checks = FunctionChecks(replaced, config, system)
-        checks.require_agreement()
-        for name, mistake in checks.hidden_parameters(reading):
-            if name in reading.by_anything:  # so the system would hold two values for it
-                mistakes.append(mistake)
-            else:
-                notes.append(str(mistake))
-    if strict and mistakes:
+        check_functions = checks.require_agreement
+        check_functions(config)
+        # A simulation is of one value, however the config varies it.
+        mistakes += checks.hidden_parameters(reading.varies if is_proof else lambda _: False)
+        mistakes += reading.unread_overrides(changed)
+    if purpose == "sweep":
+        mistakes += reading.unread_swept_keys()
+    if mistakes:
         raise mistakes[0]
-    all_notes = tuple(dict.fromkeys([*map(str, mistakes), *notes]))
-    sweep_notes = *reading.sweep_notes(), *reading.swept_override_notes(changed)
-    return Problem(system, settings, sweep, config, all_notes, sweep_notes, labels)
+    notes = tuple(dict.fromkeys([*map(str, doubts), *reading.override_notes(changed)]))
+    sweep_notes = tuple(reading.swept_override_notes(changed))
+    return Problem(
+        system, settings, sweep, config, notes, sweep_notes, labels, misfit, check_functions
+    )
 
 
 def _labels(config: Mapping[str, Any]) -> dict[str, str]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gridcert.model.layout import all_states, clock_of
+from gridcert.model.layout import clock_of
 from gridcert.model.mistakes import Key, KeyedError, at_key
 from gridcert.model.modes import jump_end, mode_tables
+from gridcert.model.parser import NAME
 from gridcert.model.render import render
 from gridcert.model.schema import Function
 
@@ -19,9 +20,17 @@ class Replaced(NamedTuple):
     key: Key
     modes: Sequence[int]  # whose states it takes
     translation: Translation
-    texts: list[str]
-    definitions: dict[str, Any]  # that the texts use
-    is_inequality: bool
+    texts: list[str]  # of its entries
+    sign_counts: bool  # it is a guard, or an inequality
+
+
+def _words(value: Any) -> Iterator[str]:
+    """Every name in a config's keys and texts, whether or not the config defines it."""
+    if isinstance(value, str):
+        yield from NAME.findall(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for entry in value.items() if isinstance(value, Mapping) else value:
+            yield from _words(entry)
 
 
 class _Replacer:
@@ -41,7 +50,7 @@ class _Replacer:
 
     def guard(self, jump: dict[str, Any], key: Key, mode: int) -> None:
         if callable(jump.get("guard")):
-            jump["guard"], *others = self._texts(jump["guard"], key, [mode])
+            jump["guard"], *others = self._texts(jump["guard"], key, [mode], sign_counts=True)
             if others:
                 raise KeyedError(key, "the function returns several numbers. Return one.")
 
@@ -49,7 +58,8 @@ class _Replacer:
         name, texts = str(key[-1]), []
         for index, entry in enumerate(table.get(name, ())):
             if callable(entry):
-                texts += self._texts(entry, (*key, index), modes, is_inequality=True)
+                values = self._texts(entry, (*key, index), modes, sign_counts=True)
+                texts += [f"{value} > 0" for value in values]
             else:
                 texts.append(entry)
         if texts:
@@ -68,7 +78,7 @@ class _Replacer:
                 self.inequalities(own, key, [index])
 
     def _texts(
-        self, function: Function, key: Key, modes: Sequence[int], is_inequality: bool = False
+        self, function: Function, key: Key, modes: Sequence[int], sign_counts: bool = False
     ) -> list[str]:
         from gridcert.model.tracing.translate import translate  # loads JAX
 
@@ -76,12 +86,9 @@ class _Replacer:
         prefix = next(part for part in reversed(key) if isinstance(part, str))
         with at_key(key):
             translation = translate(function, self.modes[modes[0]].states, self._spellings)
-            texts, definitions = render(
-                translation.entries, prefix, [*all_states(self.config), *self._spellings, *known]
-            )
+            texts, definitions = render(translation.entries, prefix, _words(self.config))
         self.config["definitions"] = known | definitions
-        texts = [f"{text} > 0" for text in texts] if is_inequality else texts
-        self.replaced.append(Replaced(key, modes, translation, texts, definitions, is_inequality))
+        self.replaced.append(Replaced(key, modes, translation, texts, sign_counts))
         return texts
 
 

@@ -51,6 +51,35 @@ _SEVERAL = {
 }
 _SQUARE = ("index", "list")  # what a square bracket can open
 _CALLS = (*FUNCTIONS, *COMPOSED, "abs", "sign", "heaviside", *_SEVERAL)
+# Functions of other languages, and how each is written here.
+_ELSEWHERE = {
+    **dict.fromkeys(("ln", "loge"), "log"),
+    **dict.fromkeys(("heav", "step", "unitstep", "heavyside"), "heaviside"),
+    **dict.fromkeys(("sgn", "signum"), "sign"),
+    **dict.fromkeys(("where", "ifelse", "piecewise"), "if(x > 0, a, b)"),
+    **dict.fromkeys(("clip", "clamp", "sat", "saturate"), "max(low, min(high, x))"),
+    **dict.fromkeys(("pow", "power"), "x^y"),
+    **dict.fromkeys(("sigmoid", "logistic", "expit"), "1 / (1 + exp(-x))"),
+    **{f"arc{name[1:]}": name for name in _CALLS if name[:4] in ("asin", "acos", "atan")},
+    **{f"log{base}": f"log(x) / log({base})" for base in (2, 10)},
+    **{name: f"1 / {other}(x)" for name, other in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))},
+    **{"sech": "1 / cosh(x)", "coth": "1 / tanh(x)", "sinc": "sin(x) / x", "relu": "max(x, 0)"},
+    **{"fabs": "abs", "maximum": "max", "minimum": "min", "hypot": "sqrt(x^2 + y^2)"},
+    **{"expm1": "exp(x) - 1", "log1p": "log(1 + x)", "square": "x^2", "cbrt": "x^(1/3)"},
+}
+_STEPWISE = ("floor", "flr", "ceil", "round", "mod", "rem", "fmod")
+
+
+def _remedy_for_call(name: str) -> str:
+    word = name.lower()
+    if word in _CALLS or word in _ELSEWHERE:
+        return f"Write {_ELSEWHERE.get(word, word)}."
+    if word in _STEPWISE:
+        return "Wrap a state with a jump. For a signal that repeats, give a period under [system]."
+    return (
+        f"The functions are {', '.join(_CALLS)}. If it is a state or a parameter, put '*' before "
+        "the bracket."
+    )
 
 
 class Term(NamedTuple):
@@ -116,10 +145,7 @@ class _Parser:
             self.terms.append(Term(kind, data, self.position))
             return True
         if kind == "call" and token not in _CALLS:
-            raise InputError(
-                f"{quoted(token)} is not a function. For a product, put '*' before the bracket. "
-                f"The functions are {', '.join(_CALLS)}."
-            )
+            raise InputError(f"{quoted(token)} is not a function. {_remedy_for_call(token)}")
         if kind == "call" or token in ("(", "-"):
             self.waiting.append(_Waiting("neg" if token == "-" else token, self.position))
         elif token == "[":

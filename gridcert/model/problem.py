@@ -1,6 +1,6 @@
 """A config, read: the system, and what the user asked of the search."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -39,6 +39,10 @@ class Problem:
     sweep_notes: tuple[str, ...] = field(default=(), compare=False)
     # The `[labels]` table. The time's is also under `TIME`, unless `t` is a name of the user's.
     labels: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # Why a stored config does not say what its equations do. No other config is read with one.
+    misfit: str | None = field(default=None, compare=False)
+    # Raises InputError unless the Python functions agree with the config of one point of a sweep.
+    check_functions: Callable[[Mapping[str, Any]], None] | None = field(default=None, compare=False)
 
     def with_latches(self, jumps: Sequence[int]) -> "Problem":
         """The same trajectories, in modes that tell where these typed jumps have just fired."""

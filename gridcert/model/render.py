@@ -50,15 +50,17 @@ def _spell(current: Expr, args: Sequence[_Text]) -> _Text:
         return _Text(_switch(current.data, *args), _ATOM)
     if current.op == "item":
         return _Text(f"{args[0].text}[{current.data}]", _ATOM)
-    return _Text({"pi": "pi", "variable": current.data}[current.op], _ATOM)
+    if current.op == "pi":  # a config may give the word another meaning, but not the function
+        return _Text("4 * atan(1)", _PRODUCT)
+    return _Text(current.data, _ATOM)
 
 
 def abridged(root: Expr) -> str:
     """For a message. Dots stand for long parts, and for those that have no text of their own."""
     texts: dict[Expr, _Text] = {}
     for current in walk([root]):
-        spelt = _Text("...", _ATOM)
-        if current.op not in ("factor", "solve", "exprel", "sinc"):
+        spelt = _Text("pi" if current.op == "pi" else "...", _ATOM)
+        if current.op not in ("pi", "factor", "solve", "exprel", "sinc"):
             spelt = _spell(current, [texts[arg] for arg in current.args])
         is_short = current is root or len(spelt.text) <= _LONGEST_INLINE / 2
         texts[current] = spelt if is_short else _Text("...", _ATOM)

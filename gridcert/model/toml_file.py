@@ -9,6 +9,7 @@ import re
 import tomllib
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from gridcert.model.characters import FULL_WIDTH, STRAIGHT_QUOTES
@@ -39,6 +40,16 @@ _HIDDEN_LINE = re.compile(
 # TOML reads "\nu" as a line break and the name u.
 _LATEX_NAME = re.compile(r"(?<!\\)\\(nu|rho|tau|theta)(?![A-Za-z])")
 _MOST_TOKENS = 2 * limits.MAX_TERMS
+_OTHER_FILES = {
+    **dict.fromkeys(
+        (".py", ".ipynb"), "To prove a model in Python, pass its Config to gridcert.certify there."
+    ),
+    ".json": "To check a certificate, run `gridcert verify` on it.",
+    **dict.fromkeys(
+        (".urdf", ".xacro", ".sdf", ".mjcf", ".xml", ".sbml", ".ode", ".m", ".jl", ".yaml", ".yml"),
+        "Write the model's equations as one: `gridcert init` gives an example.",
+    ),
+}
 
 
 @dataclass
@@ -55,6 +66,7 @@ class _Scan:
         self.text, self.guessed_code_page = text, guessed_code_page
         self._narrow = text.translate(_NARROW)  # of the same length
         self.lines: dict[Key, int] = {}
+        self.pieces: list[str] = []  # of the mended text, so far
         self.line = 1
         self.key: Key = ()  # of the value being read
         self._table: Key = ()
@@ -64,7 +76,7 @@ class _Scan:
         self._open: list[_Open] = []
 
     def mended_text(self) -> str:
-        pieces = []
+        pieces = self.pieces
         for match in _TOKEN.finditer(self._narrow):
             token, kind = match[0], match.lastgroup
             if kind == "sign":
@@ -189,11 +201,23 @@ def _syntax_mistake(error: ValueError, scan: _Scan) -> str:
     )
 
 
+def _earlier_syntax_mistake(scan: _Scan) -> str | None:
+    """In the lines before the one at which the scan stopped."""
+    try:
+        tomllib.loads("".join(scan.pieces).rpartition("\n")[0] + "\n")
+    except ValueError as error:
+        if (place := _PLACE.fullmatch(str(error))) and place[2]:
+            return _syntax_mistake(error, scan)
+    return None
+
+
 def _parse(text: str, guessed_code_page: bool, path: str) -> tuple[dict[str, Any], dict[Key, int]]:
     scan = _Scan(text, guessed_code_page)
     try:
         mended = scan.mended_text()
     except InputError as error:
+        if earlier := _earlier_syntax_mistake(scan):  # the scan's is then only an effect of that
+            raise InputError(path + earlier) from None
         key = f"{dotted(scan.key)[:200]}: " if scan.key else ""
         raise InputError(f"{path}, line {scan.line}: {key}{error}") from None
     try:
@@ -204,14 +228,26 @@ def _parse(text: str, guessed_code_page: bool, path: str) -> tuple[dict[str, Any
 
 def read_toml(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[Key, int]]:
     """The file's data, with floats as the text that was typed; and the line of each key."""
-    text, guessed_code_page = decode(read_bytes(path, limits.MAX_CONFIG_BYTES))
+    data, suffix = read_bytes(path, limits.MAX_CONFIG_BYTES), Path(path).suffix.lower()
+    try:
+        return _read(data, str(path))
+    except InputError:
+        if suffix not in _OTHER_FILES:
+            raise
+    raise InputError(
+        f"{path}: a {suffix} file is not a config, which is TOML. {_OTHER_FILES[suffix]}"
+    )
+
+
+def _read(data: bytes, path: str) -> tuple[dict[str, Any], dict[Key, int]]:
+    text, guessed_code_page = decode(data)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save the config as plain text.")
     try:
-        return _parse(text, guessed_code_page, str(path))
+        return _parse(text, guessed_code_page, path)
     except InputError:
         # Curly quotes may be part of a string, so they count as quotes only as a last resort.
         straightened = text.translate(STRAIGHT_QUOTES)
         if straightened == text:
             raise
-    return _parse(straightened, guessed_code_page, str(path))
+    return _parse(straightened, guessed_code_page, path)

@@ -15,6 +15,8 @@ from gridcert.model.parser import NAME
 from gridcert.model.scope import Scope, texts_of
 from gridcert.support.errors import InputError
 
+_READ_IT = "Use it, or remove it. A Python function must take (x, p) and read parameters from p."
+
 
 class RecordingScope(Scope):
     """Remembers each text whose meaning was asked for, which leaves out those that are replaced."""
@@ -114,12 +116,23 @@ class Reading:
             if each.name not in self.by_claim
         ]
 
+    def unread_overrides(self, keys: Sequence[Key]) -> list[KeyedError]:
+        """Of parameters. A Python function may well hold the value under some other name."""
+        return [
+            KeyedError(key[:2], f"setting {name} changes nothing: {reason}. {_READ_IT}")
+            for key in self._settings(keys)
+            if key[0] == "parameters" and key[1:]
+            for name, reason in self._unread_at(key)
+        ]
+
+    def _settings(self, keys: Sequence[Key]) -> list[Key]:
+        """Without the keys that were removed."""
+        return [key for key in dict.fromkeys(keys) if self._is_set(key)]
+
     def override_notes(self, keys: Sequence[Key]) -> list[str]:
-        """A key that was removed gets none."""
-        settings = [key for key in dict.fromkeys(keys) if self._is_set(key)]
         notes = [
             f"Setting {name} changes nothing: {reason}."
-            for key in settings
+            for key in self._settings(keys)
             for name, reason in self._unread_at(key)
         ]
         for index, key in enumerate(keys):
@@ -134,12 +147,19 @@ class Reading:
             if any(is_within(key, swept) for swept in self.swept_keys.values())
         ]
 
-    def sweep_notes(self) -> list[str]:
-        return [
-            f"Sweeping {name} changes nothing: {reason}."
-            for key in self.swept_keys.values()
-            for name, reason in self._unread_at(key)
-        ]
+    def unread_swept_keys(self) -> list[KeyedError]:
+        """A whole table counts only if nothing in it is read."""
+        mistakes = []
+        for typed, key in self.swept_keys.items():
+            unread = self._unread_at(key)
+            entries = 1 if key[1:] else len(self._config.get(str(key[0]), ()))
+            if unread and len(unread) == entries:
+                problem = (
+                    f"sweeping it changes nothing, as {unread[0][1]}. Each row would give a "
+                    f"verdict on a value that was never used. {_READ_IT}"
+                )
+                mistakes.append(KeyedError(("sweep", typed), problem))
+        return mistakes
 
     def _is_set(self, key: Key) -> bool:
         value: Any = self._config

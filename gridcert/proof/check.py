@@ -53,7 +53,7 @@ def _outcome(statement: Statement, prove: Prover, cells: float) -> Outcome:
         if unproved := (
             prove.defined()  # every expression is smooth on K
             or prove.moving()  # the flow never stops
-            or prove.crossing()  # whether a jump fires is strictly decided
+            or prove.crossing()  # whether a jump fires is strictly decided, also across a reset
             or prove.behind_guards()  # a jump cuts off only what lies behind its guard
             or prove.true_start()  # not all of K lies beyond a switch
             or _last_failure(  # `jump` is slow to record, so it is begun while `flow` runs

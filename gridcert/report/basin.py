@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -12,6 +13,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from scipy.spatial import KDTree
 
 from gridcert.certificates.on_section import Returns, coordinates_in, on_section
 from gridcert.model.mistakes import suggestion
@@ -27,14 +29,18 @@ from gridcert.report.drawing.lettering import (
 )
 from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.sizes import Size
+from gridcert.results.coverage import seconds_to_simulate
+from gridcert.simulation.fates import CONVERGES, UNDECIDED
 from gridcert.support.arrays import Array
-from gridcert.support.budget import Budget, available_cores
+from gridcert.support.budget import Budget, OutOfTime, available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.rounding import towards_zero, within
 
 _PROVED, _SIMULATED, _PUSH = LOOKS["proved"].tint(0.5), "#E4E0D6", "#000000"
 _PIXELS, _SIMULATED_PIXELS = 900, 130  # along each side of a panel
 _MOST_PANELS = 6
+_UNDECIDED = "#cfc4ea"
+_FOLLOWED_FAR = 256  # in one panel
 
 
 class BasinPicture:
@@ -46,10 +52,8 @@ class BasinPicture:
         self._names = system.modes[section.mode].states
         self._labels = [label_of(problem.labels, name) for name in self._names]
         self._free = [k for k in range(len(self._names)) if k != section.axis]
-        self._returns, self._budget = (
-            Returns(system, section, basin.hints),
-            Budget(jobs=available_cores()),
-        )
+        self._returns = Returns(system, section, basin.hints)
+        self._seconds = seconds_to_simulate(problem)
         self._point, self._at = np.array(section.point), np.array(section.point)
         for name, value in (at or {}).items():
             self._at[self._index(name)] = value
@@ -91,26 +95,41 @@ class BasinPicture:
         assert self._basin.window
         return self._basin.window.cells.holds(coordinates_in(self._basin.window.frame, others).T)
 
-    def _converging(self, others: Array) -> Array:
-        result = self._proved(others)
-        result[~result] = self._returns.converge(self._basin.section, others[~result], self._budget)
-        return result
+    def _fates(self, others: Array) -> Array:
+        """A few of the starts that do not converge soon are followed far. Each of the others takes
+        the fate of the nearest of those."""
+        assert self._basin.window
+        soon = self._proved(others)
+        with suppress(OutOfTime):
+            budget = Budget(self._seconds, jobs=available_cores())
+            soon[~soon] = self._returns.converge(self._basin.section, others[~soon], budget)
+        found, slow = np.full(len(others), CONVERGES), others[~soon]
+        if len(slow):
+            followed = np.random.default_rng(0).permutation(slow)[:_FOLLOWED_FAR]
+            places = (coordinates_in(self._basin.window.frame, each) for each in (followed, slow))
+            nearest = KDTree(next(places)).query(next(places))[1]
+            found[~soon] = self._returns.fates(followed, Budget(self._seconds))[nearest]
+        return found
 
     def draw_slice(self, ax: Axes, plane: Sequence[int]) -> None:
-        (self._draw_line if len(plane) == 1 else self._draw_plane)(ax, plane)
-        for colour, label in ((_SIMULATED, "converges in simulation"), (_PROVED, "proved")):
+        fates = (self._draw_line if len(plane) == 1 else self._draw_plane)(ax, plane)
+        keys = {"converges in simulation": _SIMULATED, "proved": _PROVED}
+        keys |= {"undecided in simulation": _UNDECIDED} if UNDECIDED in fates else {}
+        for label, colour in keys.items():
             nothing = Path(np.full((1, 2), np.nan))
             ax.add_artist(PathPatch(nothing, fc=colour, ec=colour, label=label, in_layout=False))
 
-    def _draw_plane(self, ax: Axes, plane: Sequence[int]) -> None:
+    def _draw_plane(self, ax: Axes, plane: Sequence[int]) -> Array:
         extent = (*self._limits(plane[0]), *self._limits(plane[1]))
         ticks, others = self._grid(plane, _SIMULATED_PIXELS)
-        converging = np.pad(self._converging(others).reshape(-1, _SIMULATED_PIXELS), 1, "edge")
+        fates = np.pad(self._fates(others).reshape(-1, _SIMULATED_PIXELS), 1, "edge")
         edges = [
             [low, *each, high]
             for each, (low, high) in zip(ticks, map(self._limits, plane), strict=True)
         ]
-        ax.contourf(*edges, converging.astype(float), [0.5, 2], colors=[_SIMULATED], zorder=0)
+        for fate, colour in ((UNDECIDED, _UNDECIDED), (CONVERGES, _SIMULATED)):
+            if fate in fates:
+                ax.contourf(*edges, 1.0 * (fates == fate), [0.5, 2], colors=[colour], zorder=0)
         proved = self._proved(self._grid(plane, _PIXELS)[1]).reshape(_PIXELS, _PIXELS, 1)
         pixels = np.where(proved, to_rgba(_PROVED), to_rgba(_PROVED, 0))
         ax.imshow(pixels, origin="lower", extent=extent, aspect="auto", zorder=1)
@@ -129,16 +148,19 @@ class BasinPicture:
         title = assignments({self._names[k]: self._at[k] for k in fixed})
         style.label_axes(ax, self._labels[plane[0]], self._labels[plane[1]], title)
         style.round_ticks(ax)
+        return fates
 
-    def _draw_line(self, ax: Axes, plane: Sequence[int]) -> None:
+    def _draw_line(self, ax: Axes, plane: Sequence[int]) -> Array:
         """With one state on the section, the return map itself can be shown."""
         (ticks,), others = self._grid(plane, 4 * _PIXELS)
         section, limits, name = self._basin.section, self._limits(plane[0]), self._labels[plane[0]]
         whole: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "lw": 0, "step": "mid"}
-        ax.fill_between(ticks, 0, 1, self._converging(others), color=_SIMULATED, **whole)
+        fates = self._fates(others)
+        for fate, colour in ((UNDECIDED, _UNDECIDED), (CONVERGES, _SIMULATED)):
+            ax.fill_between(ticks, 0, 1, fates == fate, color=colour, **whole)
         ax.fill_between(ticks, 0, 1, self._proved(others), color=_PROVED, **whole)
         ends = self._returns.ensemble.to_section(
-            section.mode, on_section(section, others), self._budget
+            section.mode, on_section(section, others), Budget(jobs=available_cores())
         )
         ax.plot(limits, limits, ":", color="0.25", lw=0.8)
         ax.plot(ticks, ends[:, plane[0]], ".", color=style.LANDING, ms=1, mew=0, rasterized=True)
@@ -148,6 +170,7 @@ class BasinPicture:
         ax.set(xlim=limits, ylim=limits)
         style.label_axes(ax, name, joined("", name, ", one stride later"))
         style.round_ticks(ax)
+        return fates
 
     def draw_pushes(self, ax: Axes) -> None:
         """Each state has its own scale, so the ends are written out."""

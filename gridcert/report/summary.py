@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -64,11 +65,13 @@ def _cycle_rows(cycle: Cycle) -> list[Row]:
 def _rate_row(result: ResultData) -> Row:
     assert result.rate is not None
     text = rate_text(result.rate)
+    if result.verdict == "sampled":
+        text += " (estimated on samples)"
     if _has_no_cycle(result):
         text += ", of contraction alone: no cycle was found for it to be the rate of"
     if result.tightness is not None:
         text += f", which is {math.floor(1000 * result.tightness) / 1000:.3f} of the Floquet rate"
-        text += f" {result.floquet_rate:.6g}"
+        text += f" {result.floquet_rate:.6g} (simulated)"
     return "rate", text
 
 
@@ -104,20 +107,40 @@ def _section_rows(section: Mapping[str, Any], several_modes: bool) -> Iterable[R
         text = f"volume {towards_zero(section['volume'], 4):.4g} in the window {', '.join(spans)}"
         if section["coverage"] is not None:
             share = towards_zero(100 * section["coverage"], 3)
-            text += f". That is about {share:.3g}% of the starts there that converge in simulation"
+            text += (
+                f". That is about {share:.3g}% of the starts there that may converge (simulated)"
+            )
         yield "basin", text
     yield "strides", f"the proof takes up to {section['strides']} to the core, where the rate holds"
 
 
-def _region_rows(sizes: Mapping[str, Mapping[str, Any]], is_core: bool) -> Iterable[Row]:
+def _spans(extent: Mapping[str, Sequence[float]]) -> str:
+    """With digits enough to tell each pair of ends apart."""
+
+    def span(low: float, high: float) -> str:
+        size = max(abs(low), abs(high))
+        digits = 3 + (int(math.log10(size / (high - low))) if high - low > 1e-9 * size else 0)
+        return f"{low:.{max(digits, 3)}g} to {high:.{max(digits, 3)}g}"
+
+    return ", ".join(f"{name} {span(*ends)}" for name, ends in extent.items())
+
+
+def _region_rows(result: ResultData) -> Iterable[Row]:
     """A core's own pushes are left out, as the section's are far longer."""
+    sizes, is_core, cycle = result.region, _asks_for_section(result), cycle_of(result)
+    mark = f" (estimated at {place(cycle.parameters)})" if cycle and cycle.parameters else ""
+    mark = mark or " (estimated)"
     for mode, size in sizes.items():
-        within = f" in mode {mode}" if len(sizes) > 1 else ""
-        volume = f"volume {towards_zero(size['volume'], 3):.3g}{within} (estimated)"
-        yield "core" if is_core else "region", volume
+        text = f"volume {towards_zero(size['volume'], 3):.3g}"
+        text += f" in mode {mode}" if len(sizes) > 1 else ""
+        text += f", over {_spans(size['extent'])}" if "extent" in size else ""
+        yield "core" if is_core else "region", text + mark
         for key, label in (("push", "least push"), ("typical_push", "median push")):
             if key in size and not is_core:
-                yield label, _pushes(size[key], 2)
+                assert cycle is not None
+                has_jumps = any(arc.ends_in_typed_jump for arc in cycle.arcs)
+                where = ", over the middle 80% of each arc" if has_jumps else ""
+                yield label, _pushes(size[key], 2) + where + mark
 
 
 def _left_out_rows(parts: Iterable[Mapping[str, Any]], several_modes: bool) -> Iterable[Row]:
@@ -128,9 +151,8 @@ def _left_out_rows(parts: Iterable[Mapping[str, Any]], several_modes: bool) -> I
         if part["jump"] is None:
             yield "left out", f"{text} is {part['where']}"
             continue
-        spans = (f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in part["extent"].items())
         text += f" is beyond the guard of jumps.{part['jump']}, where {part['where']}"
-        yield "left out", f"{text} (seen at {', '.join(spans)})"
+        yield "left out", f"{text} (seen at {_spans(part['extent'])})"
 
 
 def _work_rows(statistics: Mapping[str, Any], sampled: bool) -> Iterable[Row]:
@@ -180,7 +202,7 @@ def summary(result: ResultData) -> str:
         rows += [_rate_row(result), *_overshoot_rows(result)]
     if cycle:
         rows += _cycle_rows(cycle)
-    rows += _region_rows(result.region, _asks_for_section(result))
+    rows += _region_rows(result)
     rows += _left_out_rows(result.left_out, len(result.region) > 1)
     rows += _work_rows(result.statistics, result.verdict == "sampled")
     rows += [("note", note) for note in result.notes]
@@ -193,7 +215,7 @@ def simulation_summary(simulation: SimulationData) -> str:
     notes = [("note", note) for note in simulation.notes]
     if cycle is None:
         return "\n".join([f"no cycle: {name}", *table(_failure_rows(simulation.failures) + notes)])
-    rows = [*_cycle_rows(cycle), ("Floquet rate", f"{cycle.floquet_rate:.7g}")]
+    rows = [*_cycle_rows(cycle), ("Floquet rate", f"{cycle.floquet_rate:.7g} (simulated)")]
     for arc in cycle.describe_arcs():
         mode = f" in mode {arc['mode']}" if len(cycle.system.names) > 1 else ""
         end = f" to jumps.{arc['jump'] - 1} at {place(arc['last'])}" if arc["jump"] else ""
@@ -207,12 +229,22 @@ def _flattened(value: Any) -> str:
     return "[" + ", ".join(map(_flattened, value)) + "]" if isinstance(value, list) else str(value)
 
 
+def _as_proved(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what only guided the search. No proof checks that the region holds a `start`."""
+    shown = copy.deepcopy(dict(config))
+    for key in ("name", "search", "sweep", "labels"):
+        shown.pop(key, None)
+    for table in (shown, *shown.get("modes", {}).values()):
+        table.get("region", {}).pop("start", None)
+        if table.get("region") == {}:
+            del table["region"]
+    return shown
+
+
 def system_summary(config: Mapping[str, Any]) -> str:
     """Everything in a config that the claim is about, so that a reader sees what was proved."""
     rows: list[Row] = []
-    for section, content in config.items():
-        if section in ("name", "search", "sweep", "labels"):
-            continue
+    for section, content in _as_proved(config).items():
         items = enumerate(content) if isinstance(content, list) else content.items()
         rows += [
             (section * (not k), f"{key} = {_flattened(value)}")

@@ -9,6 +9,7 @@ from gridcert.results.sweep import Change, Row, SweepData, Value, heading
 from gridcert.support.rounding import rate_text
 
 _SHOWN_COLUMNS = ("verdict", "rate", "floquet_rate", "volume", "multiplier", "change", "condition")
+_ESTIMATED = ("floquet_rate", "volume", "coverage", "multiplier", "change")
 _MOST_SHOWN_ROWS, _MOST_CHANGES = 40, 12
 
 
@@ -51,6 +52,13 @@ def _cells(sweep: SweepData) -> list[list[str]]:
     return [headings, *cells]
 
 
+def _estimates(sweep: SweepData, headings: Sequence[str]) -> str:
+    """It stands under the table, since a mark in each cell would hide the figures."""
+    shown = headings[len(sweep.keys) :]
+    estimated = (*_ESTIMATED, "rate") if "sampled" in sweep.counts else _ESTIMATED
+    return f"{', '.join(each for each in shown if each in estimated)}: estimated, not proved"
+
+
 def _edge_texts(sweep: SweepData) -> list[str]:
     verdict = "sampled" if "sampled" in sweep.counts else "proved"
     return [
@@ -80,6 +88,7 @@ def sweep_summary(sweep: SweepData) -> str:
     cells = _cells(sweep)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
+    lines.append(f"  ({_estimates(sweep, cells[0])})")
     edges = table(("change", text) for text in _change_texts(sweep))
     edges += table(("edge", text) for text in _edge_texts(sweep))
     return "\n".join([_headline(sweep), *lines, *edges, *table(("note", n) for n in sweep.notes)])
@@ -91,7 +100,8 @@ def sweep_html(sweep: SweepData) -> str:
 
     headings, *rows = _cells(sweep)
     body = "".join(f"<tr>{wrapped('td', row)}</tr>" for row in rows)
-    remarks = wrapped("p", [*_change_texts(sweep), *_edge_texts(sweep), *sweep.notes])
+    texts = [_estimates(sweep, headings), *_change_texts(sweep), *_edge_texts(sweep), *sweep.notes]
+    remarks = wrapped("p", texts)
     return (
         f"{wrapped('p', [_headline(sweep)])}<table><thead><tr>{wrapped('th', headings)}</tr>"
         f"</thead><tbody>{body}</tbody></table>{remarks}"

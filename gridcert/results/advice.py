@@ -9,13 +9,14 @@ from gridcert.proof.statement.unproved import Unproved, Unreached
 from gridcert.results.poles import culprit
 from gridcert.results.result import Failure
 from gridcert.simulation.cycle import Cycle
-from gridcert.simulation.trajectory import NoCycle
+from gridcert.simulation.trajectory import NoCycle, SkipsGuard
 from gridcert.support.arrays import Array
 
 _PROBLEMS = {
     "defined": "{subject} is undefined or not smooth",
     "moving": "the flow stops: there is an equilibrium",
     "crossing": "{subject}",
+    "skip": "{subject}",
     "metric": "W is not positive definite across the flow",
     "flow": "the flow does not contract fast enough in any metric found",
     "jump": "the jump at {subject} expands every metric found",
@@ -51,6 +52,7 @@ _REMEDIES = {
     ),
     "moving": f"Cut it out of the region with `where`, {_AUTOMATIC}.",
     "crossing": f"Cut these states out of the region with `where`, {_AUTOMATIC}.",
+    "skip": SkipsGuard.remedy,
     "metric": "Raise `search.degree`, or shrink the region.",
     "flow": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
     "jump": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
@@ -117,7 +119,7 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     if len(domain.system.names) > 1:
         message += f" in mode {domain.mode.name}"
     remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
-    if condition == "overshoot":
+    if condition in ("overshoot", "skip"):
         remedy = _REMEDIES[condition]
     if condition == "widening" or "cusp" in unproved.subject:
         remedy = _REMEDIES["widening"]
@@ -167,11 +169,24 @@ def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
 def not_smooth(system: HybridSystem, mode: int, state: Array) -> Failure:
     point = dict(zip(system.modes[mode].states, state.tolist(), strict=True))
     message = (
-        f"the flow or a guard is not smooth on the cycle at {place(point)}, or a jump lands on a "
-        f"guard there, so no tube fits.{culprit(with_fixed_ranges(system), mode, point)} "
+        f"the flow or a guard is not smooth on the cycle at {place(point)}, so no tube "
+        f"fits.{culprit(with_fixed_ranges(system), mode, point)} "
         "Move the pole or the root's edge away from the cycle."
     )
     return Failure("defined", system.modes[mode].name, point, message)
+
+
+def lands_on_guard(system: HybridSystem, mode: int, state: Array) -> Failure:
+    point = dict(zip(system.modes[mode].states, state.tolist(), strict=True))
+    message = (
+        f"a jump lands on a guard that fires at once, at {place(point)}, so no tube fits. Write "
+        "the two as one jump, whose reset has both effects."
+    )
+    return Failure("landing", system.modes[mode].name, point, message)
+
+
+def misfit(reason: str) -> Failure:
+    return Failure("period", None, None, f"{reason} Then certify the config again.")
 
 
 def with_solver(failures: list[Failure], trouble: str, always: bool) -> list[Failure]:

@@ -121,7 +121,7 @@ class ResultData(Findings):
 
         contents = self.certificate and contents_of(self.certificate)
         if contents and contents.basin and self.verdict == "proved":
-            return describe_section(contents.problem.system, contents.basin)
+            return describe_section(contents.problem, contents.basin)
         return None
 
     @cached_property

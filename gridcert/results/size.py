@@ -1,5 +1,6 @@
 """How large a region is, in terms that an experimenter can use. Estimated, not proved."""
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -7,64 +8,125 @@ import numpy as np
 
 from gridcert.algebra.system import CLOCK
 from gridcert.certificates.certificate import CertificateData, contents_of
+from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.results.strips import Strips, first_exits
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
 # Next to a jump the cycle is on the region's edge, where no push towards the guard stays in it.
-_PHASES = np.linspace(0.1, 0.9, 17)
-_PUSHES = np.geomspace(1e-8, 2, 40)  # of the region's width
+_NEAR_JUMP = 0.1  # of the time between two jumps
+_POINTS_OF_PATH, _TYPICAL_PHASES, _PHASES_OF_TUBE = 257, 17, 300
+_BETWEEN_PHASES = 0.95  # of a tube's least push, for the phases that were not tried
+_PUSHES = np.geomspace(1e-8, 2, 24)  # of the region's width
+Inside = Callable[[Array], Array]
 
 
-def _reach(inside: Any, points: Array, steps: Array) -> Array:
-    """For each point, the largest multiple of its step up to which every push stays inside."""
-    rows = np.arange(len(points))
-    lengths = np.tile(np.append(0, _PUSHES), (len(points), 1))
-    for _ in range(3):
-        pushed = points[:, None] + lengths[:, 1:, None] * steps[:, None]
-        holds = inside(pushed.reshape(-1, points.shape[1])).reshape(len(points), -1)
+def _paths(cycle: Cycle, modes: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+    """The times and states of each arc in these modes, but for those near a typed jump."""
+    ends = np.cumsum([arc.duration for arc in cycle.arcs])
+    jumps = ends[[arc.ends_in_typed_jump for arc in cycle.arcs]]
+    jumps = np.concatenate([jumps - ends[-1], jumps, jumps + ends[-1]])
+    for arc, end in zip(cycle.arcs, ends, strict=True):
+        begin, first, last = end - arc.duration, 0.0, arc.duration
+        if len(jumps) and arc.duration:
+            after = np.searchsorted(jumps, begin + arc.duration / 2)
+            since, until = jumps[[after - 1, after]] - begin
+            margin = _NEAR_JUMP * (until - since)
+            first, last = max(first, since + margin), min(last, until - margin)
+        if arc.mode in modes and first < last:
+            # The integrator's steps are short where the motion is quick.
+            steps = np.arange(len(arc.times)) + arc.times / arc.duration * len(arc.times)
+            low, high = np.interp([first, last], arc.times, steps)
+            times = np.interp(np.linspace(low, high, _POINTS_OF_PATH), steps, arc.times)
+            yield begin + times, arc.at(times)
+
+
+def _reach(inside: Inside, points: Array, steps: Array, lengths: Array, rounds: int = 1) -> Array:
+    """For each point, how far along its step it stays inside, judged at these rising lengths.
+
+    Each further round looks between the last length that is inside and the next.
+    """
+    reach, rows = lengths[:, -1].copy(), np.arange(len(points))
+    lengths = np.hstack([np.zeros((len(points), 1)), lengths])
+    for _ in range(rounds):
+        pushed = points[rows, None] + lengths[:, 1:, None] * steps[rows, None]
+        holds = inside(pushed.reshape(-1, points.shape[1])).reshape(len(rows), -1)
         last = np.logical_and.accumulate(holds, axis=1).sum(axis=1)
-        low, high = lengths[rows, last], lengths[rows, np.minimum(last + 1, holds.shape[1])]
-        lengths = np.linspace(low, high, 9, axis=1)
-    return lengths[:, 0]
+        own, leaves = np.arange(len(rows)), last < holds.shape[1]
+        reach[rows] = low = lengths[own, last]
+        high = lengths[own, np.minimum(last + 1, holds.shape[1])]
+        rows, lengths = rows[leaves], np.linspace(low, high, 9, axis=1)[leaves]
+        if not len(rows):
+            break
+    return reach
+
+
+def _in_tube(
+    inside: Inside, path: Array, typical: Array, steps: Array, reach: Array
+) -> tuple[Array, Array]:
+    """A push may cross the hole in a tube's middle, and the narrowest phase may be any."""
+    count = max(
+        2, 64 // path.shape[1] ** 2
+    )  # with many states a tube is thin, and has no hole near
+
+    def checked(points: Array, longest: Array) -> Array:
+        lengths = np.linspace(longest / count, longest, count, axis=-1).reshape(-1, count)
+        starts, along = np.tile(points, (len(steps), 1)), np.repeat(steps, len(points), axis=0)
+        return _reach(inside, starts, along, lengths, 3).reshape(len(steps), -1)
+
+    reach, phases = checked(typical, reach), path[:: 1 + len(path) // _PHASES_OF_TUBE]
+    least = checked(phases, np.repeat(reach.min(axis=1, keepdims=True), len(phases), axis=1))
+    return _BETWEEN_PHASES * least.min(axis=1), reach
+
+
+def _pushes(
+    inside: Inside, maps: Sequence[CoordinateMap], fractions: Array, cycle: Cycle, widths: Array
+) -> dict[str, Array]:
+    """(2 n,) each: the pushes down, and then up. There are none unless the cycle is inside."""
+    found = list(_paths(cycle, cycle.system.named(maps[0].domain.mode.name)))
+    if not found:
+        return {}
+    times, paths = map(np.array, zip(*found, strict=True))
+    elapsed = np.cumsum(np.diff(times, prepend=times[:, :1]))
+    path = paths.reshape(-1, len(widths))
+    typical = path[np.searchsorted(elapsed, np.linspace(0, elapsed[-1], _TYPICAL_PHASES))]
+    if not inside(typical).all():
+        return {}
+    steps = np.concatenate([-np.diag(widths), np.diag(widths)])
+    starts, along = np.tile(typical, (len(steps), 1)), np.repeat(steps, len(typical), axis=0)
+    reach = _reach(inside, starts, along, np.tile(_PUSHES, (len(starts), 1)), 4)
+    reach = reach.reshape(len(steps), -1)
+    if maps[0].domain.mode.bounds is None:
+        least, reach = _in_tube(inside, path, typical, steps, reach)
+    else:
+        least, reach = first_exits(Strips(maps, fractions), paths, typical, steps, reach)
+    scales = np.tile(widths, 2)
+    return {"push": least * scales, "typical_push": np.median(reach, axis=1) * scales}
 
 
 def region_size(certificate: CertificateData, cycle: Cycle | None) -> dict[str, dict[str, Any]]:
-    """For each mode: `volume`, and for each state the pushes [down, up] that stay in the region.
+    """For each mode: `volume`, `extent`, and the pushes [down, up] that stay in the region.
 
-    `push` holds all over the middle 80% of each arc of the cycle; `typical_push` is the median.
+    `push` holds all along the cycle, but for the tenth of an arc that is next to a jump.
+    `typical_push` is the median there.
     """
     contents, parameters = contents_of(certificate), cycle.parameters if cycle else None
     result: dict[str, dict[str, Any]] = {}
     system = contents.problem.system
     for mode in (system.typed or system).modes:
         maps, fractions = contents.maps_of(mode.name), contents.fractions(parameters)
-        size: dict[str, Any] = {"volume": sum(each.volume(fractions) for each in maps)}
+        names = [name for name in mode.states if not (system.period and name == CLOCK)]
+        surveys = [each.survey(fractions) for each in maps]
+        size: dict[str, Any] = {"volume": sum(volume for volume, _ in surveys)}
         result[mode.name] = size
-        arcs = (
-            [arc for arc in cycle.arcs if arc.mode in system.named(mode.name)]
-            if cycle and maps
-            else []
-        )
-        if not arcs:
-            continue
-        points = np.concatenate([arc.at(arc.duration * _PHASES) for arc in arcs])
-        if not contents.in_core(points, mode.name, parameters).all():
-            continue
-        widths = np.ptp(np.concatenate([m.states(m.domain.spread(200)) for m in maps]), axis=0)
-        steps = np.concatenate([-np.diag(widths), np.diag(widths)])
-        reach = _reach(
-            partial(contents.in_core, mode=mode.name, parameters=parameters),
-            np.tile(points, (len(steps), 1)),
-            np.repeat(steps, len(points), axis=0),
-        )
-        pushes = reach.reshape(2, len(widths), len(points)) * widths[:, None]
-        for key, values in (
-            ("push", pushes.min(axis=2)),
-            ("typical_push", np.median(pushes, axis=2)),
-        ):
-            size[key] = {
-                name: [-down, up]
-                for name, (down, up) in zip(mode.states, values.T.tolist(), strict=True)
-                if not (system.period and name == CLOCK)
-            }
+        states = np.vstack([np.empty((0, len(mode.states))), *(each for _, each in surveys)])
+        if len(states):
+            ends = np.transpose([states.min(axis=0), states.max(axis=0)]).tolist()
+            size["extent"] = dict(zip(names, ends, strict=False))
+        if cycle and maps:
+            inside = partial(contents.in_core, mode=mode.name, parameters=parameters)
+            widths = np.ptp(np.concatenate([m.states(m.domain.spread(200)) for m in maps]), axis=0)
+            for key, lengths in _pushes(inside, maps, fractions, cycle, widths).items():
+                pairs = zip(names, lengths.reshape(2, -1).T.tolist(), strict=False)
+                size[key] = {name: [-down, up] for name, (down, up) in pairs}
     return result

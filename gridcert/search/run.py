@@ -1,6 +1,6 @@
 """One run: simulate, let the finder for the kind of region search, and keep its best step."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.widening import notes_on_padding
+from gridcert.model.config import ReadTooLate
 from gridcert.model.problem import Problem
 from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
@@ -19,7 +20,7 @@ from gridcert.search.reference import Reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
 from gridcert.search.thin.family import Lost
-from gridcert.search.tube.reach import NotSmooth
+from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
@@ -27,12 +28,26 @@ from gridcert.support.collector import reuse_freed_memory
 from gridcert.support.threads import one_thread_each
 
 _OUTSIDE = "The simulated cycle does not stay within the region."
+_CUT_SHORT = "Time ran out while {}. A longer `search.time_limit` may prove more."
 
 
-def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | None) -> ResultData:
+def certify_config(
+    read: Callable[[Budget], Problem], quick: bool, progress: bool, jobs: int | None
+) -> tuple[ResultData, Mapping[str, str]]:
+    """The result, and the config's labels. Reading the config counts against its time limit."""
+    budget = Budget(progress=progress, jobs=jobs or available_cores())
+    try:
+        problem = read(budget)
+    except ReadTooLate as error:
+        late = advice.out_of_time("reading the model", budget.seconds, "`search.time_limit`")
+        work = {"rounds": 0, "samples": 0, "cells": 0, "seconds": budget.elapsed}
+        return ResultData(error.name, "not_proved", failures=(late,), statistics=work), {}
+    return certify_problem(problem, quick, budget), problem.labels
+
+
+def certify_problem(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     load_in_background()
     reuse_freed_memory()
-    budget = Budget(problem.settings.time_limit, progress, jobs or available_cores())
     while True:
         try:
             return _run(problem, quick, budget)
@@ -43,15 +58,16 @@ def certify_problem(problem: Problem, quick: bool, progress: bool, jobs: int | N
 def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     system, settings = problem.system, problem.settings
     solver, reference, steps = Solver(settings.solver, budget), Reference(), list[Step]()
+    cut_short: list[str] = []
     with one_thread_each(), np.errstate(all="ignore"):
         finder = _finder_for(problem)
         preset = replace(finder.preset, cells=finder.preset.cells * max(1, settings.effort))
         provers = Provers(budget, tuning.REGION_CELLS * preset.cells)
         try:
-            with stage("simulating"):
+            with stage("simulating"), budget.enforced():
                 reference = finder.reference(provers, budget)
             if not (failures := _reasons_not_to_search(finder, reference)):
-                with stage("searching"):
+                with stage("searching"), budget.enforced():
                     steps.extend(
                         finder.steps(
                             Task(problem, quick, reference, preset, budget, solver, provers)
@@ -62,16 +78,21 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
                     *_lost(problem, reference),
                 ]
         except OutOfTime as error:
+            cut_short = [_CUT_SHORT.format(stage_of(error))]
             late = advice.out_of_time(stage_of(error), settings.time_limit, "`search.time_limit`")
             faults = [fault for step in steps for fault in step.faults][-1:]
             failures = [*map(advice.from_unproved, faults), *_lost(problem, reference), late]
         except Lost as lost:
             failures = [advice.from_simulation(system, lost.error, lost.parameters)]
+        except LandsOnGuard as error:
+            failures = [advice.lands_on_guard(system, error.mode, error.state)]
         except NotSmooth as error:
             failures = [advice.not_smooth(system, error.mode, error.state)]
         except np.linalg.LinAlgError as error:
             failures = [advice.breakdown(stage_of(error))]
     best = max(steps, key=_rank, default=Step())
+    if best.certificate and best.certificate.verdict != "conditional":  # it reports no failures
+        best = replace(best, notes=[*best.notes, *cut_short])
     if best.certificate is None and solver.trouble:
         failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
     work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}

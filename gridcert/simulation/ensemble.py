@@ -21,7 +21,7 @@ from gridcert.support.threads import in_parts
 _AT_ONCE = 8192
 
 
-class _Flock(NamedTuple):
+class Flock(NamedTuple):
     """Starts that are in one mode."""
 
     starts: Array
@@ -30,8 +30,8 @@ class _Flock(NamedTuple):
     time: Array
     steps: Array
 
-    def only(self, which: Array) -> _Flock:
-        return _Flock(*(part[which] for part in self))
+    def only(self, which: Array) -> Flock:
+        return Flock(*(part[which] for part in self))
 
 
 class _Home(NamedTuple):
@@ -93,7 +93,7 @@ class Ensemble:
         nearness = tuning.ON_SECTION * np.abs(normal) @ scales[mode]
         least_rate = tuning.SLOWEST_LANDING * field.at(point) @ normal
         home = _Home(section, nearness, after_jump, field, normal, least_rate)
-        self._system = system
+        self.system, self.goal = system, goal
         self._movers = cache(lambda k: _Mover(system, k, scales[k] * tolerance, home))
         self.most_steps, ends, steps = float(tuning.MOST_STEPS), point[None], 1.0
         with np.errstate(all="ignore"):
@@ -136,32 +136,57 @@ class Ensemble:
     def _sorted(self, mode: int, states: Array) -> Iterator[tuple[int, Array]]:
         """Starts that lie beyond a switch of this mode go to the mode that holds them."""
         left = np.ones(len(states), bool)
-        for index in (mode, *self._system.named(self._system.modes[mode].name)):
+        for index in (mode, *self.system.named(self.system.modes[mode].name)):
             if left.any():
                 own = left & (self._movers(index).holds(states) >= 0).all(axis=1)
                 left &= ~own
                 yield index, own
 
     def _to_section(self, mode: int, states: Array, budget: Budget) -> tuple[Array, Array]:
-        count, longest = len(states), self.stride / tuning.FEWEST_STEPS_IN_STRIDE
-        ends, steps = np.full((count, len(self.scales[self.mode])), np.nan), np.zeros(count)
-        first = _Flock(np.arange(count), states, np.full(count, longest / 2), *np.zeros((2, count)))
-        waiting = {k: [first.only(rows)] for k, rows in self._sorted(mode, states) if rows.any()}
+        ends = np.full((len(states), len(self.scales[self.mode])), np.nan)
+        steps = np.zeros(len(states))
+
+        def is_going(_: int, flock: Flock) -> Array:
+            in_time = flock.time < tuning.LONGEST_STRIDE * self.stride
+            return np.asarray(in_time & (flock.steps < self.most_steps))
+
+        for arrived in self.flown(self.flocks(mode, states), is_going, budget):
+            ends[arrived.starts], steps[arrived.starts] = arrived.states, arrived.steps
+        return ends, steps
+
+    def flocks(self, mode: int, states: Array) -> dict[int, list[Flock]]:
+        """Starts in a typed mode, ready for their first step."""
+        count, step = len(states), self.stride / tuning.FEWEST_STEPS_IN_STRIDE / 2
+        first = Flock(np.arange(count), states, np.full(count, step), *np.zeros((2, count)))
+        return {k: [first.only(rows)] for k, rows in self._sorted(mode, states) if rows.any()}
+
+    def flown(
+        self,
+        waiting: dict[int, list[Flock]],
+        is_going: Callable[[int, Flock], Array],
+        budget: Budget,
+        roughness: Callable[[Flock], Array | float] = lambda _: 1.0,
+    ) -> Iterator[Flock]:
+        """The starts as they reach the section. `is_going` sees each flock after each step.
+
+        A start that blows up or leaves the flow's domain is dropped. `roughness` multiplies the
+        tolerance of a step.
+        """
         while waiting:
             budget.check()
             mode = next(iter(waiting))
-            flock = _Flock(*map(np.concatenate, zip(*waiting.pop(mode), strict=True)))
-            for target, moved in self._movers(mode).step(flock, longest):
+            flock = Flock(*map(np.concatenate, zip(*waiting.pop(mode), strict=True)))
+            longest = np.maximum(self.stride, flock.time / tuning.LONGEST_STRIDE)
+            longest /= tuning.FEWEST_STEPS_IN_STRIDE
+            for target, moved in self._movers(mode).step(flock, longest, roughness(flock)):
                 if target is None:
-                    ends[moved.starts], steps[moved.starts] = moved.states, moved.steps
+                    yield moved
                     continue
-                going = (moved.time < tuning.LONGEST_STRIDE * self.stride) & (moved.step > 0)
-                going &= (moved.steps < self.most_steps) & np.isfinite(moved.states).all(axis=1)
-                if going.any():
-                    waiting.setdefault(target, []).append(
-                        moved if going.all() else moved.only(going)
-                    )
-        return ends, steps
+                alive = (moved.step > 0) & np.isfinite(moved.states).all(axis=1)
+                moved = moved if alive.all() else moved.only(alive)
+                if (going := is_going(target, moved)).any():
+                    flying = moved if going.all() else moved.only(going)
+                    waiting.setdefault(target, []).append(flying)
 
 
 class _Mover:
@@ -178,7 +203,9 @@ class _Mover:
         self._events = [Event(j, phase, k) for k, j in enumerate(system.jumps) if j.source == mode]
         self._events += [home.section] * (mode == home.section.source and home.after_jump is None)
 
-    def step(self, flock: _Flock, longest: float) -> list[tuple[int | None, _Flock]]:
+    def step(
+        self, flock: Flock, longest: Array, roughness: Array | float
+    ) -> list[tuple[int | None, Flock]]:
         """The starts after one step, each with its mode, or with None if it is on the section."""
         x, h = flock.states, flock.step[:, None]
         slopes = np.empty((RK45.n_stages + 1, *x.shape[::-1]))
@@ -187,7 +214,7 @@ class _Mover:
             end = x + h * np.tensordot(weights[:stage], slopes[:stage], 1).T
             slopes[stage] = self._field(end).T
         error = np.abs(h * np.tensordot(RK45.E, slopes, 1).T / self._tolerances).max(axis=1)
-        error = np.nan_to_num(error, nan=np.inf)
+        error = np.nan_to_num(error / roughness, nan=np.inf)
         kept = error <= 1
         step = np.minimum(flock.step * np.clip(0.9 * error**-0.2, 0.2, 5), longest)
         step[step < longest * 1e-9] = 0  # it has blown up, or left the flow's domain
@@ -207,16 +234,16 @@ class _Mover:
                 fires &= (event.when(there) > 0).all(axis=1)
                 rows = rows[fires]
                 share[rows], which[rows], states[rows] = at[fires], index, there[fires]
-        moved = _Flock(
+        moved = Flock(
             flock.starts, states, step, flock.time + kept * share * flock.step, flock.steps + 1
         )
-        result: list[tuple[int | None, _Flock]] = [(self._mode, moved.only(which < 0))]
+        result: list[tuple[int | None, Flock]] = [(self._mode, moved.only(which < 0))]
         for index, event in enumerate(self._events):
             if (which == index).any():
                 result += self._after(event, moved.only(which == index))
         return result
 
-    def _after(self, event: Event, flock: _Flock) -> list[tuple[int | None, _Flock]]:
+    def _after(self, event: Event, flock: Flock) -> list[tuple[int | None, Flock]]:
         if event.jump is None:
             return [(None, flock)]
         flock, home = flock._replace(states=event.reset(flock.states)), self._home

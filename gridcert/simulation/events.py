@@ -5,11 +5,22 @@ from functools import cached_property
 import numpy as np
 
 from gridcert.algebra.derivative import jacobian
-from gridcert.algebra.expression import substitute
+from gridcert.algebra.expression import ZERO, Expr, build, node, number, substitute
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.identities import orientation, sign_of
-from gridcert.algebra.system import Phase, Transition
+from gridcert.algebra.system import Phase, Skip, Transition
 from gridcert.support.arrays import Array
+
+
+def undefined_if_skipping(jump: Transition) -> Expr:
+    """Zero, but for the states from which the jump's reset carries a guard past zero."""
+    total = ZERO
+    for skip in jump.skips:
+        outcome = build("log", number(-1))
+        for condition in skip.conditions:
+            outcome = node("switch", (condition, outcome, ZERO), ">")
+        total += outcome
+    return total
 
 
 class Flow:
@@ -42,7 +53,15 @@ class Event:
 
     @cached_property
     def reset(self) -> Function:
-        return Function(self.transition.reset, self._x)
+        """It is NaN where it would skip a guard."""
+        skipped = undefined_if_skipping(self.transition)
+        return Function([each + skipped for each in self.transition.reset], self._x)
+
+    def skip_at(self, state: Array) -> Skip | None:
+        skips = self.transition.skips
+        return next(
+            (s for s in skips if (Function(s.conditions, self._x).at(state) > 0).all()), None
+        )
 
     @cached_property
     def slopes(self) -> Function:

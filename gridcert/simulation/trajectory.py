@@ -14,6 +14,7 @@ from scipy.integrate import DOP853, LSODA
 from scipy.optimize import brentq
 
 from gridcert.algebra.expression import ZERO, Expr
+from gridcert.algebra.identities import orientation
 from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.simulation import tuning
 from gridcert.simulation.events import Event, Flow
@@ -33,6 +34,18 @@ class NoCycle(Exception):
         """`orbit` is given if the trajectory is closed, but does not attract."""
         super().__init__(reason)
         self.mode, self.state, self.orbit = mode, state, orbit
+
+
+class SkipsGuard(NoCycle):
+    remedy = (
+        "If that jump should fire then, add one at the resetting guard (`t - PERIOD` for the "
+        "period's end) that has both effects, with a `when` for this case. If it should not, give "
+        "it a `when` that is false where the reset lands."
+    )
+
+
+class TwoAtOnce(NoCycle):
+    remedy = "Write one jump whose reset has both effects, or tell them apart with `when`."
 
 
 class NeedsLatch(NoCycle):
@@ -200,9 +213,10 @@ class Simulator:
             time, fired = self._first_firing(events, levels, pieces[-1])
             times.append(time)
             states.append(pieces[-1](time) if fired else solver.y.copy())
+            if fired:
+                _require_alone(fired, events, states[-1])
             if fired and not np.isfinite(fired.reset.at(states[-1])).all():
-                reason = fired.transition.dead_end or "reaches a jump whose reset is undefined"
-                raise NoCycle(reason, mode, states[-1])
+                raise _undefined_reset(fired, states[-1])
         self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
         path = Interpolant(
             pieces, IMPLICIT_DEGREE if isinstance(solver, LSODA) else EXPLICIT_DEGREE
@@ -244,6 +258,26 @@ class Simulator:
                 if time <= first[0] and (event.when.at(piece(time)) > 0).all():
                     first = (time, event)
         return first
+
+
+def _require_alone(fired: Event, events: Sequence[Event], state: Array) -> None:
+    own = fired.transition
+    for event in events if own.number is not None else ():
+        other = event.transition
+        is_twin = (
+            other.number not in (None, own.number) and orientation(other.guard, own.guard) == 1
+        )
+        if is_twin and (event.when.at(state) > 0).all():
+            first, second = sorted(str(each.number) for each in (own, other))
+            reason = f"fires jumps.{first} and jumps.{second} at once, as they share a guard"
+            raise TwoAtOnce(reason, fired.source, state)
+
+
+def _undefined_reset(event: Event, state: Array) -> NoCycle:
+    jump = event.transition
+    if skip := event.skip_at(state):
+        return SkipsGuard(f"cannot be followed, as {jump.skipping(skip)}", event.source, state)
+    return NoCycle(jump.dead_end or "reaches a jump whose reset is undefined", event.source, state)
 
 
 @np.errstate(all="ignore")

@@ -160,7 +160,7 @@ ENSEMBLE_TOLERANCE = 2e-6
 PRECISE_TOLERANCE = 1e-9
 # So that no guard rises through zero and falls back unseen.
 FEWEST_STEPS_IN_STRIDE = 8
-# Times the cycle's longest stride, and times the steps of that. A start that takes more has fallen.
+# Times the cycle's longest stride, and times the steps of that. A search drops a slower start.
 LONGEST_STRIDE, MOST_STEPS_IN_STRIDE = 4.0, 5
 # Of the scales. So near to the section, a state is on it but for rounding.
 ON_SECTION = 1e-9
@@ -178,3 +178,5 @@ SPARE_STRIDES, DECAY_TO_CORE = 30, 25.0
 NUDGE_FOR_DECAY, STRIDES_FOR_DECAY, LEAST_DECAY = 1e-4, 4, 0.01
 # Of the scales. The errors of a stride hide a core cell that is smaller.
 NEAR_CYCLE = 1e-4
+# Of the scales. A cycle this near is the known one: a weak attraction magnifies a stride's errors.
+SAME_CYCLE = 1e-2

@@ -6,13 +6,23 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 from gridcert.support.progress import Pace, progress_bar
 
+_GRACE = 2.0  # seconds. Code that watches its own budget ends first, and keeps what it has found
+_enforced: ContextVar["Budget | None"] = ContextVar("enforced", default=None)
+
 
 class OutOfTime(Exception):
     """The time limit has passed. Caught by `certify` and `verify`, which report it."""
+
+
+def check_deadline() -> None:
+    """For the loops that all long work passes through, which are handed no budget."""
+    if (budget := _enforced.get()) and budget.remaining < -_GRACE:
+        raise OutOfTime
 
 
 @contextmanager
@@ -78,6 +88,15 @@ class Budget:
     def check(self) -> None:
         if self.remaining <= 0:
             raise OutOfTime
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Within this, `check_deadline` raises soon after the budget has ended."""
+        token = _enforced.set(self)
+        try:
+            yield
+        finally:
+            _enforced.reset(token)
 
     def bar(self, description: str, **options: Any) -> Any:
         """A progress bar on stderr that appears only if the work takes a while."""

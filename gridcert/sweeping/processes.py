@@ -22,7 +22,7 @@ class Processes:
         self._closed = False
 
     def run(self, task: Task) -> Outcome:
-        patience = min(2 * task.time_limit + GRACE, threading.TIMEOUT_MAX)
+        patience = min(task.time_limit + GRACE, threading.TIMEOUT_MAX)
         for _ in range(_ATTEMPTS):
             process = self._take()
             try:

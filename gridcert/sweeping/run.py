@@ -56,7 +56,7 @@ def sweep_problem(problem: Problem, out: PathLike, options: Options, figures: bo
     )
     with closing(pool), claimed(out, plan) as folder:
         with progress_bar("sweep", options.progress, Pace(), total=plan.size, unit="point") as bar:
-            _Filling(folder, pool, bar).run(bisection)
+            _Filling(problem, folder, pool, bar).run(bisection)
         pool.close()
         result = folder.contents((*problem.notes, *problem.sweep_notes))
         folder.summaries.save_figures(_figures(result, options.size) if figures else {})
@@ -72,7 +72,8 @@ def _figures(result: SweepData, size: Size) -> dict[str, bytes]:
 class _Filling:
     """Works on the points that a folder lacks. It keeps no row, so its memory does not grow."""
 
-    def __init__(self, folder: Folder, pool: Pool, bar: tqdm) -> None:
+    def __init__(self, problem: Problem, folder: Folder, pool: Pool, bar: tqdm) -> None:
+        self._check_functions = problem.check_functions
         self._folder, self._plan, self._pool, self._bar = folder, folder.plan, pool, bar
         self._table_due = 0.0
 
@@ -143,12 +144,14 @@ class _Filling:
                 self._bar.update()
                 continue
             try:
-                time_limit = read_problem(config, point).settings.time_limit
+                problem = read_problem(config, point)
+                if self._check_functions:  # a worker has only their translations
+                    self._check_functions(problem.config)
             except InputError as error:
                 task = Task(config, point, quick, 0)
                 self._save(task, task.failed(BAD_INPUT, str(error)))
             else:
-                yield Task(config, point, quick, time_limit)
+                yield Task(config, point, quick, problem.settings.time_limit)
 
     def _save(self, task: Task, outcome: Outcome) -> None:
         self._folder.save_point(task.point, outcome)

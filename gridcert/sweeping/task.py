@@ -27,7 +27,7 @@ class Task:
     config: Mapping[str, Any]
     point: Point
     quick: bool
-    time_limit: float  # for following the cycle, and again for certifying it
+    time_limit: float  # for following the cycle and certifying it
 
     @property
     def values(self) -> dict[str, Value]:
@@ -45,7 +45,7 @@ class Task:
         budget = Budget(self.time_limit)
         try:
             overrides = self.point | follow_start(self.config, self.point, budget)
-            result = certify_problem(read_problem(self.config, overrides), self.quick, False, 1)
+            result = certify_problem(read_problem(self.config, overrides), self.quick, budget)
             return self._outcome(result, budget)
         except OutOfTime:
             failure = out_of_time("following the cycle", self.time_limit, "`search.time_limit`")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.derived.cases import Sides, Surfaces, signed
 from gridcert.algebra.expression import ZERO, Expr, build, node
-from gridcert.algebra.identities import is_zero, keeping_poles, variables_of
+from gridcert.algebra.identities import as_constant, is_zero, keeping_poles, ratio, variables_of
 from gridcert.algebra.matrices import dot, objects
 from gridcert.algebra.system import Barred, Phase
 from gridcert.support import limits
@@ -32,6 +32,7 @@ class SwitchedMode:
         self.sides = [case.sides for case in cases]
         self.flows = [case.values[: len(typed.flow)] for case in cases]
         self._gradient = cache(lambda level: jacobian([level], typed.variables, parameters)[0])
+        self.on_surface = cache(self._on_surface)
         self.levels = list(dict.fromkeys(level for sides in self.sides for level in sides))
         # Every side's flow crosses the first kind at one rate. Only the second can be slid along.
         self.steady = {level for level in self.levels if self._has_one_rate(level)}
@@ -43,6 +44,18 @@ class SwitchedMode:
     def _has_one_rate(self, level: Expr) -> bool:
         first, *others = (self.rate(level, case) for case in range(len(self.flows)))
         return all(each is first or is_zero(each - first) for each in others)
+
+    def _on_surface(self, value: Expr, level: Expr) -> Expr:
+        """Equal to the value where the level is zero: without the states, if they cancel there.
+
+        The two limits of a saturation are parallel, so one is never in doubt on the other.
+        """
+        parameters = set(self._parameters)
+        if variables_of(value) - parameters == variables_of(level) - parameters:
+            for mine, theirs in zip(self._gradient(value), self._gradient(level), strict=True):
+                if theirs is not ZERO and (multiple := ratio(mine, theirs)):
+                    return as_constant(value - multiple * level, parameters) or value
+        return value
 
     def pairs(self, surface: Expr) -> Iterator[tuple[int, int]]:
         """The cases that meet across a surface: that on its positive side, and the other."""

@@ -9,6 +9,7 @@ from gridcert.algebra.constants import keeps_its_sign
 from gridcert.algebra.derived.arrivals import Arrival, Landing
 from gridcert.algebra.derived.cases import Sides, Surfaces, signed
 from gridcert.algebra.derived.modes import Regime, SwitchedMode
+from gridcert.algebra.derived.skips import skips
 from gridcert.algebra.expression import ZERO, Expr, build, number, substitute, variable
 from gridcert.algebra.identities import orientation, sign_of, variables_of
 from gridcert.algebra.system import CLOCK, Barred, HybridSystem, Inequality, Phase, Transition
@@ -66,9 +67,15 @@ class _Derivation:
             guard, *values = case.values
             when = (replace(w, value=v) for w, v in zip(jump.when, values[:count], strict=True))
             smooth = replace(jump, guard=guard, when=tuple(when), reset=tuple(values[count:]))
-            if self._typed.period and orientation(guard, _TIME - self._typed.period) == 1:
-                smooth = replace(smooth, reset=(*smooth.reset[:-1], ZERO))
-            yield _also(smooth, case.conditions)
+            yield _also(self._completed(smooth), case.conditions)
+
+    def _completed(self, jump: Transition) -> Transition:
+        """With the clock's reset if it fires as the period ends, and the guards it skips."""
+        period = self._typed.period
+        ends_period = period is not None and orientation(jump.guard, _TIME - period) == 1
+        if ends_period:
+            jump = replace(jump, reset=(*jump.reset[:-1], ZERO))
+        return replace(jump, skips=tuple(skips(self._typed, jump, ends_period)))
 
     def phase(self, k: int, regime: Regime) -> Phase:
         mode, period = self._modes[k], self._typed.period
@@ -99,9 +106,7 @@ class _Derivation:
             return Transition(k, k, guard, (), states, name=name)
 
         if period:
-            yield _Event(
-                replace(at(_TIME - period, "the period's end"), reset=(*states[:-1], ZERO))
-            )
+            yield _Event(self._completed(at(_TIME - period, "the period's end")))
         for level, sign in sides.items():
             switch = replace(at(signed(level, -sign), mode.name(level)), is_switch=True)
             jump = _also(switch, self._in_time(mode, level))
@@ -164,6 +169,8 @@ class _Derivation:
                 if -1 in signs:
                     continue
                 open_ = [each for each, sign in zip(conditions, signs, strict=True) if sign != 1]
+                if event.jump.is_switch:  # a jump that this rules out keeps its place in the order
+                    open_ = [self._modes[k].on_surface(each, event.jump.guard) for each in open_]
                 jump = replace(_also(event.jump, open_), source=source)
                 if isinstance(landed, Regime) and (jump.target, landed) in self.index:
                     yield replace(jump, target=self.index[jump.target, landed])

@@ -13,6 +13,7 @@ from gridcert.algebra.floats.means import exprel, sinc
 from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.program import flatten
 from gridcert.support.arrays import Array
+from gridcert.support.budget import check_deadline
 
 
 def to_float(constant: Expr) -> float:
@@ -87,6 +88,7 @@ class Function:
         """(N, inputs) -> (N, *shape)."""
         result = np.empty((len(self._program.outputs), len(points)))
         for start in range(0, len(points), _POINTS_AT_ONCE):
+            check_deadline()
             part = slice(start, start + _POINTS_AT_ONCE)
             columns = np.ascontiguousarray(points[part].T, dtype=float)
             slots = [columns[k] for k in range(len(columns))] + self._array_constants

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridcert.algebra.expression import Expr, number, substitute, variable
 from gridcert.algebra.floats.function import to_float
-from gridcert.algebra.system import Barred, HybridSystem, Inequality, Phase, Transition
+from gridcert.algebra.system import Barred, HybridSystem, Inequality, Phase, Skip, Transition
 
 
 def parameters_at(system: HybridSystem, fractions: Sequence[float]) -> dict[str, float]:
@@ -31,7 +31,7 @@ def with_fixed_ranges(
             return substitute([part], values)[0]
         if isinstance(part, tuple):
             return tuple(map(fix, part))
-        if isinstance(part, Phase | Transition | Inequality | Barred):
+        if isinstance(part, Phase | Transition | Inequality | Barred | Skip):
             return replace(part, **{key: fix(value) for key, value in vars(part).items()})
         return part
 

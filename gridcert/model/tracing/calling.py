@@ -1,8 +1,10 @@
 """How a user's function is called, and what to say when that fails."""
 
 import inspect
+import sys
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from gridcert.model.schema import Function
+from gridcert.support.budget import OutOfTime, check_deadline
 from gridcert.support.errors import InputError
 
 _TRACER_MISTAKES = (
@@ -26,6 +29,37 @@ SCIPY_ORDER = (
     "It seems to take the time first, as SciPy's (t, x) does. Remove t: write (x) or (x, p), "
     "where x is the array of states. To depend on time, give a period and read p['t']."
 )
+
+
+@contextmanager
+def jax_defaults() -> Iterator[None]:
+    """Doubles, whatever the caller has set; and none of JAX's aids to debugging."""
+    with (
+        jax.enable_x64(True),
+        jax.disable_jit(False),
+        jax.no_tracing(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield
+
+
+@contextmanager
+def _within_deadline() -> Iterator[None]:
+    """A user's loop may run for minutes, so each of its JAX operations checks the time."""
+    if sys.gettrace():  # a debugger's
+        yield
+        return
+
+    def on_call(frame: Any, *_: Any) -> None:
+        if frame.f_code.co_name == "bind":  # the method by which JAX applies any primitive
+            check_deadline()
+
+    sys.settrace(on_call)
+    try:
+        yield
+    finally:
+        sys.settrace(None)
 
 
 def takes_parameters(function: Function) -> bool:
@@ -52,7 +86,8 @@ class Call:
         return (x, by_name) if takes_parameters(self.function) else (x,)
 
     def __call__(self, x: Any, *values: Any) -> Any:
-        result = self.function(*self.arguments(x, values))
+        with _within_deadline():
+            result = self.function(*self.arguments(x, values))
         if result is None or isinstance(result, Mapping | str):
             raise InputError("the function must return a number, an array or a list of numbers.")
         return jnp.asarray(result)
@@ -63,7 +98,7 @@ class Call:
             return jax.make_jaxpr(lambda *args: self(*args))(
                 np.zeros(size), *np.zeros(len(self.keys))
             )
-        except InputError:
+        except (InputError, OutOfTime):
             raise
         except Exception as error:
             raise self.failure(error, size) from error

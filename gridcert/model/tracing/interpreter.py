@@ -16,6 +16,7 @@ from gridcert.model import linear
 from gridcert.model.tracing import logic, rules
 from gridcert.support import limits
 from gridcert.support.arrays import Array
+from gridcert.support.budget import check_deadline
 
 _CALLS = {
     "jit": "jaxpr",
@@ -137,6 +138,7 @@ class Interpreter:
         return [read(atom) for atom in jaxpr.outvars]
 
     def _count(self, var: Any) -> None:
+        check_deadline()
         self._entries += math.prod(getattr(var.aval, "shape", ()))
         limits.require_at_most(self._entries, limits.MAX_TRACED_VALUES, "array entries")
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gridcert.algebra.expression import Expr
+from gridcert.algebra.expression import Expr, variable
 from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.floats.ranges import with_fixed_ranges
-from gridcert.algebra.system import HybridSystem, Phase
+from gridcert.algebra.system import HybridSystem, Phase, Range
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
+from gridcert.support.limits import MAX_RANGES
 
 _POINTS = 256  # of each kind
 # Powers of ten, for a point's distance from the motion as a share of the motion's size.
@@ -28,29 +29,37 @@ class Probes(NamedTuple):
 
 
 class Prober:
-    def __init__(self, system: HybridSystem, parameters: Sequence[Expr]) -> None:
-        """`parameters` are the values of all of them, in terms of the ranges."""
-        self._system, self._values = system, Function(parameters, system.parameters)
-        self._random = np.random.default_rng(0)
+    """It finds the states once, and they serve every point of a sweep."""
 
-    def probes(self, index: int) -> Probes:
-        """For the typed mode of this index: points of its region, and then points around that."""
-        assert self._system.typed is not None
-        mode, random = self._system.typed.modes[index], self._random
-        lows = [to_float(each.low) for each in self._system.ranges]
-        highs = [to_float(each.high) for each in self._system.ranges]
-        shares = random.uniform(size=(2 * _POINTS, len(lows)))
-        ranges = (1 - shares) * lows + shares * highs
-        values = self._values(ranges)
-        states, inside = self._in_bounds(mode, ranges) if mode.bounds else self._on_motion(mode)
-        # A sweep moves the parameters, and a reset or a search leaves the region.
-        moved = values[:_POINTS] * 10 ** random.uniform(-0.5, 0.5, values[:_POINTS].shape)
-        moved[::2] = values[:_POINTS:2]
-        states = np.concatenate([states, self._scattered(states[:_POINTS], _FAR)])
-        values = np.concatenate([values, moved])
+    def __init__(self, system: HybridSystem) -> None:
+        self._system, self._random = system, np.random.default_rng(0)
+        self._shares = self._random.uniform(size=(3 * _POINTS, MAX_RANGES))
+        self._states = cache(self._states_of)
+
+    def probes(self, index: int, ranges: Sequence[Range], parameters: Sequence[Expr]) -> Probes:
+        """For the typed mode of this index: points of its region, and then points around that.
+
+        `parameters` are the values of all of them, in terms of these ranges.
+        """
+        states, inside = self._states(index)
+        values = Function(parameters, [variable(each.name) for each in ranges])(self._in(ranges))
         if self._system.period:  # a function takes the time as its last parameter
             states, values = states[:, :-1], np.hstack([values, states[:, -1:]])
-        return Probes(states, values, np.concatenate([inside, np.zeros(_POINTS, bool)]))
+        return Probes(states, values, inside)
+
+    def _in(self, ranges: Sequence[Range]) -> Array:
+        lows = [to_float(each.low) for each in ranges]
+        highs = [to_float(each.high) for each in ranges]
+        shares = self._shares[:, : len(ranges)]
+        return (1 - shares) * lows + shares * highs
+
+    def _states_of(self, index: int) -> tuple[Array, Array]:
+        assert self._system.typed is not None
+        mode, ranges = self._system.typed.modes[index], self._in(self._system.ranges)[: 2 * _POINTS]
+        states, inside = self._in_bounds(mode, ranges) if mode.bounds else self._on_motion(mode)
+        # A reset or a search leaves the region.
+        states = np.concatenate([states, self._scattered(states[:_POINTS], _FAR)])
+        return states, np.concatenate([inside, np.zeros(_POINTS, bool)])
 
     def _in_bounds(self, mode: Phase, ranges: Array) -> tuple[Array, Array]:
         low, high = Function(mode.bounds, self._system.parameters)(ranges).transpose(2, 0, 1)

@@ -10,11 +10,12 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr, variable, walk
 from gridcert.model.schema import Function
-from gridcert.model.tracing.calling import SCIPY_ORDER, Call
+from gridcert.model.tracing.calling import SCIPY_ORDER, Call, jax_defaults
 from gridcert.model.tracing.interpreter import Interpreter, Untranslatable
 from gridcert.model.tracing.rules import NOT_FINITE, exact
 from gridcert.model.zeros import pruned
 from gridcert.support.arrays import Array
+from gridcert.support.budget import OutOfTime
 from gridcert.support.errors import InputError
 
 
@@ -40,7 +41,7 @@ def _entries(traced: Any, interpreter: Interpreter, inputs: list[Array]) -> list
         )
     try:
         (result,) = interpreter.run(traced, inputs)
-    except InputError:
+    except (InputError, OutOfTime):
         raise
     except Exception as error:  # JAX has more primitives and types than any rule foresees
         reason = str(error).partition("\n")[0].rstrip(".")
@@ -65,7 +66,7 @@ def translate_call(call: Call, states: Sequence[str], parameters: Sequence[str])
     inputs = [np.array([variable(name) for name in states])]
     inputs += [np.array(variable(name)) for name in parameters]
     interpreter = Interpreter()
-    with jax.enable_x64(True):
+    with jax_defaults():
         traced = call.trace(len(states))
         entries = _entries(traced, interpreter, inputs)
         found = Translation(

@@ -70,9 +70,10 @@ class BasinProver:
         mode = self._domains[0].system.modes[section.mode]
         values = dict(zip(mode.variables, states, strict=True))
         speed = substitute([mode.flow[section.axis] * section.direction, *mode.holds], values)
-        for domain, near in choices.places_in_core(self._domains, section.mode, section.point):
-            if self._lie_in_core(states, [y], domain, near, speed):
-                return None
+        for domain in (each for each in self._domains if each.region.mode == section.mode):
+            for near in choices.places_near(domain, section.point):
+                if self._lie_in_core(states, [y], domain, near, speed):
+                    return None
         return Unreached("point", section.mode, np.array(section.point))
 
     def _lie_in_core(

@@ -11,7 +11,7 @@ from gridcert.algebra.system import HybridSystem, Transition
 from gridcert.proof.enclosure.evaluation import enclose
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
 from gridcert.proof.flow.sets import Matrix, are_defined
-from gridcert.proof.kernel.rows import Rows, any_of, product
+from gridcert.proof.kernel.rows import Rows, any_of, as_rows, product
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,14 @@ class Equations:
             signed = [*each.surfaces, *(-level for level in each.surfaces), *each.unless]
             tests.append(any_of(lower_bound(model) > 0 for model in self.at(signed, states)))
         return product(tests)
+
+    def skips_nothing(self, surface: Surface, states: Sequence[Taylor]) -> Rows:
+        """Whether its reset carries no guard past zero, from any of these states."""
+        tests = [
+            any_of(upper_bound(each) < 0 for each in self.at(skip.conditions, states))
+            for skip in (surface.jump.skips if surface.jump else ())
+        ]
+        return product([as_rows(1), *tests])
 
     def silent(self, guard: Surface, states: Sequence[Taylor]) -> Rows:
         """Whether its jump fires at none of these states."""

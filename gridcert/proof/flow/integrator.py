@@ -9,14 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridcert.algebra.expression import Expr
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.maps import image, slide
 from gridcert.proof.flow.sets import Form, Sets
-from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Log, Pace, Target
+from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Homing, Log, Pace
 from gridcert.proof.flow.step import Step
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
+
+
+class Target(NamedTuple):
+    """The section `level = 0` of one mode, crossed as the level rises."""
+
+    mode: int
+    level: Expr
 
 
 class _Batch(NamedTuple):
@@ -44,8 +52,10 @@ class _Mode:
 class Integrator:
     """For sets of one form, and one section to end on."""
 
-    def __init__(self, system: HybridSystem, target: Target, form: Form, hints: Hints) -> None:
-        self._system, self._target, self._form, self._hints = system, target, form, hints
+    def __init__(
+        self, system: HybridSystem, target: Target, form: Form, hints: Hints, homing: Homing
+    ) -> None:
+        self._system, self._homing, self._form, self._hints = system, homing, form, hints
         self.equations = Equations(system, target.mode, target.level)
         self._modes = {target.mode: _Mode(self.equations, target.mode, form, hints)}
         self._recording = threading.Lock()
@@ -64,7 +74,7 @@ class Integrator:
         """
         size, count = self.equations.size, len(starts)
         ends = np.full((self._form.height(size), count), np.nan)
-        log, waiting = Log(starts, self._hints, mode, self._target), dict[int, list[_Batch]]()
+        log, waiting = Log(starts, self._hints, mode, self._homing), dict[int, list[_Batch]]()
         moved: _Moved = [(mode, _Batch(np.arange(count), starts).only(starts.known))]
         while True:
             for target, batch in moved:

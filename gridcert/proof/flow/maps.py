@@ -68,6 +68,7 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
         tests.append(weighted([error, speed.magnitude], [1.0, height]) < most)
     tests += [lower_bound(each) > 0 for each in equations.at(surface.conditions, near)]
     tests += [equations.silent(each, near) for each in equations.guards if each is not surface]
+    tests.append(equations.skips_nothing(surface, near))
 
     values = [x - speed * level for x, speed in zip(sets.polynomials, speeds, strict=True)]
     slopes = [

@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 
 from gridcert.support.arrays import Array
+from gridcert.support.budget import check_deadline
 
 _serials = itertools.count()
+_STEPS_BETWEEN_CHECKS = 4096
 
 
 class Table:
@@ -35,6 +37,8 @@ class Step:
 
     def __init__(self, name: str, count: int, operands: tuple[int | Table | Rows, ...]) -> None:
         self.name, self.count, self.operands, self.serial = name, count, operands, next(_serials)
+        if not self.serial % _STEPS_BETWEEN_CHECKS:  # recording a large matrix takes seconds
+            check_deadline()
 
 
 class Rows:

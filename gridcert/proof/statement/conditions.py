@@ -54,6 +54,12 @@ def crossing(domain: Domain) -> Iterator[Claim]:
         yield on_region(
             "crossing", each.reason, domain, list(domain.express(each.surfaces)), unless
         )
+    for number, transition in domain.jumps.items():
+        for skip in transition.skips:
+            guard, short = domain.guard(number), domain.express(skip.conditions)
+            excuses = [*guard.silent, *((-each,) for each in short)]
+            subject = transition.skipping(skip)
+            yield on_region("skip", subject, domain, [guard.level.value], excuses)
 
 
 def jump(domain: Domain, metrics: Sequence[Metric]) -> Iterator[Claim]:

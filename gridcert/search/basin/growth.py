@@ -39,6 +39,7 @@ class Growth:
             scales,
         )
         self._bare, self._prover, self._frames = bare, prover, (window, home)
+        self.is_finished = False  # whether it ended before its time did
         starts = coordinates_in(window, samples.starts)
         first, before, after = (coordinates_in(home, each) for each in samples[1:])
         cycle = coordinates_in(home, bare.home.others(passes))
@@ -61,7 +62,9 @@ class Growth:
 
     def grown(self, budget: Budget) -> Basin:
         """Early cells were proved on patches that have since been split, so all are proved anew."""
-        self._grow(budget)
+        with suppress(OutOfTime):
+            self._grow(budget)
+            self.is_finished = True
         followers = self._prover.followers(self._basin)
         for index in (1, 0):
             follow = partial(self._follow, followers[index], budget.endless().quietly())
@@ -79,7 +82,7 @@ class Growth:
         """Until little is left to gain, or only the time for the last check."""
         window, quiet, began = self._cells[0], budget.quietly(), budget.elapsed
         patch_seconds = 0.0
-        with suppress(OutOfTime), budget.bar("proving the basin", total=1000) as bar:
+        with budget.bar("proving the basin", total=1000) as bar:
             while True:
                 to_check = sum(each.seconds_to_check for each in self._cells)
                 quiet.seconds, now = budget.seconds - tuning.CHECK_TIME * to_check, quiet.elapsed

@@ -23,6 +23,7 @@ _UNTRIED, _PROMISING = 0, -1  # in place of a piece's strides
 class Pushes(NamedTuple):
     ends: tuple[tuple[float, ...], ...]  # as `Basin.pushes`
     strides: int
+    unfinished: list[int]  # the states whose pushes were still growing when time ran out
 
 
 def simulated_pushes(returns: Returns, section: Section, scales: Array, budget: Budget) -> Array:
@@ -67,6 +68,10 @@ class _Push:
     def proved(self) -> int:
         """How many pieces are, from zero on."""
         return int(np.logical_and.accumulate((self.strides > 0) & (self.strides < NEVER)).sum())
+
+    @property
+    def is_finished(self) -> bool:
+        return self.ends[self.proved] >= self._farthest or len(self.strides) >= tuning.MOST_PIECES
 
     def rows(self, pieces: Array) -> Array:
         pairs = np.sort(self.length * np.array([self.ends[pieces], self.ends[pieces + 1]]), axis=0)
@@ -170,4 +175,5 @@ def proved_pushes(follow: PushEnclosures, lengths: Array, most: int, budget: Bud
     ends = [(each.length * each.ends[: each.proved + 1] + 0.0).tolist() for each in pushes]
     needed = max(each.strides[: each.proved].max(initial=0) for each in pushes)
     pairs = zip(ends[:size], ends[size:], strict=True)
-    return Pushes(tuple((*down[:0:-1], *up) for down, up in pairs), int(needed))
+    unfinished = sorted({each.state for each in pushes if not each.is_finished})
+    return Pushes(tuple((*down[:0:-1], *up) for down, up in pairs), int(needed), unfinished)

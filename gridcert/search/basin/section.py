@@ -48,6 +48,11 @@ class SectionChooser:
             passes = self._typed(typed.mode, typed.state, enclose_constant(typed.value)[0])
             chosen = self._first(passes, typed)
         own = chosen.section
+        if len(own.point) == 1:
+            raise InputError(
+                "region.find: a section of one state is a single point, with no room for pushes "
+                'or cells. Use find = "largest" with bounds, or put the section in another mode.'
+            )
         times = [
             p.time
             for p in passes
@@ -62,6 +67,10 @@ class SectionChooser:
         point[own.axis] = own.value
         return replace(own, point=tuple(point)), Hints(exponents, float(stride))
 
+    def _can_hold_section(self, index: int) -> bool:
+        mode = self._system.modes[index]
+        return not mode.sliding and len(mode.states) > 1
+
     def home(self, section: Section) -> Section:
         """The section to end each stride on: across where a jump lands, if the cycle has one.
 
@@ -72,7 +81,7 @@ class SectionChooser:
         for before, arc in zip(
             (self._cycle.arcs[-1], *self._cycle.arcs), self._cycle.arcs, strict=False
         ):
-            if before.jump is None or self._system.modes[arc.mode].sliding:
+            if before.jump is None or not self._can_hold_section(arc.mode):
                 continue
             times = np.linspace(0, tuning.STEADY_FOR * arc.duration, tuning.LOOKS_IN_STEP)
             speeds = self._fields[arc.mode](arc.at(times)) / self.scales[arc.mode]
@@ -176,7 +185,7 @@ class SectionChooser:
         """Mid-way along the longest arc, across the state that moves most steadily there."""
         index, arc = max(
             enumerate(self._cycle.arcs),
-            key=lambda each: each[1].duration * (not self._system.modes[each[1].mode].sliding),
+            key=lambda each: each[1].duration * self._can_hold_section(each[1].mode),
         )
         times = np.linspace(0, arc.duration, tuning.LOOKS_IN_ARC)
         states, scale = arc.at(times), self.scales[arc.mode]

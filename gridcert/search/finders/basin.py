@@ -13,7 +13,7 @@ from gridcert.proof.check import check
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.search.basin.core_cell import core_cell
 from gridcert.search.basin.growth import Growth
-from gridcert.search.basin.pushes import proved_pushes, simulated_pushes
+from gridcert.search.basin.pushes import Pushes, proved_pushes, simulated_pushes
 from gridcert.search.basin.samples import Sampler
 from gridcert.search.basin.section import SectionChooser
 from gridcert.search.finders.tube import TubeAroundCycle
@@ -24,7 +24,10 @@ from gridcert.support.errors import InputError
 from gridcert.support.limits import MAX_BASIN_STATES
 
 _QUICK = "A quick run samples the core alone. Pushes and basins need a full run."
-_NO_PUSHES = "No push was shown to reach the core. A longer `search.time_limit` may help."
+_NO_PUSHES = "No push was shown to reach the core."
+_PUSHES_CUT_SHORT = "Time ran out while the pushes of {} were still growing."
+_CELLS_CUT_SHORT = "Time ran out while the basin was still growing."
+_MORE_TIME = " A longer `search.time_limit` may prove more."
 _NO_CELLS = "No cell of the window was shown to reach the core."
 
 
@@ -70,22 +73,27 @@ class BasinAroundTube(TubeAroundCycle):
             follow = prover.push_enclosures(basin)
             pushes = proved_pushes(follow, lengths, returns.most_strides, pushing)
             basin = replace(basin, pushes=pushes.ends, push_strides=pushes.strides)
-        unread = _unread_bounds(system, section)
-        notes = [*_short(basin), *[_NO_CELLS] * self._typed.with_cells, *unread]
-        yield from _checked(task, replace(core, notes=notes), basin, prover)
+        notes = [*_notes_on_pushes(system, section, pushes), *_unread_bounds(system, section)]
+        no_cells = [_NO_CELLS] if self._typed.with_cells else []
+        yield from _checked(task, replace(core, notes=notes + no_cells), basin, prover)
         if self._typed.with_cells:
             with stage("proving the basin"):
                 sampler = Sampler(system, basin, returns)
                 window, known = sampler.window(budget)
                 samples = sampler.samples(window, known, budget.part(tuning.SAMPLE_SHARE))
-                basin = Growth(basin, window, samples, returns.cycle_points, prover).grown(budget)
+                growth = Growth(basin, window, samples, returns.cycle_points, prover)
+                basin = growth.grown(budget)
             assert basin.window
-            notes = [*_short(basin), *[_NO_CELLS] * (not len(basin.window.cells.claimed))]
-            yield from _checked(task, replace(core, notes=notes + unread), basin, prover)
+            notes += [] if len(basin.window.cells.claimed) else no_cells
+            notes += [] if growth.is_finished else [_CELLS_CUT_SHORT + _MORE_TIME]
+            yield from _checked(task, replace(core, notes=notes), basin, prover)
 
 
-def _short(basin: Basin) -> list[str]:
-    return [_NO_PUSHES] * all(len(ends) == 1 for ends in basin.pushes)
+def _notes_on_pushes(system: HybridSystem, section: Section, pushes: Pushes) -> list[str]:
+    notes = [_NO_PUSHES] if all(len(ends) == 1 for ends in pushes.ends) else []
+    if names := [system.modes[section.mode].states[k] for k in pushes.unfinished]:
+        notes.append(_PUSHES_CUT_SHORT.format(", ".join(names)) + _MORE_TIME)
+    return notes
 
 
 def _unread_bounds(system: HybridSystem, section: Section) -> list[str]:
@@ -111,7 +119,7 @@ def _search_budget(task: Task) -> Budget:
 
 
 def _checked(task: Task, core: Step, basin: Basin, prover: BasinProver) -> Iterator[Step]:
-    """The search left time for this check. It may overrun, or all that work would be lost."""
+    """The search left time for this check. Only the run's deadline may cut it short."""
     assert core.certificate is not None
     contents = replace(contents_of(core.certificate), basin=basin)
     saved = as_saved(CertificateData("proved", core.certificate.rate, contents))

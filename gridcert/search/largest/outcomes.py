@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
+from gridcert.proof.statement.domain import Domain
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.search.tuning import largest as tuning
+from gridcert.simulation.events import undefined_if_skipping
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -50,6 +52,11 @@ class _Drift:
         return self._slope and self._slope * self._known.query(points[:, self._size :])[0]
 
 
+def _landings(box: Domain) -> Iterator[Function]:
+    for jump, exit in zip(box.jumps.values(), box.exits, strict=True):
+        yield Function(exit.landing + box.express([undefined_if_skipping(jump)]), box.coordinates)
+
+
 class Outcomes:
     def __init__(
         self,
@@ -67,7 +74,7 @@ class Outcomes:
             KDTree(c * weights) for c, weights in zip(cycles, self._weights, strict=True)
         ]
         self._drifts = [_Drift(c, d.size) for c, d in zip(cycles, domains, strict=True)]
-        self._landings = [[Function(e.landing, d.coordinates) for e in d.exits] for d in domains]
+        self._landings = [list(_landings(each)) for each in domains]
         self._least = np.empty(0)
         self._converged = np.empty(0, bool)
 

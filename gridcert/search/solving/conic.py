@@ -125,4 +125,4 @@ def by_cvxpy(
         raise SolverFailed("gave up in numerical trouble") from None
     if x.value is None:
         raise SolverFailed(f"ended with the status {problem.status}")
-    return x.value
+    return np.asarray(x.value)

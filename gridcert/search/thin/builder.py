@@ -221,19 +221,21 @@ class ThinBuilder:
             for chart, each in zip(charts, middle, strict=True)
         )
         segments = [
-            _segment(each, _scaled(chart, tuning.WIDEST / longest))
+            _segment(each, _scaled(chart, tuning.WIDEST / (longest or 1)))
             for each, chart in zip(middle, charts, strict=True)
         ]
         domains = build_domains(self._system, segments)
         usages = [
-            Usage(domain, own, decay, rate) for domain, own in zip(domains, nodes, strict=True)
+            Usage(domain, each.arc, each.nodes, decay, rate)
+            for domain, each in zip(domains, middle, strict=True)
         ]
         axes = [
             _axes(each.chart, scale, usage.places)
             for each, scale, usage in zip(segments, self._scales, usages, strict=True)
         ]
         width, cause = widest(usages, nodes)
-        merit = np.log(width * np.concatenate([each.ravel() for each in axes])).mean()
+        logs = np.log(width * np.concatenate([each.ravel() for each in axes]))
+        merit = logs.mean() if len(logs) else 0.0
         lengths = [
             (
                 np.interp(usage.places, each.nodes.s, each.times),

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.special import exprel, ndtr
 
+from gridcert.search.tube.beyond_ends import time_until_silent
 from gridcert.search.tube.centre_curve import smoothed
-from gridcert.search.tube.reach import NotSmooth
+from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
 from gridcert.search.tuning import thin as tuning
 from gridcert.simulation.events import Flow
 from gridcert.simulation.trajectory import Arc
@@ -38,8 +39,8 @@ class Pace:
     """Radians in a unit of time, along one arc."""
 
     def __init__(self, arc: Arc, flow: Flow, scale: Array) -> None:
-        if not arc.duration:  # one jump lands on the guard of the next
-            raise NotSmooth(arc.mode, arc.states[0])
+        if not arc.duration:
+            raise LandsOnGuard(arc.mode, arc.states[0])
         parts = math.ceil(tuning.FEWEST_LOOKS / len(arc.times))
         self._times = times = np.unique(arc.finer_times(parts))
         states = arc.at(times)
@@ -64,7 +65,8 @@ class Pace:
         pace[[0, -1]] = np.maximum(pace, fastest)[[0, -1]]
         self._radian = _graded(times, 1 / pace)
         self._turned = np.append(0, np.cumsum(np.diff(times) / _logarithmic_means(self._radian)))
-        self.radians, self._overhang = float(self._turned[-1]), tuning.overhang(len(scale))
+        self.radians, room = float(self._turned[-1]), time_until_silent(arc, flow) / 2
+        self._overhang = min(tuning.overhang(len(scale)), room / self._radian[-1])
 
     def _marks(self) -> tuple[Array, Array]:
         """Times that are equally many radians apart, also beyond the ends; and the gaps there."""

@@ -10,7 +10,9 @@ from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.thin.nodes import Nodes
 from gridcert.search.thin.sections import Decay
+from gridcert.search.tube.beyond_ends import limits_at_end
 from gridcert.search.tuning import thin as tuning
+from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -32,8 +34,10 @@ class Errors(NamedTuple):
 class Usage:
     """Of one segment. Its chart is linear in u, so one domain serves for every width."""
 
-    def __init__(self, domain: Domain, nodes: Nodes, decay: Decay, rate: float) -> None:
+    def __init__(self, domain: Domain, arc: Arc, nodes: Nodes, decay: Decay, rate: float) -> None:
         self._domain, self._nodes, self._decay = domain, nodes, decay
+        self._too_far_out, self._too_far_apart = limits_at_end(arc)
+        self.has_width = domain.size > 1
         self.allowed = (
             tuning.USABLE if domain.size <= tuning.FEW_STATES else tuning.USABLE_WITH_MANY
         )
@@ -47,7 +51,7 @@ class Usage:
         needed = np.maximum(rate / speed, self.drift)
         least = np.linalg.eigvalsh(np.nan_to_num(inward)).min(axis=1, initial=np.inf)
         self.errors = Errors(0, 0, 0)
-        if domain.size > 1:
+        if self.has_width:
             regular = np.where(least[:, None, None] > 0, inward, np.eye(domain.size - 1))
             weighed = (off * np.linalg.solve(regular, off[..., None])[..., 0]).sum(axis=1)
             self.errors = Errors(
@@ -100,7 +104,7 @@ class Usage:
     def at(self, width: float, following: Nodes) -> dict[str, Array]:
         """At each of `places`, by what sets the limit. Each axis counts as the prover adds it."""
         size, nodes = self._domain.size, self._nodes
-        if size == 1:
+        if not self.has_width:
             return {}
         values, vectors = np.linalg.eigh(np.nan_to_num(self._margins))
         whitener = vectors / np.sqrt(np.maximum(values, tuning.TINY))[:, None]
@@ -122,9 +126,9 @@ class Usage:
             each.reshape(len(offsets), len(ends), *each.shape[1:]) for each in self._jumps(moved)
         )
         spread = np.stack([(met - ends)[..., 0], (there - landed)[..., 0]], axis=2)
-        note("the spread of its jumps in time", np.abs(spread) / room)
+        note(self._too_far_apart, np.abs(spread) / room)
         bent = np.linalg.norm(turned - slopes, axis=(2, 3)) / -np.expm1(-self._decay.at_jump)
-        note("where its jumps land", bent)
+        note(self._too_far_out, bent)
         used = {}
         for name, each in parts.items():
             total = each.reshape(len(sides), size - 1, *each.shape[1:]).max(axis=0).sum(axis=0)
@@ -143,6 +147,8 @@ def affordable_lengths(usage: Usage, width: float, following: Nodes, longest: Ar
 def widest(usages: Sequence[Usage], nodes: Sequence[Nodes]) -> tuple[float, str]:
     """The width, up to 1, that uses the margins as a proof can afford; and what limits it."""
     allowed, cause = min(each.allowed for each in usages), "the size of the motion"
+    if not any(each.has_width for each in usages):
+        return 1.0, cause
     width, good, bad = tuning.FIRST_WIDTH, 0.0, np.inf
     for _ in range(tuning.MOST_WIDTHS):
         parts = [each.at(width, nodes[(k + 1) % len(nodes)]) for k, each in enumerate(usages)]

@@ -48,6 +48,21 @@ def extended(arc: Arc, flow: Flow, scale: Array, first: float, last: float) -> P
     return at
 
 
+def time_until_silent(arc: Arc, flow: Flow) -> float:
+    """Roughly how long after its end a `when` of the arc's jump fails. No tube may reach there."""
+    assert arc.event is not None
+    end, step = arc.states[-1], tuning.NEIGHBOUR * arc.duration
+    now, later = arc.event.when(np.array([end, end + step * flow.field.at(end)]))
+    return float(np.min(step * now / (now - later), initial=np.inf, where=later < now))
+
+
+def limits_at_end(arc: Arc) -> tuple[str, str]:
+    """In the user's words: that states land too far out, and that they arrive too far apart."""
+    if arc.ends_in_typed_jump:
+        return "where its jumps land", "the spread of its jumps in time"
+    return "how little it shrinks on the way round", "the spread of its trajectories in time"
+
+
 def gate_node(arc: Arc, states: Array) -> int:
     """Of the nodes short of the arc's end: a late one, most clearly short of its guard."""
     assert arc.event is not None

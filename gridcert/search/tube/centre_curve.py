@@ -14,8 +14,8 @@ from scipy.sparse import bsr_array, csr_array, eye_array, kron, vstack
 from scipy.sparse.linalg import splu
 
 from gridcert.algebra.floats.splines import control_weights
-from gridcert.search.tube.beyond_ends import extended
-from gridcert.search.tube.reach import NotSmooth, Reach
+from gridcert.search.tube.beyond_ends import extended, time_until_silent
+from gridcert.search.tube.reach import LandsOnGuard, NotSmooth, Reach
 from gridcert.search.tuning import tube as tuning
 from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
@@ -84,8 +84,8 @@ class CentreCurve:
 
     def __init__(self, arc: Arc, flow: Flow, reach: Reach, scale: Array, refinement: int) -> None:
         self.arc, self.flow, self.scale = arc, flow, scale
-        if not arc.duration:  # one jump lands on the guard of the next
-            raise NotSmooth(arc.mode, arc.states[0])
+        if not arc.duration:
+            raise LandsOnGuard(arc.mode, arc.states[0])
         self.room = before, after = self._room_beyond_ends(reach)
         times = self._fine_times()
         # Time slows towards a singularity, so that the same overhang in s stays short of it.
@@ -132,10 +132,13 @@ class CentreCurve:
         return np.maximum(pace, 1 / self.arc.duration)
 
     def _room_beyond_ends(self, reach: Reach) -> list[float]:
-        """For how long the system stays smooth before the arc, and after it."""
+        """For how long the system stays smooth before the arc; and after it, with its jump."""
         ends = self.arc.states[[0, -1]]
         horizons = tuning.FORESIGHT / self._pace(ends) * [-1, 1]
         room = [reach.time(x, self.scale, time) for x, time in zip(ends, horizons, strict=True)]
+        silent = time_until_silent(self.arc, self.flow)
+        if silent < horizons[1] * tuning.OVERHANG / tuning.FORESIGHT:
+            room[1] = min(room[1], silent)
         if min(room) < tuning.NEAREST * self.arc.duration:
             raise NotSmooth(self.arc.mode, ends[np.argmin(room)])
         return room

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcert.search.small_matrices import least_eigenvalue
+from gridcert.search.tube.beyond_ends import limits_at_end
 from gridcert.search.tube.transverse_chart import TransverseChart, with_next
 from gridcert.search.tuning import tube as tuning
 from gridcert.simulation.events import Event
@@ -86,13 +87,14 @@ def margin_used(
         )
         note("uneven speed across it", np.abs(np.log(speed)) / tuning.UNEVEN)
 
+        too_far_out, too_far_apart = limits_at_end(curve.arc)
         landed, curve_after = chart.landing(after), after.centre_curve
         jump = (ball.fit[1 : 1 + rim.shape[1]] @ landed[:, 1:]).T
         room, expected = (
             1 - (each**2).sum(axis=1) for each in (landed[ball.rim, 1:], rim @ jump.T)
         )
         note(
-            "where its jumps land",
+            too_far_out,
             np.where(expected > 0, 1 - room / expected, tuning.FAILED) / tuning.USABLE,
         )
         entry, end = curve_after.s[curve_after.entry], curve.s[curve.exit]
@@ -101,7 +103,7 @@ def margin_used(
             (landed[:, 0] - entry) / (curve_after.s[after.gate] - entry),
         )
         note(
-            "the spread of its jumps in time",
+            too_far_apart,
             np.hstack([early, late, (chart.on_guard[:, 0] - end) / (1 - end)])
             / tuning.USABLE_OVERHANG,
         )

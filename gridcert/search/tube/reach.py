@@ -21,6 +21,10 @@ class NotSmooth(np.linalg.LinAlgError):
         self.mode, self.state = mode, state
 
 
+class LandsOnGuard(NotSmooth):
+    """One jump lands on the guard of the next, which leaves no arc between them."""
+
+
 class Reach:
     """The Jacobians are integrated with the state, so that the steps also stall at a pole or a
     corner that leaves this one trajectory smooth."""

@@ -11,7 +11,7 @@ from gridcert.proof.basin.tree import NEVER, Numbered
 from gridcert.proof.enclosure.cells import Cells
 from gridcert.proof.enclosure.taylor import space
 from gridcert.proof.flow.sets import Form, Pacing, Sets
-from gridcert.proof.flow.steering.pace import Target
+from gridcert.proof.flow.steering.pace import Homing
 from gridcert.proof.statement.domain import Domain
 from gridcert.support.arrays import Array
 
@@ -46,31 +46,26 @@ def push_form(core_axes: Array) -> Form:
     return Form(space(1, order), _PUSH_DEPTH, pacing, _PUSH_FRAME_ORDER)
 
 
-def target(system: HybridSystem, home: Section) -> Target:
+def homing(system: HybridSystem, home: Section) -> Homing:
     mode = system.modes[home.mode]
     rate = abs(Function(mode.flow, mode.variables).at(np.array(home.point))[home.axis])
-    return Target(home.mode, home.level(system), home.after_jump, _SLOWEST_LANDING * rate)
+    return Homing(home.after_jump, _SLOWEST_LANDING * rate)
 
 
 def cell_order(variables: int) -> int:
     return 4 if variables == 1 else 2
 
 
-def places_in_core(
-    domains: Sequence[Domain], mode: int, point: Sequence[float]
-) -> list[tuple[Domain, float]]:
-    """The few places along the core's centre curves that are nearest to a state."""
-    found = []
-    for domain in (each for each in domains if each.region.mode == mode):
-        along = np.linspace(-1, 1, _LOOKS_IN_PIECE * domain.pieces + 1)
-        centres = Function(domain.chart.states, domain.coordinates)(
-            np.outer(along, np.eye(1, domain.dimension))
-        )
-        scale = np.ptp(centres, axis=0) + 1e-6 * np.ptp(centres) + 1e-300
-        distance = np.pad(np.abs((centres - point) / scale).sum(axis=1), 1, constant_values=np.inf)
-        dips = (distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:])
-        found += [(distance[k + 1], domain, float(along[k])) for k in np.flatnonzero(dips)]
-    return [each[1:] for each in sorted(found, key=lambda each: each[0])[:_PLACES]]
+def places_near(domain: Domain, point: Sequence[float]) -> list[float]:
+    """The few values of s at which a segment's centre curve comes nearest to a state."""
+    along = np.linspace(-1, 1, _LOOKS_IN_PIECE * domain.pieces + 1)
+    centres = Function(domain.chart.states, domain.coordinates)(
+        np.outer(along, np.eye(1, domain.dimension))
+    )
+    scale = np.ptp(centres, axis=0) + 1e-6 * np.ptp(centres) + 1e-300
+    distance = np.pad(np.abs((centres - point) / scale).sum(axis=1), 1, constant_values=np.inf)
+    dips = np.flatnonzero((distance[1:-1] <= distance[:-2]) & (distance[1:-1] <= distance[2:]))
+    return along[dips[np.argsort(distance[dips + 1])[:_PLACES]]].tolist()
 
 
 def may_fit_core(seen: Sets) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcert.algebra.expression import ONE, Expr, build
+from gridcert.algebra.expression import ONE, build
 from gridcert.proof.enclosure.calculus import all_coefficients, polynomial, recast
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, space, upper_bound
 from gridcert.proof.flow.equations import Equations, Surface
@@ -44,12 +44,10 @@ class Hints:
         return np.ldexp(1.0, self.scales[mode])
 
 
-class Target(NamedTuple):
-    """The section `level = 0` of one mode, crossed as the level rises."""
+class Homing(NamedTuple):
+    """When sets head for the section."""
 
-    mode: int
-    level: Expr
-    after_jump: int | None  # if given, sets head for it after this jump alone, forward or back
+    after_jump: int | None = None  # if given, only after this jump, and then forward or back
     least_rate: float = 0.0  # of the level. A set that lands with less goes on to the next landing
 
 
@@ -63,12 +61,12 @@ class Plan(NamedTuple):
 class Log:
     """The course of each start."""
 
-    def __init__(self, starts: Sets, hints: Hints, mode: int, target: Target) -> None:
+    def __init__(self, starts: Sets, hints: Hints, mode: int, homing: Homing) -> None:
         count, self._order = len(starts), starts.form.space.order
         self.longest = _LONGEST_STRIDE * hints.stride
         self.step = np.full(count, hints.stride / _FIRST_STEPS)
         self.time, self.steps, self._rejections, self._misses = np.zeros((4, count))
-        self.after_jump, self.least_rate = target.after_jump, target.least_rate
+        self.after_jump, self.least_rate = homing
         self.is_homing = np.zeros(count, bool)
         self.blame = np.zeros((starts.form.space.dimension, count))
         size = (np.abs(starts.coefficients[:, 1:]).sum(axis=1).T / hints.scales_of(mode)).max(

@@ -1,4 +1,4 @@
-"""Values that a function brings along, as defaults or by `partial`, under a parameter's name."""
+"""Values that a function brings along under a parameter's name, and uses in place of `p`."""
 
 import copy
 import inspect
@@ -12,6 +12,7 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.model.tracing.calling import PARAMETER_TABLES, Call
+from gridcert.model.tracing.surroundings import surroundings
 from gridcert.model.tracing.translate import Translation, translate_call
 from gridcert.model.values import as_word
 from gridcert.support.errors import InputError
@@ -21,13 +22,18 @@ _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies
 
 
 @dataclass(frozen=True)
-class Default:
-    """The function's own value for a parameter."""
+class OwnValue:
+    """A default, a value that `partial` fixed, or a variable from outside the function."""
 
     parameter: str
     value: Any  # None if the function fills it in by itself
-    argument: str
-    field: str | None = None  # within the argument, if that is a table or a record
+    holder: str  # the argument or the variable
+    field: str | None = None  # within the holder, if that is a table or a record
+    is_argument: bool = True
+
+    @property
+    def source(self) -> str:
+        return f"{'its argument' if self.is_argument else 'the variable'} {self.holder!r}"
 
 
 def _bound(call: Call, supplied: Sequence[Any]) -> tuple[Any, inspect.BoundArguments]:
@@ -63,23 +69,39 @@ def _fields(holder: Any, names: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(holder, name) for name in names if hasattr(holder, name)}
 
 
-def defaults(translation: Translation) -> Iterator[Default]:
+def own_values(translation: Translation) -> Iterator[OwnValue]:
     """Those for parameters that the function does not read from `p`."""
-    call, read = translation.call, translation.parameters_read
-    names = [name for name in translation.parameters if name not in read]
+    read = translation.parameters_read
+    if names := [name for name in translation.parameters if name not in read]:
+        yield from _in_arguments(translation.call, names)
+        yield from _outside(translation.call, names)
+
+
+def _outside(call: Call, names: Sequence[str]) -> Iterator[OwnValue]:
+    variables, words = surroundings(call.function)
+    spelt = [name for name in names if name in set(map(_name, words))]
+    for variable, held in variables:
+        if variable in names and _is_number(held):
+            yield OwnValue(variable, held, variable, is_argument=False)
+        for field, value in _fields(held, spelt).items():
+            if _is_number(value):
+                yield OwnValue(as_word(field), value, variable, field, is_argument=False)
+
+
+def _in_arguments(call: Call, names: Sequence[str]) -> Iterator[OwnValue]:
     try:
         _, bound = _bound(call, (_STATES, _PARAMETERS)[: len(call.arguments(None, call.keys))])
     except (TypeError, ValueError):  # built in, with no signature
         return
     for argument, held in bound.arguments.items():
         if argument in names and (held is None or _is_number(held)):
-            yield Default(argument, held, argument)
+            yield OwnValue(argument, held, argument)
         elif held is None and argument.lower() in PARAMETER_TABLES:
-            yield from (Default(name, None, argument, name) for name in names)
+            yield from (OwnValue(name, None, argument, name) for name in names)
         else:
             for field, value in _fields(held, names).items():
                 if _is_number(value):
-                    yield Default(as_word(field), value, argument, field)
+                    yield OwnValue(as_word(field), value, argument, field)
 
 
 def _changed(holder: Any, field: str, value: float) -> Any:
@@ -95,18 +117,16 @@ def _changed(holder: Any, field: str, value: float) -> Any:
 
 
 def _entries_with(
-    translation: Translation, default: Default, value: float, stated: Mapping[str, float]
+    translation: Translation, own: OwnValue, value: float, stated: Mapping[str, float]
 ) -> list[Expr]:
     """The translation, had the function been given this value."""
 
     def changed(x: Any, p: Mapping[str, Any]) -> Any:
         call = translation.call
         function, bound = _bound(call, call.arguments(x, list(p.values())))
-        holder = bound.arguments[default.argument]
-        bound.arguments[default.argument] = (
-            _changed(stated if holder is None else holder, default.field, value)
-            if default.field
-            else value
+        holder = bound.arguments[own.holder]
+        bound.arguments[own.holder] = (
+            _changed(stated if holder is None else holder, own.field, value) if own.field else value
         )
         return function(*bound.args, **bound.kwargs)
 
@@ -123,16 +143,18 @@ def _is_same(own: Any, stated: float) -> bool:
 
 
 def can_differ(
-    translation: Translation, default: Default, stated: Mapping[str, float], varies: bool
+    translation: Translation, own: OwnValue, stated: Mapping[str, float], varies: bool
 ) -> bool:
     """Whether the config's value would give another function. `stated` has each parameter's."""
-    value = stated[default.parameter]
-    if not varies and _is_same(default.value, value):
+    value = stated[own.parameter]
+    if not varies and _is_same(own.value, value):
         return False
+    if not own.is_argument:  # the function names it, and it cannot be changed for a trial
+        return True
     try:
         here, there = (
-            _entries_with(translation, default, each, stated) for each in (value, abs(value) + 1)
+            _entries_with(translation, own, each, stated) for each in (value, abs(value) + 1)
         )
     except InputError:
-        return default.value is not None
+        return own.value is not None
     return here != there and (varies or here != translation.entries)

@@ -1,0 +1,122 @@
+"""What becomes of starts that do not converge soon: a slow return, or a fall.
+
+Time alone cannot tell them apart, as a ball may fly for a hundred periods. So a start has fallen
+only once it has blown up, run away, joined another cycle, or moved for many steps without any
+drift, either in its speeds or towards an event.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from gridcert.algebra.floats.function import Function
+from gridcert.simulation.ensemble import Ensemble, Flock
+from gridcert.support.arrays import Array
+from gridcert.support.budget import Budget, OutOfTime
+
+FALLS, UNDECIDED, CONVERGES = range(3)
+
+_SPANS = 6  # that are compared. Noise is seldom monotone over so many
+_FIRST_SPAN = 48  # steps. It doubles for as long as a start drifts
+_LEAST_DRIFT = 1e-3  # of a speed's swing. The integrator's own drift is less
+_FAR, _GONE = 1e2, 1e12  # times the cycle's size, or its stride
+_REPEATING = 1e-7  # of the scales. A start that comes back so near to itself has joined a cycle
+
+
+class _Drift:
+    """The greatest and the least of each mode's signals, over each start's last spans of steps.
+
+    The signals are the speeds, and then the distances from the levels at which something happens.
+    """
+
+    def __init__(self, ensemble: Ensemble, count: int) -> None:
+        self._ensemble, self._signals = ensemble, cache(self._signals_of)
+        self._spans, self._began = np.full(count, _FIRST_SPAN), np.zeros(count)
+        # For each mode, (spans, starts, signals): the greatest values, and then minus the least.
+        self._seen: dict[int, Array] = {}
+
+    def _signals_of(self, mode: int) -> Function:
+        system, goal = self._ensemble.system, self._ensemble.goal
+        jumps = [jump for jump in system.jumps if jump.source == mode]
+        levels = [part for jump in jumps for part in (jump.guard, *jump.typed_when)]
+        levels += [goal.level] if mode == goal.mode else []
+        phase = system.modes[mode]
+        return Function([*phase.flow, *dict.fromkeys(levels)], phase.variables)
+
+    def restart(self, flock: Flock, span: Array | int = _FIRST_SPAN) -> None:
+        self._spans[flock.starts], self._began[flock.starts] = span, flock.steps
+        for seen in self._seen.values():
+            seen[:, flock.starts] = np.nan
+
+    def has_ceased(self, mode: int, flock: Flock) -> Array:
+        """Takes note of a step. A start is judged when its spans are full."""
+        signals, starts = self._signals(mode)(flock.states), flock.starts
+        signals[:, flock.states.shape[1] :] = abs(signals[:, flock.states.shape[1] :])
+        if mode not in self._seen:
+            self._seen[mode] = np.full((_SPANS, len(self._spans), 2 * signals.shape[1]), np.nan)
+        span = ((flock.steps - self._began[starts]) // self._spans[starts]).astype(int)
+        at, ceased = (np.minimum(span, _SPANS - 1), starts), span >= _SPANS
+        self._seen[mode][at] = np.fmax(self._seen[mode][at], np.hstack([signals, -signals]))
+        if ceased.any():
+            due = flock.only(ceased)
+            ceased[ceased] = ~self._is_drifting(due.starts)
+            self.restart(due, 2 * self._spans[due.starts])
+        return ceased
+
+    def _is_drifting(self, starts: Array) -> Array:
+        drifting = np.zeros(len(starts), bool)
+        for mode, seen in self._seen.items():
+            highs, lows = np.split(seen[:, starts], 2, axis=2)
+            size = len(self._ensemble.system.modes[mode].states)
+            swing = np.tile((highs + lows)[..., :size].max(axis=0), 2)
+            speeds = np.concatenate([highs[..., :size], lows[..., :size]], axis=2)
+            is_steady = np.ptp(np.sign(np.diff(speeds, axis=0)), axis=0) == 0
+            drifting |= (is_steady & (np.ptp(speeds, axis=0) > _LEAST_DRIFT * swing)).any(axis=1)
+            is_nearing = np.all(np.diff(lows[..., size:], axis=0) > 0, axis=0)
+            drifting |= np.any(is_nearing, axis=1)
+            # A start that has entered a mode for good, or left one, is still on its way.
+            drifting |= np.count_nonzero(np.diff(np.isnan(highs).all(axis=2), axis=0), axis=0) == 1
+        return drifting
+
+
+def fates(
+    ensemble: Ensemble, starts: Array, is_goal: Callable[[Array], Array], budget: Budget
+) -> Array:
+    """For (N, n) starts on the ensemble's section. Those still going at the end are UNDECIDED."""
+    found, drift = np.full(len(starts), UNDECIDED), _Drift(ensemble, len(starts))
+    size = np.abs(np.concatenate([ensemble.goal.point, *ensemble.scales])).max()
+    marks, returns = starts.copy(), np.zeros(len(starts), int)
+    waiting = ensemble.flocks(ensemble.mode, starts)
+
+    def distance(flock: Flock) -> Array:
+        return np.asarray(np.abs(flock.states).max(axis=1, initial=0) / size)
+
+    def is_going(mode: int, flock: Flock) -> Array:
+        is_near = (distance(flock) < _GONE) & (flock.time < _GONE * ensemble.stride)
+        return np.asarray(is_near & ~drift.has_ceased(mode, flock))
+
+    def roughness(flock: Flock) -> Array:
+        """Far out, errors count against the state's own size, or it could never run away."""
+        return np.asarray(np.maximum(distance(flock) / _FAR, 1))
+
+    def relaunch(flock: Flock) -> None:
+        """By Brent's test, a start has joined some cycle if it meets its own earlier state."""
+        arrived, moved = is_goal(flock.states), abs(flock.states - marks[flock.starts])
+        found[flock.starts[arrived]] = CONVERGES
+        flock = flock.only(~arrived & (moved > _REPEATING * ensemble.scales[ensemble.mode]).any(1))
+        returns[flock.starts] += 1
+        marked = flock.only(np.bitwise_count(returns[flock.starts]) == 1)
+        marks[marked.starts] = marked.states
+        drift.restart(flock)
+        if len(flock.starts):
+            waiting.setdefault(ensemble.mode, []).append(flock._replace(time=0 * flock.time))
+
+    with np.errstate(all="ignore"), suppress(OutOfTime):
+        for flock in ensemble.flown(waiting, is_going, budget, roughness):
+            relaunch(flock)
+    is_over = found == UNDECIDED
+    for flock in (each for flocks in waiting.values() for each in flocks):
+        is_over[flock.starts] = False
+    return np.where(is_over, FALLS, found)
