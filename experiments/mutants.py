@@ -22,6 +22,7 @@ def main(out: Path) -> None:
     ]
     method = (
         "`experiments/mutation.py` weakens each check and error term of the trusted code in turn. "
-        "A mutant is killed if a test in `tests/algebra` or `tests/proof` then fails."
+        "A mutant is killed if a test in `tests/algebra` or `tests/proof` then fails, or for "
+        "`model/` one in `tests/model`."
     )
     write_page(out, "mutants", "Mutants", [method, rows], "See experiments/mutants.txt.")

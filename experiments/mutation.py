@@ -1,6 +1,6 @@
 """Mutation testing: weaken each check and each error term of the trusted code, one at a time.
 
-A test of algebra or proof must fail for every mutant. Each runs on a temporary copy of the package.
+A test of algebra, proof or model must fail for every mutant. Each runs on a temporary copy of the package.
 Exits 1 if any survives. Words on the command line choose mutants by their file or text.
 
     python experiments/mutation.py [--out FOLDER] [WORD ...]
@@ -19,11 +19,14 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = ("tests/algebra", "tests/proof")
+TESTS_OF_MODEL = ("tests/model",)
+READ_BY_TESTS = ("tests/helpers", "configs", "docs/config.md")
 SECONDS_FOR_ONE = 300
 PRELOADED = ["pytest", "numpy", "scipy.sparse.csgraph", "scipy.spatial", "flint", "jax", "tqdm"]
 PRELOADED += ["llvmlite.binding", "llvmlite.ir"]
@@ -45,6 +48,10 @@ class Mutant:
 
     def __str__(self) -> str:
         return f"{self.file}: {self.old} => {self.new}"
+
+    @property
+    def tests(self) -> Sequence[str]:
+        return TESTS_OF_MODEL if self.file.startswith("model/") else TESTS
 
     def source(self) -> str:
         """The weakened file. The old text must occur once, however it is spaced or wrapped."""
@@ -70,7 +77,7 @@ def mutants() -> list[Mutant]:
     return found
 
 
-def _run_tests(copy: str, words: str) -> None:
+def _run_tests(copy: str, tests: Sequence[str], words: str) -> None:
     """In a process of its own. Its exit code is pytest's."""
     import pytest
 
@@ -83,13 +90,15 @@ def _run_tests(copy: str, words: str) -> None:
     with open("log.txt", "w") as log:
         os.dup2(log.fileno(), 1)
     options = ["-x", "-q", "--tb=no", "--assert=plain", "--disable-plugin-autoload"]
-    sys.exit(pytest.main([*options, "-k", words, *TESTS]))
+    sys.exit(
+        pytest.main([*options, "-k", f"not corrupted_steering and ({words or 'test'})", *tests])
+    )
 
 
-def first_failure(copy: Path, words: str = "") -> str | None:
+def first_failure(copy: Path, tests: Sequence[str], words: str = "") -> str | None:
     """The first test that fails on this copy, with its message."""
     context: Any = multiprocessing.get_context(_START_METHOD)
-    process = context.Process(target=_run_tests, args=(str(copy), words))
+    process = context.Process(target=_run_tests, args=(str(copy), tests, words))
     process.start()
     process.join(SECONDS_FOR_ONE)
     if process.exitcode is None:
@@ -103,8 +112,9 @@ def first_failure(copy: Path, words: str = "") -> str | None:
 
 
 def copy_of(folder: Path, to: Path) -> Path:
-    for part in ("gridcert", *TESTS, "tests/helpers"):
-        shutil.copytree(folder / part, to / part)
+    for part in ("gridcert", *TESTS, *TESTS_OF_MODEL, *READ_BY_TESTS):
+        (to / part).parent.mkdir(exist_ok=True)
+        (shutil.copytree if (folder / part).is_dir() else shutil.copy)(folder / part, to / part)
     (to / "pytest.ini").write_text("[pytest]\npythonpath = tests/helpers\n")
     return to
 
@@ -114,7 +124,8 @@ def trial(mutant: Mutant, source: str, original: Path) -> dict[str, str | None]:
         copy = copy_of(original, Path(folder).resolve())
         (copy / "gridcert" / mutant.file).write_text(source, encoding="utf-8")
         try:
-            failure = first_failure(copy, mutant.first_tests) or first_failure(copy)
+            failure = first_failure(copy, mutant.tests, mutant.first_tests)
+            failure = failure or first_failure(copy, mutant.tests)
             outcome = "killed" if failure else "survived"
             if failure and "NameError" in failure:  # the mutant is broken, and tested nothing
                 outcome = "unsettled"
@@ -134,8 +145,9 @@ def main(out: Path, words: Sequence[str] = ()) -> int:
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         os.environ["XDG_CACHE_HOME"] = str(Path(folder) / "cache")  # for the mutants' kernels
         original = copy_of(ROOT, Path(folder).resolve())
-        if failure := first_failure(original):
-            raise RuntimeError(f"a test fails with no mutation: {failure}")
+        for failure in pool.map(partial(first_failure, original), {m.tests for m in chosen}):
+            if failure:
+                raise RuntimeError(f"a test fails with no mutation: {failure}")
         rows = list(pool.map(trial, chosen, sources, [original] * len(chosen)))
     counts = Counter(row["outcome"] for row in rows)
     summary = {"mutants": len(rows)} | {k: counts[k] for k in ("killed", "survived", "unsettled")}

@@ -103,6 +103,28 @@ def test_the_config_examples_have_their_cycles():
         assert gridcert.simulate(config).period == pytest.approx(6.6632869)
 
 
+def configs_in_the_manual():
+    for page in MANUAL:
+        for number, text in enumerate(blocks(page, "toml")):
+            if "system" in (config := tomllib.loads(text)):
+                yield pytest.param(config, id=f"{page.stem}-{number}")
+
+
+@pytest.mark.slow
+@short_pushes()
+@pytest.mark.parametrize("config", list(configs_in_the_manual()))
+def test_every_config_in_the_manual_is_proved(config):
+    result = gridcert.certify(config, jobs=1)
+    assert result.verdict == "proved", result
+
+
+@pytest.mark.slow
+def test_the_python_model_in_the_manual_is_proved():
+    names = {}
+    exec("\n".join(blocks("docs/config.md", "python")), names)
+    assert gridcert.certify(names["config"], jobs=1).verdict == "proved"
+
+
 def test_every_option_and_config_key_is_in_the_manual():
     named = set(re.findall(r"--[a-z-]+", text_of(MANUAL)))
     for command in commands.commands.values():

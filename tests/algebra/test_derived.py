@@ -275,3 +275,32 @@ def test_a_sliding_mode_holds_only_states_at_which_both_sides_push():
     (mode,) = (each for each in system_of(FRICTION).modes if each.sliding)
     least = Function(mode.holds, [X, Y])(np.array([[0.5, 0], [1.5, 0], [-1.5, 0], [0.5, 0.1]]))
     assert (least.min(axis=1) >= 0).tolist() == [True, False, False, False]
+
+
+def test_a_condition_becomes_constant_on_a_guard_only_if_it_is_parallel():
+    def conditions_on_leaving_the_top(lower_limit):
+        system = system_of(["y", f"max({lower_limit}, min(1, 3 * y))"])
+        (top,) = holding(system, [0, 1])
+        leaving = [each for each in system.jumps if each.source == top and each.when]
+        values = [Function(each.when[0].value, [X, Y]).at(np.array([5, 9])) for each in leaving]
+        return sorted(map(float, values))
+
+    assert conditions_on_leaving_the_top("-1") == [-2, 2]
+    assert conditions_on_leaving_the_top("-1 - x") == [-33, 33]
+
+
+def test_a_mode_that_is_entered_as_the_period_ends_may_have_its_guard_skipped():
+    config = {
+        "system": {"states": ["x"], "period": 1},
+        "modes": {"a": {"flow": [0]}, "b": {"flow": [0]}},
+        "jumps": [
+            {"from": "a", "to": "b", "guard": "t - 1", "reset": ["x / 2"]},
+            {"from": "b", "to": "a", "guard": "x - t"},
+        ],
+        "region": {"find": "tube", "start": [0]},
+    }
+    system = read_problem(config).system
+    (skip,) = system.jumps[0].skips
+    conditions = Function(skip.conditions, system.modes[0].variables)
+    skipped = (conditions(np.array([[-0.1, 1], [0.1, 1], [1.9, 1], [2.1, 1]])) > 0).all(axis=1)
+    assert skipped.tolist() == [False, True, True, False]

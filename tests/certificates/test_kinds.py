@@ -40,7 +40,7 @@ def test_every_layer_knows_the_same_kinds():
 @pytest.mark.parametrize(("make", "volume"), [(box, 48), (segment, 1.5 * math.pi * 6)])
 def test_geometry_matches_closed_forms(make, volume):
     mapping = kinds.coordinate_map(make())
-    assert mapping.volume(NO_RANGES) == pytest.approx(volume, rel=0.02)
+    assert mapping.survey(NO_RANGES)[0] == pytest.approx(volume, rel=0.02)
     points = mapping.draw(200, NO_RANGES, np.random.default_rng(0))
     assert len(points) > 100
     assert mapping.coordinates(points * HALF_WIDTHS, NO_RANGES) == pytest.approx(points)

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from gridcert.algebra.expression import number, variable
 from gridcert.algebra.floats.function import Function, to_float
-from gridcert.model.config import expand_sweep, parse_overrides, read_problem
+from gridcert.model.config import parse_overrides, read_problem
 from gridcert.model.problem import Settings
 from gridcert.model.schema import Config, Jump, Region, Search, System, keys_of
 from gridcert.support.errors import InputError
@@ -209,7 +209,7 @@ def test_sweep_values_are_short_decimals_that_overrides_take():
         "l": {"from": 1, "to": 2, "steps": 4},
         "region": {"bounds.omega": [[0, 4], [0, "pi"]]},
     }
-    sweep = expand_sweep(table, read_problem(WHEEL))
+    sweep = read_problem(WHEEL, sweep=table).sweep
     assert sweep["gamma"] == tuple(str(k / 100) for k in range(5, 31))
     assert sweep["l"] == ("1", "1.33333333333333", "1.66666666666667", "2")
     last = read_problem(WHEEL, {key: values[-1] for key, values in sweep.items()})
@@ -269,3 +269,23 @@ def test_mangled_data_loads_or_is_an_input_error(changes):
     with suppress(InputError):
         problem = read_problem(data)
         assert read_problem(json.loads(json.dumps(problem.config))) == problem
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        (
+            "model.py",
+            "import jax\n\nx = 1\nx = 2\n",
+            "a .py file is not a config.* gridcert.certify",
+        ),
+        ("robot.urdf", '<link name="a"/>\n<link name="b"/>\n', "a .urdf file is not a config"),
+        ("certificate.json", '{"format": 2}', "gridcert verify"),
+        ("model.toml", "import jax\n\nx = 1\nx = 2\n", "line 1, column 8: not valid TOML"),
+        ("model.toml", "x = 1\nx = 2\n", "line 2: x: defined twice"),
+    ],
+)
+def test_a_file_of_another_kind_is_called_that(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_problem(tmp_path / name)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridcert.algebra.expression import FUNCTIONS, PI, build, number, power, variable
+from gridcert.algebra.expression import FUNCTIONS, PI, build, node, number, power, variable, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.model.literals import fraction_text
 from gridcert.model.render import render
@@ -170,9 +170,29 @@ LEAVES = st.sampled_from([X, Y, PI, *map(number, [2, -3, 0.1, Fraction(-1, 3), F
 @given(st.recursive(LEAVES, larger_expressions, max_leaves=12))
 def test_printed_expressions_parse_back(expression):
     (text,), definitions = render([expression], "part")
-    assert read(text, **definitions) is expression
+    spelt = {PI: build("mul", number(4), build("atan", number(1)))}  # which no name can capture
+    for old in (each for each in walk([expression]) if each is not PI):
+        spelt[old] = node(old.op, [spelt[arg] for arg in old.args], old.data)
+    assert read(text, pi="3", **definitions) is spelt[expression]
 
 
 @pytest.mark.parametrize("exact", [5e-324, 1.7e308, 1e22, Fraction(3**640 + 1, 3**640)])
 def test_extreme_numbers_print_exactly(exact):
     assert read(fraction_text(Fraction(exact))) is number(exact)
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("ln(x)", r"Write log\.$"),
+        ("heav(x)", r"Write heaviside\.$"),
+        ("Sin(x)", r"Write sin\.$"),
+        ("arctan2(y, x)", r"Write atan2\.$"),
+        ("log10(x)", r"Write log\(x\) / log\(10\)\.$"),
+        ("mod(x, 2)", "Wrap a state with a jump"),
+        ("x(1 - y)", r"If it is a state or a parameter, put '\*'"),
+    ],
+)
+def test_a_function_of_another_language_is_told_its_name_here(text, remedy):
+    with pytest.raises(InputError, match=remedy):
+        read(text)

@@ -30,7 +30,7 @@ FLAGS = ("left_side", "lower", "transpose_a", "unit_diagonal")
 @pytest.fixture(autouse=True)
 def rules_alone(monkeypatch):
     """Each rule must be right, or refuse, without the comparison that backs it up."""
-    monkeypatch.setattr(function_checks, "require_agreement", lambda *_: None)
+    monkeypatch.setattr(function_checks.FunctionChecks, "require_agreement", lambda *_: None)
 
 
 def model(flow, size=4, **tables):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.linalg import hilbert
 
+from gridcert.algebra.floats.function import Function
 from gridcert.model import render
 from gridcert.model.config import read_problem
 from gridcert.model.tracing import rules
@@ -115,16 +116,119 @@ HONEST = {
     "ill-conditioned": lambda x: jnp.linalg.solve(hilbert(8), jnp.tile(x, 4))[:2],
     "constants that cancel": lambda x: x * jnp.stack([1.0, jnp.array(0.1) + 0.2 - 0.3]),
     "exponent in a parameter": lambda x, p: x ** p["n"],
-    "parameters that cancel": lambda x, p: x * (p["near"] - p["n"]) * 1e12,
+    "parameters that cancel": lambda x, p: x * (p["near"] - p["n"]) * 1e6,
+    "parameters that tie": lambda x, p: jnp.where(p["n"] >= 2.0, x, -x),
+    "a comparison of a kink with its own branch": jax.grad(lambda x: jnp.max(x**2) + x[0]),
+    "the same, behind a solve": jax.grad(
+        lambda x: jnp.max(jnp.linalg.solve(jnp.array([[9, x[0]], [x[1], 9]]), x))
+    ),
 }
 
 
 @pytest.mark.parametrize("name", HONEST)
 def test_rounding_and_undefined_parts_are_no_mismatch(name):
-    parameters = {"n": 2, "near": "2.000000000001"}
+    parameters = {"n": 2, "near": "2.000001"}
     assert len(read_problem(model(HONEST[name], parameters=parameters)).system.modes[0].flow) == 2
 
 
 def test_what_happens_outside_the_region_does_not_count_against_a_function():
     overflowing = model(lambda x: x + 0 * jnp.exp(-2000 * x[0]), BOX | {"where": "a > 0"})
     assert read_problem(overflowing).config["system"]["flow"] == ["a", "b"]
+
+
+# With load = 0.1, each is -1 for JAX, and 1 or near it if the parameter is one tenth.
+TIES = {
+    "at least": lambda x, p: jnp.where(p["load"] >= 0.1, -1.0, 1.0),
+    "equal": lambda x, p: jnp.where(p["load"] == 0.1, -1.0, 1.0),
+    "cond": lambda x, p: jax.lax.cond(p["load"] < 0.1, lambda: 1.0, lambda: -1.0),
+    "sign": lambda x, p: 2 * jnp.sign(0.1 - p["load"]) - 1,
+    "sum": lambda x, p: jnp.where(p["load"] + 2 * p["load"] > p["thrice"], -1.0, 1.0),
+    "angle": lambda x, p: jnp.where(p["angle"] <= np.pi / 8, -1.0, 1.0),
+    "magnified": lambda x, p: (0.1 - p["load"]) * 4e17 - 1,
+    "times a state": lambda x, p: jnp.where(p["load"] * x[0] ** 2 >= 0.1 * x[0] ** 2, -1.0, 1.0),
+    "in a function": lambda x, p: jnp.where(
+        jnp.exp(p["load"] - 0.1 + x[0]) >= jnp.exp(x[0]), -1, 1
+    ),
+    "behind a solve": lambda x, p: jnp.where(
+        jnp.linalg.solve(jnp.array([[9, x[0]], [x[1], 9]]), x)[0] * (p["load"] * x[0] - 0.1 * x[0])
+        == 0,
+        -1.0,
+        1.0,
+    ),
+}
+LOADED = {"load": 0.1, "thrice": 0.3, "angle": "pi / 8"}
+
+
+@pytest.mark.parametrize("region", [BOX, TUBE])
+@pytest.mark.parametrize("name", TIES)
+def test_a_tie_that_doubles_decide_the_other_way_is_refused(name, region):
+    config = model(lambda x, p: x * TIES[name](x, p), region, parameters=LOADED)
+    with pytest.raises(InputError, match="system.flow: at a = .* one tenth"):
+        read_problem(config)
+
+
+@pytest.mark.parametrize(
+    "jump",
+    [
+        {"guard": "a", "when": lambda x, p: 0.1 - p["load"]},
+        {"guard": "a", "when": lambda x, p: p["angle"] - np.pi / 8},
+        {"guard": "a", "when": lambda x, p: 0.1 * x[1] - p["load"] * x[1]},
+        {"guard": lambda x, p: 0.1 * x[0] - p["load"] * x[0]},
+    ],
+)
+def test_a_sign_that_only_exact_numbers_have_is_refused(jump):
+    with pytest.raises(InputError, match="jumps.0"):
+        read_problem(model([1, 1], parameters=LOADED, jumps=[jump]))
+
+
+def test_each_point_of_a_sweep_is_compared_with_its_own_parameters():
+    config = model(lambda x, p: x * TIES["at least"](x, p), parameters={"load": 0.2})
+    problem = read_problem(config)
+    problem.check_functions(read_problem(problem.config, {"load": 0.05}).config)
+    with pytest.raises(InputError, match="load = 0.1,"):
+        problem.check_functions(read_problem(problem.config, {"load": 0.1}).config)
+
+
+@pytest.mark.parametrize("table", ["parameters", "definitions"])
+def test_a_users_own_pi_is_not_that_of_a_translation(table):
+    config = model(lambda x: x * jnp.arctan2(x[1] ** 2 + 1, -1.0), **{table: {"pi": 2}})
+    modes = read_problem(config).system.modes
+    mode = next(m for m in modes if (Function(m.holds, m.variables).at(np.zeros(2)) >= 0).all())
+    assert Function(mode.flow, mode.variables).at(np.array([1, 0]))[0] == pytest.approx(
+        0.75 * np.pi
+    )
+
+
+def test_a_name_that_captures_a_part_of_a_translation_is_caught(monkeypatch):
+    spell = render._spell
+    monkeypatch.setattr(
+        render, "_spell", lambda e, args: render._Text("pi", 4) if e.op == "pi" else spell(e, args)
+    )
+    config = model(lambda x: x * jnp.arctan2(x[1] ** 2 + 1, -1.0), definitions={"pi": 2})
+    with pytest.raises(InputError, match="but its translation"):
+        read_problem(config)
+
+
+def test_a_name_that_the_user_left_undefined_is_not_given_to_a_translation():
+    def flow(x):
+        return x * jnp.sin(x[0] + x[1])
+
+    assert "flow_1" in read_problem(model(flow)).config["definitions"]
+    with pytest.raises(InputError, match="unknown name 'flow_1'"):
+        read_problem(model(flow, jumps=[{"guard": "a - flow_1"}]))
+    with pytest.raises(InputError, match="no key 'flow_1'"):
+        read_problem(model(flow), sweep={"definitions.flow_1": [1, 2]})
+
+
+@pytest.mark.parametrize("setting", [jax.disable_jit, jax.debug_nans, jax.no_tracing])
+def test_the_callers_settings_of_jax_play_no_part(setting):
+    calls = count()
+
+    def flow(x):
+        next(calls)
+        return jnp.log(x) + jnp.linalg.det(jnp.eye(4) * x[0])
+
+    expected = read_problem(model(flow)).config
+    with setting(True):
+        assert read_problem(model(flow)).config == expected
+    assert next(calls) < 200  # and not once for every point

@@ -1,6 +1,7 @@
 """Ranges, overrides and swept keys that nothing reads, and parameters that a function hides."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -35,7 +36,7 @@ start = [0, 0.5]
 @pytest.fixture(autouse=True)
 def without_the_comparison(monkeypatch):
     """It takes most of the time, and has tests of its own."""
-    monkeypatch.setattr(function_checks, "require_agreement", lambda *_: None)
+    monkeypatch.setattr(function_checks.FunctionChecks, "require_agreement", lambda *_: None)
 
 
 def clock(k, flow=(1, "-w"), reset=(0, "w"), region=(), **tables):
@@ -60,7 +61,7 @@ def with_own_number(x, k=1.0):
     "config",
     [
         clock(RANGE),
-        clock(RANGE, with_own_table),
+        clock({"min": 0, "max": 2}, with_own_table),
         clock(RANGE, lambda x, p: [1, -x[1] + 0 * p["k"]]),
         clock(RANGE, (1, "0 * k - w")),
         clock(RANGE, definitions={"unused": "k * w"}, parameters={"twice": "2 * k"}),
@@ -77,7 +78,7 @@ def with_own_number(x, k=1.0):
 def test_a_range_that_nothing_reads_is_refused_or_noted(config):
     with pytest.raises(InputError, match="parameters.k: no flow.* reads this range"):
         gridcert.certify(config)
-    assert "reads this range" in read_problem(config, strict=False).notes[0]
+    assert "reads this range" in read_problem(config, purpose="simulate").notes[0]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,24 @@ class Record:
     k: float = 1.0
 
 
-TUPLE, RECORD = Tuple(), Record()
+class Machine:
+    def __init__(self):
+        self.k = 1.0
+
+    def decay(self, w):
+        return -self.k * w
+
+    def flow(self, x):
+        return [1, self.decay(x[1])]
+
+    __call__ = flow
+
+
+def decay(w):
+    return -k * w
+
+
+TUPLE, RECORD, TABLE, k = Tuple(), Record(), {"k": 1.0, "other": 1.0}, 1.0
 HIDING = {
     "table": with_own_table,
     "number": with_own_number,
@@ -121,6 +139,15 @@ HIDING = {
     "record": lambda x, own=RECORD: [1, -own.k * x[1]],
     "filled in": lambda x, params=None: [1, -(params or {"k": 1.0})["k"] * x[1]],
     "number filled in": lambda x, k=None: [1, -(1.0 if k is None else k) * x[1]],
+    "global": lambda x: [1, -k * x[1]],
+    "global, in a comprehension": lambda x: [1, *[-k * w for w in x[1:]]],
+    "global, under jit": jax.jit(lambda x: [1, -k * x[1]]),
+    "global table": lambda x: [1, -TABLE["k"] * x[1]],
+    "global record": lambda x: [1, -RECORD.k * x[1]],
+    "global of a helper": lambda x: [1, decay(x[1])],
+    "closure": (lambda k: lambda x: [1, -k * x[1]])(1.0),
+    "method": Machine().flow,
+    "callable object": Machine(),
 }
 
 
@@ -149,16 +176,37 @@ def test_a_function_may_have_its_own_value_only_while_the_config_has_the_same(na
         lambda x, k=1.0: [1, -x[1]],
         lambda x, params=None: [1, -x[1]],
         lambda x, other=1.0: [1, -other * x[1]],
+        lambda x: [1, -TABLE["other"] * x[1]],
+        lambda x, p: [1, -p.get("k", k) * x[1]],
     ],
 )
 def test_a_default_that_hides_nothing_is_left_alone(flow):
     assert read_problem(clock(RANGE, flow, (0, "k * w / 4"))).notes == ()
 
 
-def test_a_hidden_value_that_nothing_else_reads_is_noted():
-    notes = " ".join(read_problem(clock(1, with_own_table), {"k": 2}).notes)
-    assert "Setting 'k' changes nothing" in notes
-    assert "its own k = 1.0" in notes
+@pytest.mark.parametrize("purpose", ["certify", "sweep", "simulate"])
+def test_a_hidden_value_is_refused_though_nothing_else_reads_it(purpose):
+    with pytest.raises(InputError, match="its own k = 1.0, from its argument 'params'"):
+        read_problem(clock(2, with_own_table), purpose=purpose)
+
+
+def test_a_swept_key_that_a_default_hides_gives_no_rows(tmp_path):
+    with pytest.raises(InputError, match="its own k = 1.0, from its argument 'k'"):
+        gridcert.sweep(clock(1, with_own_number), {"k": [-1, 1]}, out=tmp_path / "out")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_value_that_a_function_may_hold_under_another_name_cannot_be_set_or_swept():
+    config = clock(1, lambda x, gain=1.0: [1, -gain * x[1]])
+    with pytest.raises(InputError, match="parameters.k: setting 'k' changes nothing"):
+        gridcert.certify(config, overrides={"k": -1})
+    with pytest.raises(InputError, match="sweep.k: sweeping it changes nothing"):
+        gridcert.sweep(config, {"k": [-1, 1]})
+
+
+def test_a_simulation_is_of_one_value_however_the_config_varies_it():
+    config = clock(1, with_own_number, region={"start": [0, 0]}, sweep={"k": [1, 2]})
+    assert gridcert.simulate(config).period == pytest.approx(1)
 
 
 OWN_REGION = {"start": [0, 0], "where": "w < 1", "bounds": {"w": [-2, 2]}}
@@ -188,13 +236,17 @@ ROOMY = clock(
         ("search.degree", 2, True),
     ],
 )
-def test_only_an_override_or_swept_key_without_effect_is_noted(key, value, is_read):
+def test_an_override_without_effect_is_noted_and_such_a_swept_key_refused(key, value, is_read):
     notes = read_problem(ROOMY, {key: value}).notes
-    sweep_notes = read_problem(ROOMY, sweep={key: [value]}).sweep_notes
-    for found in (notes, sweep_notes):
-        assert [key.removeprefix("definitions.") in note for note in found] == [True] * (
-            not is_read
-        )
+    assert [key.removeprefix("definitions.") in note for note in notes] == [True] * (not is_read)
+    assert read_problem(ROOMY, sweep={key: [value]}).notes == ()  # `certify` ignores the table
+    with nullcontext() if is_read else pytest.raises(InputError, match=f"sweep.{key}: sweeping"):
+        read_problem(ROOMY, sweep={key: [value]}, purpose="sweep")
+
+
+def test_a_whole_table_may_be_swept_if_any_of_it_is_read():
+    over = {"parameters": [{"k": 1, "used": 2, "aim": 1}]}
+    assert read_problem(ROOMY, sweep=over, purpose="sweep").sweep
 
 
 def test_moving_the_start_as_a_sweep_does_gives_no_note():
@@ -237,11 +289,11 @@ def test_certify_shows_the_note_on_an_override():
 
 
 @pytest.mark.slow
-def test_a_sweep_shows_its_unread_key_and_what_jumps_leave_out():
-    swept = gridcert.sweep(WITH_SPARE, {"spare": [1, 2]}, quick=True, jobs=1)
-    unread, left_out = swept.to_dict()["notes"]
-    assert "spare" in unread and "At 2 of the points, jumps leave out up to 50%" in left_out
-    assert repr(swept).count("note") == 2
+def test_a_sweep_shows_what_jumps_leave_out():
+    swept = gridcert.sweep(WITH_SPARE, {"system.flow.1": ["-y", "-2 * y"]}, quick=True, jobs=1)
+    (left_out,) = swept.to_dict()["notes"]
+    assert "At 2 of the points, jumps leave out up to 50%" in left_out
+    assert repr(swept).count("note") == 1
 
 
 def test_an_index_after_a_removed_entry_is_refused():

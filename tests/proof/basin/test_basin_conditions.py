@@ -75,6 +75,7 @@ DEFECTS = {
     "grazing guard": {
         "other": jump("y - 1 - 9 * (x - 0.75)^2", "x > 0.6", "y < 1.04", reset=("5", "y"))
     },
+    "skipped guard": {"other": jump("0.5 - x", "0.39 < y < 0.41", reset=("5", "y"))},
     "undefined reset": {"reset": ("0", "y / 2 + 0 / (y - 0.8)")},
 }
 

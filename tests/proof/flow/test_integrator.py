@@ -8,9 +8,9 @@ from series_flow import crossed, mapped
 
 from gridcert.model.config import read_problem
 from gridcert.proof.enclosure.taylor import space
-from gridcert.proof.flow.integrator import Integrator
+from gridcert.proof.flow.integrator import Integrator, Target
 from gridcert.proof.flow.sets import Form
-from gridcert.proof.flow.steering.pace import Hints, Pace, Target
+from gridcert.proof.flow.steering.pace import Hints, Homing, Pace
 from gridcert.support.budget import Budget
 
 LINE = space(1, 7)
@@ -18,9 +18,11 @@ LINE = space(1, 7)
 
 def stride(system, sets, level, duration, after_jump=None):
     hints = Hints(tuple((0,) * len(mode.states) for mode in system.modes), duration)
-    target = Target(0, level(*system.modes[0].variables), after_jump)
+    target = Target(0, level(*system.modes[0].variables))
     with np.errstate(all="ignore"):
-        return Integrator(system, target, Form(LINE), hints).stride(0, sets, Budget())[0]
+        return Integrator(system, target, Form(LINE), hints, Homing(after_jump)).stride(
+            0, sets, Budget()
+        )[0]
 
 
 def test_smooth_cycle_returns_to_its_section():

@@ -151,6 +151,14 @@ TWINS = {
         ),
         "tube_gate": (lambda k: tube(gates=[k]), 0.8333, 0.8334),
     },
+    "skip": {
+        "box": (lambda k: strip(other=jump(f"{k} - x")), -0.001, 0.001),
+        "narrow": (lambda k: strip(other=jump("0.5 - x", f"{bump('y - 0.3')} > {k}")), 1.01, 0.99),
+        "when": (lambda k: strip(other=jump("0.5 - x", f"y > {k}")), 0.501, 0.499),
+        "from_above": (lambda k: strip(other=jump(f"{k} - x")), 1.001, 0.999),
+        "kink": (lambda k: tube(other=jump(f"max({k} - x, -0.3 - x / 9)")), -0.001, 0.001),
+        "tube": (lambda k: tube(other=jump(f"{k} - x")), -0.001, 0.001),
+    },
     "jump": {
         "floquet_rate": (lambda k: strip(metric=weighted(k), rate=1.69), LN2 - 1e-6, LN2 + 1e-6),
         "neutral": (lambda k: strip(reset=("0", "y"), metric=weighted(k)), -1e-6, 0),

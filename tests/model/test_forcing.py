@@ -1,0 +1,147 @@
+"""Which functions of the time may go with a period."""
+
+import math
+import re
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from gridcert.model.config import read_problem
+from gridcert.support.errors import InputError
+
+
+def forced(term, period=1, **tables):
+    flow = [f"-x + {term}"] if isinstance(term, str) else term
+    system = {"states": ["x"], "flow": flow, "period": period}
+    return {"system": system, "region": {"find": "tube", "start": [0]}, **tables}
+
+
+FITTING = [
+    ("cos(2 * t)", "pi"),
+    ("cos(2 * t)", "3 * pi"),
+    ("cos(2 * t) + sin(3 * t + 0.4)", "2 * pi"),
+    ("sin(t)", math.tau),
+    ("sin(2 * pi * 50 * t)", 0.02),
+    ("sin(t)^2", "pi"),
+    ("abs(sin(t))", "pi"),
+    ("tan(t) / (1 + tan(t)^2)", "pi"),
+    ("x * sin(t) * cos(t)", "pi"),
+    ("(x * cos(t) + sin(t)) * cos(t)", "pi"),
+    ("abs(x * sin(t)) + cos(x * sin(t)) + (x * cos(t))^2", "pi"),
+    ("max(abs(sin(t)), abs(cos(t)))", "pi / 2"),
+    ("sin(x - t)", "2 * pi"),
+    ("sin(x - t + sin(t))", "2 * pi"),
+    ("sin(x - t)^2 + tan(x - t)", "pi"),
+    ("exp(sin(t)) + sign(cos(t))", "2 * pi"),
+    ("1e9 + sin(t)^2", "pi"),
+    # Ramps
+    ("t", 1),
+    ("t * (1 - t) + bezier(t, 0, 2, 1, 3)", 1),
+    ("abs(t - 0.5)", 1),
+    ("tanh(5 * (t - x))", 1),
+    ("t * sin(t) * cos(t)", "pi"),
+    # Duty cycles, with sharp edges or smooth ones
+    ("if(t < 0.3, 1, 0)", 1),
+    ("heaviside(0.3 - t) * sin(7 * t)", 1),
+    ("heaviside(0.3 - t) * sin(7 * t) * log(2 + x^2)", 1),
+    ("if(t < 0.5, 0, exp(-t))", 1),
+    ("tanh(50 * (0.005 - t)) + 1 / (1 + exp(40 * (t - 0.3)))", 1),
+    ("exp(-100 * (t - 0.5)^2)", 1),
+    # The remedy that the message offers
+    ("if(t < 1, exp(-t), 0)", 1),
+    ("if(t <= 1, cos(2 * t), 0)", 1),
+]
+
+
+@pytest.mark.parametrize(("term", "period"), FITTING)
+def test_what_repeats_and_ramps_and_duty_cycles_are_read(term, period):
+    assert read_problem(forced(term, period)).misfit is None
+
+
+CHOPPED = [
+    ("cos(2 * t)", "2 * pi / 3", "pi"),
+    ("sin(t)", "pi", "2 * pi"),  # though it is zero at both ends
+    ("sin(t)", 6.2832, "2 * pi"),
+    ("sin(t)", 6.2831853, "2 * pi"),
+    ("sin(2 * pi * 50 * t)", 0.03, "1 / 50"),
+    ("cos(2 * t) + cos(3 * t)", "pi", "2 * pi"),
+    ("cos(sqrt(2) * t)", 1, repr(math.tau / math.sqrt(2))[:12]),
+    ("1e-15 * cos(2 * t) * x + t", 1, "pi"),
+    ("sin(t)^3", "pi", "2 * pi"),
+    ("x * sin(t) + x * cos(2 * t)", "pi", "2 * pi"),
+    ("exp(x * sin(t))", "pi", "2 * pi"),
+    ("max(x * sin(t), 0)", "pi", "2 * pi"),
+    ("sin(x - t)", "pi", "2 * pi"),
+    ("sin(x - t)^2", 1, "2 * pi"),
+    ("if(x > 1000, cos(2 * t), 0)", 1, "pi"),
+    ("if(t < 0.3, 1, 2) * cos(2 * t)", 1, "pi"),
+    ("if(t < 0.3, 1, 0) + cos(2 * t)", 1, "pi"),
+    ("heaviside(t) * cos(2 * t)", 1, "pi"),
+    ("if(t < 100, cos(2 * t), 0)", 1, "pi"),
+    ("sign(sin(2 * t))", 1, "pi"),
+]
+
+
+@pytest.mark.parametrize(("term", "period", "fitting"), CHOPPED)
+def test_a_wave_that_does_not_fit_is_refused_with_a_period_that_does(term, period, fitting):
+    with pytest.raises(InputError, match=f'^system.period: .*= "{re.escape(fitting)}') as caught:
+        read_problem(forced(term, period))
+    offered = re.search('write period = "(.*?)"', str(caught.value))[1]
+    assert read_problem(forced(term, offered)).misfit is None
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "exp(-t)",
+        "(1 - exp(-t)) * sin(2 * pi * t)",
+        "tanh(t)",
+        "1 / (1 + t)",
+        "sqrt(1 + t)",
+        "sin(2 * pi * t^2)",
+        "sin(2 * pi * x * t)",
+        "sin(2 * pi * t) + sin(sqrt(2) * t)",
+    ],
+)
+def test_what_no_period_fits_is_refused(term):
+    with pytest.raises(InputError, match="does not repeat .* No period fits"):
+        read_problem(forced(term))
+
+
+@pytest.mark.parametrize(
+    "jump",
+    [
+        {"guard": "x - sin(2 * t)"},
+        {"guard": "x - 1", "when": "sin(2 * t) > 0"},
+        {"guard": "x - 1", "reset": ["sin(2 * t)"]},
+    ],
+)
+def test_a_jump_must_repeat_too(jump):
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(forced("1", jumps=[jump]))
+
+
+def test_a_frequency_must_fit_all_over_its_range():
+    span = {"w": {"min": 1, "max": 3}}  # its middle fits
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(forced("cos(w * t)", "pi", parameters=span))
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(forced("cos(x + w * t)", "pi", parameters=span))
+    assert read_problem(forced("cos(w * t) + sin(x + w * t)", "2 * pi / w", parameters=span))
+
+
+def test_a_python_function_must_repeat_but_for_rounding():
+    def flow(x, p):
+        return -x + jnp.cos(2 * np.pi * p["t"])
+
+    assert read_problem(forced(flow)).misfit is None
+    with pytest.raises(InputError, match='period = "1"'):
+        read_problem(forced(flow, 1.5))
+
+
+def test_only_a_stored_config_is_opened_with_a_misfit():
+    config = forced("cos(2 * t)")
+    assert "does not repeat" in read_problem(config, purpose="open").misfit
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(config, purpose="simulate")

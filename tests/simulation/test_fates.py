@@ -1,0 +1,47 @@
+"""Slow starts, told apart from falls. Each cycle passes the section x = 0.5 at y = 0."""
+
+import numpy as np
+import pytest
+
+from gridcert.certificates.on_section import Returns
+from gridcert.model.config import read_problem
+from gridcert.proof.basin.claims import Section
+from gridcert.proof.flow.steering.pace import Hints
+from gridcert.simulation.fates import CONVERGES, FALLS, UNDECIDED
+from gridcert.support.budget import Budget
+
+
+def fate(flow, reset, start, seconds=60):
+    states = ["x", "y", "a", "b"][: len(flow)]
+    config = {
+        "system": {"states": states, "flow": flow},
+        "jumps": [{"guard": "x - 1", "reset": [0, reset, 0, 0][: len(flow)]}],
+        "region": {"find": "tube", "start": [0] * len(flow)},
+    }
+    section = Section(0, 0, 1, (0.5, 0.0, 0.0, 0.0)[: len(flow)])
+    returns = Returns(read_problem(config).system, section, Hints(((0,) * len(flow),), 1.0))
+    (found,) = returns.fates(np.array([start], float), Budget(seconds))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("flow", "reset", "start", "expected"),
+    [
+        (["1 / (1 + y^2)", 0], "y / 2", [1000], CONVERGES),  # a stride of a million periods
+        (["1 - y", "-y / (10 + y)"], "y", [300], CONVERGES),  # it first goes the wrong way
+        ([1, 0], "y - tanh(5 * y) / 10", [30], CONVERGES),  # three hundred strides
+        (["1 / (1 + y^2)", 0, "9 * b", "-9 * a"], "y / 2", [20, 1, 0], CONVERGES),  # and it spins
+        (["1 - y^2", 0], "y / 2", [2], FALLS),  # runs away
+        (["1 - y^2", "y * (y - 1)"], "y / 2", [2], FALLS),  # blows up
+        (["1 - y^2", "y * tanh(y - 1)"], "y / 2", [2], FALLS),  # grows exponentially
+        (["1 - 4 * x * y", 0], "y / 2", [1], FALLS),  # comes to rest
+        (["1 - 4 * x * y", 0, "9 * b", "-9 * a"], "y / 2", [1, 1, 0], FALLS),  # swings for ever
+        ([1, "-y * (y - 1) * (y - 2)"], "y", [1.5], FALLS),  # joins another cycle
+    ],
+)
+def test_a_start_falls_only_if_it_is_seen_to(flow, reset, start, expected):
+    assert fate(flow, reset, start) == expected
+
+
+def test_a_start_that_is_still_going_when_time_is_up_is_undecided():
+    assert fate(["1 - y^2", 0], "y / 2", [2], seconds=0) == UNDECIDED
