@@ -1,6 +1,6 @@
 """Mutation testing: weaken each check and each error term of the trusted code, one at a time.
 
-A test of algebra, proof or model must fail for every mutant. Each runs on a temporary copy of the package.
+A test of algebra, proof or model must fail for every mutant. Each runs on a copy of the package.
 Exits 1 if any survives. Words on the command line choose mutants by their file or text.
 
     python experiments/mutation.py [--out FOLDER] [WORD ...]
@@ -26,7 +26,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 TESTS = ("tests/algebra", "tests/proof")
 TESTS_OF_MODEL = ("tests/model",)
-READ_BY_TESTS = ("tests/helpers", "configs", "docs/config.md")
+READ_BY_TESTS = ("tests/helpers", "tests/fixtures", "configs", "docs/config.md")
 SECONDS_FOR_ONE = 300
 PRELOADED = ["pytest", "numpy", "scipy.sparse.csgraph", "scipy.spatial", "flint", "jax", "tqdm"]
 PRELOADED += ["llvmlite.binding", "llvmlite.ir"]

@@ -7,12 +7,14 @@ chop `cos(w * t)` into a signal that nobody typed, unless the wave fits the peri
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from gridcert.algebra.expression import ZERO, Expr, rebuilt, substitute, variable, walk
 from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.identities import as_constant
+from gridcert.algebra.switches import KINKS
 from gridcert.algebra.system import CLOCK, HybridSystem
 from gridcert.model.render import abridged
 from gridcert.support.arrays import Array
@@ -22,6 +24,9 @@ _WAVES = ("sin", "cos", "tan")
 _CURVES = ("exp", "log", "sqrt", "tanh", "atan", "div")  # whose last argument may be a ramp
 _ROUNDING = 1e-10  # of a signal's swing: `2 * np.pi` is a whole turn, and 6.2832 is not
 _TIMES, _VALUES_OF_RANGES = 64, 8
+_LATER_PERIODS = (1, 2, 3, 7, 31, 211, 1009, 10007)  # a slow square wave is flat over the first few
+_STEEP = 20  # the argument's change in a period, for an edge at its very start or end
+_JUST_AFTER = 1 + 1e-9  # of the period
 _MOST_TURNS = 100  # of one wave, in a period that is offered for several
 _AS_A_PULSE = "If it is meant to start again in each period, put it in if(t < PERIOD, ..., 0)."
 
@@ -50,6 +55,7 @@ class _Signals:
     def __init__(self, roots: Sequence[Expr], samples: _Samples) -> None:
         self._samples, self.nodes = samples, walk(roots, into_constants=False)
         self.with_states = set[Expr]()
+        self._in_divisors = set(walk(each.args[1] for each in self.nodes if each.op == "div"))
         self.ramps = {_TIME}  # they hold t itself, and not only within a function
         self.suspects: dict[Expr, None] = {}  # the functions of a ramp that must repeat
         for each in self.nodes:
@@ -59,7 +65,7 @@ class _Signals:
             if each.op in _WAVES and each.args[0] in self.ramps:
                 self.suspects[each] = None
             elif each.op in _CURVES and self.is_plain_ramp(each.args[-1]):
-                if not self._marks_a_moment(each.args[-1]):
+                if not self._marks_a_moment(each):
                     self.suspects[each] = None
             elif self.ramps.intersection(each.args):
                 self.ramps.add(each)
@@ -67,10 +73,16 @@ class _Signals:
     def is_plain_ramp(self, part: Expr) -> bool:
         return part in self.ramps and part not in self.with_states
 
-    def _marks_a_moment(self, ramp: Expr) -> bool:
-        """As in `tanh(50 * (t - 0.3))`, which is a duty cycle with a smooth edge."""
-        values = self._samples(ramp, np.linspace(0, 1, _TIMES))[0]
-        return bool(values[0] * values[-1] < 0 or 0 < abs(values).argmin() < _TIMES - 1)
+    def _marks_a_moment(self, curve: Expr) -> bool:
+        """Whether it is a pulse, or the smooth edge of a duty cycle: `tanh(50 * (t - 0.3))`."""
+        shares = np.linspace(-2, 3, 5 * _TIMES + 1)
+        around = self._samples(curve.args[-1], shares)[0]
+        if around[0] * around[-1] > 0 and 0 < abs(around).argmin() < len(around) - 1:
+            return curve.op != "exp" or bool(around[0] < 0)
+        first, last = self._samples(curve.args[-1], np.array([0, 1]))[0]
+        has_edge = first * last < 0 or (first * last == 0 and abs(first + last) > _STEEP)
+        is_logistic = curve.op == "exp" and curve in self._in_divisors
+        return bool(has_edge and (curve.op in ("tanh", "atan") or is_logistic))
 
 
 def _branch_at(root: Expr, share: float, samples: _Samples) -> Expr:
@@ -93,8 +105,6 @@ class _NextPeriod:
 
     def __init__(self, signals: _Signals, suspects: Sequence[Expr], samples: _Samples) -> None:
         self._signals, self._samples, self._suspects = signals, samples, suspects
-        later = substitute(suspects, {_TIME: _TIME + samples.period})
-        self._later = dict(zip(suspects, later, strict=True))
         self.signs: dict[Expr, int] = {}
         for each in signals.nodes:
             self.signs[each] = 1 if each.constant else self._sign(each)
@@ -103,15 +113,20 @@ class _NextPeriod:
         signs = [self.signs[arg] for arg in part.args]
         if part not in self._suspects and all(sign == 1 for sign in signs):
             return 1
-        if part not in self._signals.with_states:
-            return self._sampled_sign(part)
+        if part in self._suspects and part.op not in _WAVES:
+            return 0
+        if part.op == "mul" and ZERO in part.args:
+            return 1
+        if part not in self._signals.with_states and part not in self._suspects:
+            # One part that does not repeat can be made up for only by another.
+            return (
+                0 if signs.count(1) == len(signs) - 1 and 0 in signs else self._sampled_sign(part)
+            )
         if part in self._suspects:
             half_turns = self.advance(part) / math.pi
             whole = np.round(half_turns)
             fits = (abs(half_turns - whole) < _ROUNDING).all() and np.ptp(whole) == 0
             return (-1 if whole.flat[0] % 2 and part.op != "tan" else 1) * int(fits)
-        if part.op == "mul" and ZERO in part.args:
-            return 1
         if part.op in ("mul", "div", "neg", "sin", "tan", "tanh", "atan"):
             return math.prod(signs)
         if part.op in ("power", "cos"):
@@ -122,13 +137,16 @@ class _NextPeriod:
         return int(is_absolute and signs == [-1, -1, -1])
 
     def _sampled_sign(self, part: Expr) -> int:
-        now, later = map(self._samples, (part, *substitute([part], self._later)))
+        """A signal that is flat on the samples may have narrow pulses, and counts as 0."""
+        now, signs = self._samples(part), {1, -1}
         finite = np.where(np.isfinite(now), now, 0.0)
         allowed = _ROUNDING * (np.ptp(finite, axis=1) + 1e-3 * abs(finite).max(axis=1))[:, None]
-        for sign in (1, -1):
-            if np.isclose(later, sign * now, rtol=0, atol=allowed, equal_nan=True).all():
-                return sign
-        return 0
+        for count in _LATER_PERIODS:
+            moved = substitute(self._suspects, {_TIME: _TIME + self._samples.period * count})
+            (shifted,) = substitute([part], dict(zip(self._suspects, moved, strict=True)))
+            later, is_near = self._samples(shifted), partial(np.isclose, rtol=0, equal_nan=True)
+            signs = {s for s in signs if is_near(later, s**count * now, atol=count * allowed).all()}
+        return max(signs, default=0) if np.ptp(finite) else 0
 
     def advance(self, wave: Expr) -> Array:
         """Of its angle in one period. NaN unless that is the same at all times and states."""
@@ -172,6 +190,21 @@ def _remedy(turns: Sequence[float], period: float) -> str:
     )
 
 
+def _never_reached(system: HybridSystem, samples: _Samples) -> str | None:
+    """A step or a jump at a fixed time after the period's end, to which t never comes."""
+    signals = _Signals(list(_formulas(system)), samples)
+    steps = [e.args[0] for e in signals.nodes if e.op == "switch" and e.data not in KINKS]
+    for level in filter(signals.is_plain_ramp, [*steps, *(jump.guard for jump in system.jumps)]):
+        first, last, later = samples(level, np.array([0, 1, 2])).T
+        is_steady = np.allclose(later - last, last - first, rtol=_ROUNDING, atol=0)
+        if is_steady and (first / (first - last) > _JUST_AFTER).all() and (first != last).all():
+            return (
+                f"{abridged(level)} is zero only after the period's end, when the time has gone "
+                "back to 0. Give a longer period, or remove this one-off event."
+            )
+    return None
+
+
 def misfit_of(system: HybridSystem) -> str | None:
     """Why the clock's reset would change a typed system's equations, if it would.
 
@@ -182,7 +215,7 @@ def misfit_of(system: HybridSystem) -> str | None:
     samples, culprits, turns = _Samples(system, system.period), list[Expr](), list[float]()
     with np.errstate(all="ignore"):
         for formula in dict.fromkeys(_formulas(system)):
-            ends = [_branch_at(formula, share, samples) for share in (1e-9, 1 + 1e-9)]
+            ends = [_branch_at(formula, share, samples) for share in (_JUST_AFTER - 1, _JUST_AFTER)]
             first, last = (_Signals([each], samples) for each in ends)
             suspects = [each for each in first.suspects if each in last.suspects]
             before, after = (_NextPeriod(each, suspects, samples) for each in (first, last))
@@ -192,8 +225,8 @@ def misfit_of(system: HybridSystem) -> str | None:
                 abs(after.advance(each)[0, 0]) / math.tau if each.op in _WAVES else math.nan
                 for each in suspects
             ]
-    if not culprits:
-        return None
+        if not culprits:
+            return _never_reached(system, samples)
     period = samples(system.period)[0, 0]
     return (
         f"{abridged(culprits[0])} does not repeat with the period of {period:.6g}, so the time's "

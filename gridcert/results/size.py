@@ -65,17 +65,16 @@ def _in_tube(
     inside: Inside, path: Array, typical: Array, steps: Array, reach: Array
 ) -> tuple[Array, Array]:
     """A push may cross the hole in a tube's middle, and the narrowest phase may be any."""
-    count = max(
-        2, 64 // path.shape[1] ** 2
-    )  # with many states a tube is thin, and has no hole near
 
-    def checked(points: Array, longest: Array) -> Array:
+    def checked(points: Array, longest: Array, count: int) -> Array:
         lengths = np.linspace(longest / count, longest, count, axis=-1).reshape(-1, count)
         starts, along = np.tile(points, (len(steps), 1)), np.repeat(steps, len(points), axis=0)
-        return _reach(inside, starts, along, lengths, 3).reshape(len(steps), -1)
+        return _reach(inside, starts, along, lengths, 2).reshape(len(steps), -1)
 
-    reach, phases = checked(typical, reach), path[:: 1 + len(path) // _PHASES_OF_TUBE]
-    least = checked(phases, np.repeat(reach.min(axis=1, keepdims=True), len(phases), axis=1))
+    reach, phases = checked(typical, reach, 16), path[:: 1 + len(path) // _PHASES_OF_TUBE]
+    shortest = np.repeat(reach.min(axis=1, keepdims=True), len(phases), axis=1)
+    # With more than two states a tube is thin against the cycle, and has no hole nearby.
+    least = checked(phases, shortest, 8 if path.shape[1] == 2 else 2)
     return _BETWEEN_PHASES * least.min(axis=1), reach
 
 
@@ -94,10 +93,10 @@ def _pushes(
         return {}
     steps = np.concatenate([-np.diag(widths), np.diag(widths)])
     starts, along = np.tile(typical, (len(steps), 1)), np.repeat(steps, len(typical), axis=0)
-    reach = _reach(inside, starts, along, np.tile(_PUSHES, (len(starts), 1)), 4)
-    reach = reach.reshape(len(steps), -1)
-    if maps[0].domain.mode.bounds is None:
-        least, reach = _in_tube(inside, path, typical, steps, reach)
+    is_tube, lengths = maps[0].domain.mode.bounds is None, np.tile(_PUSHES, (len(starts), 1))
+    reach = _reach(inside, starts, along, lengths, 1 if is_tube else 4).reshape(len(steps), -1)
+    if is_tube:
+        least, reach = _in_tube(inside, path, typical, steps, reach * _PUSHES[1] / _PUSHES[0])
     else:
         least, reach = first_exits(Strips(maps, fractions), paths, typical, steps, reach)
     scales = np.tile(widths, 2)

@@ -169,8 +169,8 @@ class Ensemble:
     ) -> Iterator[Flock]:
         """The starts as they reach the section. `is_going` sees each flock after each step.
 
-        A start that blows up or leaves the flow's domain is dropped. `roughness` multiplies the
-        tolerance of a step.
+        A start that blows up, leaves the flow's domain or is reset to NaN is dropped.
+        `roughness` multiplies the tolerance of a step.
         """
         while waiting:
             budget.check()
@@ -182,9 +182,8 @@ class Ensemble:
                 if target is None:
                     yield moved
                     continue
-                alive = (moved.step > 0) & np.isfinite(moved.states).all(axis=1)
-                moved = moved if alive.all() else moved.only(alive)
-                if (going := is_going(target, moved)).any():
+                going = is_going(target, moved) & np.isfinite(moved.states).all(axis=1)
+                if (going := going & (moved.step > 0)).any():
                     flying = moved if going.all() else moved.only(going)
                     waiting.setdefault(target, []).append(flying)
 

@@ -22,7 +22,8 @@ _SPANS = 6  # that are compared. Noise is seldom monotone over so many
 _FIRST_SPAN = 48  # steps. It doubles for as long as a start drifts
 _LEAST_DRIFT = 1e-3  # of a speed's swing. The integrator's own drift is less
 _FAR, _GONE = 1e2, 1e12  # times the cycle's size, or its stride
-_REPEATING = 1e-7  # of the scales. A start that comes back so near to itself has joined a cycle
+# Of the scales. A start that has moved, and then comes back so near to itself, has joined a cycle.
+_MOVED, _REPEATING = 1e-4, 1e-7
 
 
 class _Drift:
@@ -85,15 +86,18 @@ def fates(
     ensemble: Ensemble, starts: Array, is_goal: Callable[[Array], Array], budget: Budget
 ) -> Array:
     """For (N, n) starts on the ensemble's section. Those still going at the end are UNDECIDED."""
-    found, drift = np.full(len(starts), UNDECIDED), _Drift(ensemble, len(starts))
+    found, drift = np.full(len(starts), FALLS), _Drift(ensemble, len(starts))
     size = np.abs(np.concatenate([ensemble.goal.point, *ensemble.scales])).max()
     marks, returns = starts.copy(), np.zeros(len(starts), int)
+    is_ambiguous = any(jump.skips or jump.dead_end for jump in ensemble.system.jumps)
     waiting = ensemble.flocks(ensemble.mode, starts)
 
     def distance(flock: Flock) -> Array:
         return np.asarray(np.abs(flock.states).max(axis=1, initial=0) / size)
 
     def is_going(mode: int, flock: Flock) -> Array:
+        if is_ambiguous:  # such a jump resets the state to NaN
+            found[flock.starts[np.isnan(flock.states).any(axis=1)]] = UNDECIDED
         is_near = (distance(flock) < _GONE) & (flock.time < _GONE * ensemble.stride)
         return np.asarray(is_near & ~drift.has_ceased(mode, flock))
 
@@ -102,10 +106,18 @@ def fates(
         return np.asarray(np.maximum(distance(flock) / _FAR, 1))
 
     def relaunch(flock: Flock) -> None:
-        """By Brent's test, a start has joined some cycle if it meets its own earlier state."""
-        arrived, moved = is_goal(flock.states), abs(flock.states - marks[flock.starts])
+        """By Brent's test, a start has joined some cycle if it meets its own earlier state.
+
+        One that has hardly moved at all may as well be creeping.
+        """
+        since_mark, since_start = (
+            (abs(flock.states - each[flock.starts]) / ensemble.scales[ensemble.mode]).max(axis=1)
+            for each in (marks, starts)
+        )
+        arrived, repeats = is_goal(flock.states), since_mark < _REPEATING
+        found[flock.starts[repeats & (since_start < _MOVED)]] = UNDECIDED
         found[flock.starts[arrived]] = CONVERGES
-        flock = flock.only(~arrived & (moved > _REPEATING * ensemble.scales[ensemble.mode]).any(1))
+        flock = flock.only(~arrived & ~repeats)
         returns[flock.starts] += 1
         marked = flock.only(np.bitwise_count(returns[flock.starts]) == 1)
         marks[marked.starts] = marked.states
@@ -116,7 +128,6 @@ def fates(
     with np.errstate(all="ignore"), suppress(OutOfTime):
         for flock in ensemble.flown(waiting, is_going, budget, roughness):
             relaunch(flock)
-    is_over = found == UNDECIDED
     for flock in (each for flocks in waiting.values() for each in flocks):
-        is_over[flock.starts] = False
-    return np.where(is_over, FALLS, found)
+        found[flock.starts] = UNDECIDED
+    return found

@@ -304,3 +304,21 @@ def test_a_mode_that_is_entered_as_the_period_ends_may_have_its_guard_skipped():
     conditions = Function(skip.conditions, system.modes[0].variables)
     skipped = (conditions(np.array([[-0.1, 1], [0.1, 1], [1.9, 1], [2.1, 1]])) > 0).all(axis=1)
     assert skipped.tolist() == [False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("guard", "is_watched"), [("y - 1.0000001", True), ("q * (y - 1)", True), ("1 - y", False)]
+)
+def test_a_guard_of_both_modes_may_be_skipped_however_it_is_typed(guard, is_watched):
+    config = {
+        "system": {"states": ["x", "y"]},
+        "parameters": {"q": {"min": 1, "max": 2}},
+        "modes": {"a": {"flow": [1, "-q * y"]}, "b": {"flow": [1, "-y"]}},
+        "jumps": [
+            {"from": "a", "to": "b", "guard": "x - 1", "reset": [0, "y + 1"]},
+            {"from": "a", "to": "a", "guard": guard},
+            {"from": "b", "to": "a", "guard": "y - 1"},
+        ],
+        "region": {"find": "tube", "start": [0, 0]},
+    }
+    assert bool(read_problem(config).system.jumps[0].skips) == is_watched

@@ -81,6 +81,8 @@ KICKED_PAST_THRESHOLD = {
 SKIPPING = {
     "the clock": comparator({"guard": "x - t"}),
     "a kink": comparator({"guard": "abs(x) - t"}),
+    "onto a kink": comparator({"guard": "x - max(t, 0)"}),
+    "onto the edge of a when": comparator({"guard": "x - t", "when": "0 <= t <= 1"}),
     "the time alone": comparator({"guard": "0.3 - t"}),
     "a typed jump at the end": comparator({"guard": "x - t"}, {"guard": "t - 1", "to": "running"}),
     "a mode entered at the end": comparator(
@@ -109,7 +111,7 @@ def test_a_region_in_which_a_reset_carries_a_guard_past_zero_is_not_proved():
 
 @pytest.mark.slow
 def test_both_remedies_for_a_skipped_guard_are_proved():
-    assert gridcert.certify(comparator({"guard": "x - t", "when": "t > 0.1"})).verdict == "proved"
+    assert gridcert.certify(comparator({"guard": "x - t", "when": "t > 0"})).verdict == "proved"
     trips = comparator(
         {"guard": "x - t"},
         {"guard": "t - 1", "when": "x > 0"},

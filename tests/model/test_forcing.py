@@ -48,6 +48,10 @@ FITTING = [
     ("if(t < 0.5, 0, exp(-t))", 1),
     ("tanh(50 * (0.005 - t)) + 1 / (1 + exp(40 * (t - 0.3)))", 1),
     ("exp(-100 * (t - 0.5)^2)", 1),
+    ("tanh(50 * t) - tanh(50 * (t - 0.3))", 1),
+    ("exp(-100 * t^2) + exp(-100 * (t - 1)^2) + 1 / cosh(30 * (t - 0.5))", 1),
+    ("min(t, 2) + if(t * (3 - t) > 5, 1, 0)", 1),
+    ("if(sin(2 * pi * t) > 0.99999, 1, 0)", 1),
     # The remedy that the message offers
     ("if(t < 1, exp(-t), 0)", 1),
     ("if(t <= 1, cos(2 * t), 0)", 1),
@@ -78,8 +82,11 @@ CHOPPED = [
     ("if(t < 0.3, 1, 2) * cos(2 * t)", 1, "pi"),
     ("if(t < 0.3, 1, 0) + cos(2 * t)", 1, "pi"),
     ("heaviside(t) * cos(2 * t)", 1, "pi"),
-    ("if(t < 100, cos(2 * t), 0)", 1, "pi"),
     ("sign(sin(2 * t))", 1, "pi"),
+    ("sign(sin(2 * t))", 0.5, "pi"),  # it is 1 all over the first two periods
+    ("(sign(sin(t / 9)) + sin(2 * t) + sign(sin(t / 8)))", "pi", "144 * pi"),
+    ("(if(sin(t) > 0.99999, 1, 0) + sin(2 * t))", "pi", "2 * pi"),
+    ("(if(sin(t) > 0.99999, 1, 0) + sin(4 * t))", "pi / 2", "2 * pi"),
 ]
 
 
@@ -97,6 +104,8 @@ def test_a_wave_that_does_not_fit_is_refused_with_a_period_that_does(term, perio
         "exp(-t)",
         "(1 - exp(-t)) * sin(2 * pi * t)",
         "tanh(t)",
+        "exp(t - 0.5)",
+        "exp((t - 0.5)^2)",
         "1 / (1 + t)",
         "sqrt(1 + t)",
         "sin(2 * pi * t^2)",
@@ -120,6 +129,24 @@ def test_what_no_period_fits_is_refused(term):
 def test_a_jump_must_repeat_too(jump):
     with pytest.raises(InputError, match="does not repeat"):
         read_problem(forced("1", jumps=[jump]))
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        forced("heaviside(t - 10)"),
+        forced("if(t < 100, cos(2 * t), 0)", "pi"),
+        forced("1", jumps=[{"guard": "t - 1.5", "reset": [0]}]),
+    ],
+)
+def test_an_event_that_the_time_never_comes_to_is_refused(config):
+    with pytest.raises(InputError, match="only after the period's end"):
+        read_problem(config)
+
+
+def test_a_formula_that_repeats_upside_down_is_refused():
+    with pytest.raises(InputError, match='period = "2 \\* pi"'):
+        read_problem(forced("1", "pi", jumps=[{"guard": "sin(t)"}]))
 
 
 def test_a_frequency_must_fit_all_over_its_range():

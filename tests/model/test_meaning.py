@@ -57,6 +57,7 @@ def test_the_vectors_of_a_config():
         "(L @ B) @ v": lambda L, B, v: L @ B @ v,
         "v @ B - 2 * v": lambda L, B, v: v @ B - 2 * v,
         "solve(L, v)": lambda L, B, v: np.linalg.solve(L, v),
+        "solve([[2, x], [0, 3]], v)": lambda L, B, v: np.linalg.solve(L.T, v),
         "solve(L, B)[1]": lambda L, B, v: np.linalg.solve(L, B)[1],
     }.items():
         expected = [

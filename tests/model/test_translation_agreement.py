@@ -75,6 +75,7 @@ NOT_AS_TRACED = {
     "counter": lambda x: x * next(COUNTER),
     "noise": lambda x: x + 1e-3 * RANDOM.normal(),
     "faint noise": lambda x: x + 1e-12 * RANDOM.normal(),
+    "slightly other on arrays": unlike_its_trace_where(lambda x: True, lambda x: x * (1 + 1e-6)),
     "other on arrays": unlike_its_trace_where(lambda x: x[0] > 1),
     "nan on arrays": unlike_its_trace_where(lambda x: x[0] > 1, lambda x: x * np.nan),
     "raises on arrays": unlike_its_trace_where(lambda x: x[0] > 1, lambda x: 1 / 0),
@@ -136,6 +137,11 @@ def test_what_happens_outside_the_region_does_not_count_against_a_function():
     assert read_problem(overflowing).config["system"]["flow"] == ["a", "b"]
 
 
+def solved(x):
+    """Of four rows, so that it stays a solve in the translation."""
+    return jnp.linalg.solve(9 * jnp.eye(4) + x[0] * np.ones((4, 4)), jnp.tile(x, 2))
+
+
 # With load = 0.1, each is -1 for JAX, and 1 or near it if the parameter is one tenth.
 TIES = {
     "at least": lambda x, p: jnp.where(p["load"] >= 0.1, -1.0, 1.0),
@@ -148,6 +154,9 @@ TIES = {
     "times a state": lambda x, p: jnp.where(p["load"] * x[0] ** 2 >= 0.1 * x[0] ** 2, -1.0, 1.0),
     "in a function": lambda x, p: jnp.where(
         jnp.exp(p["load"] - 0.1 + x[0]) >= jnp.exp(x[0]), -1, 1
+    ),
+    "behind a solve that Arb cannot do": lambda x, p: jnp.where(
+        p["load"] * solved(x)[0] ** 2 >= 0.1 * solved(x)[0] ** 2, -1.0, 1.0
     ),
     "behind a solve": lambda x, p: jnp.where(
         jnp.linalg.solve(jnp.array([[9, x[0]], [x[1], 9]]), x)[0] * (p["load"] * x[0] - 0.1 * x[0])

@@ -4,6 +4,7 @@ import json
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
 
 import jax
@@ -121,11 +122,28 @@ class Machine:
     __call__ = flow
 
 
+class Broken:
+    @property
+    def k(self):
+        raise RuntimeError
+
+    def flow(self, x):
+        return [1, -x[1] if self else self.k]
+
+
+def with_empty_cell(is_set=False):
+    if is_set:
+        gain = 2
+    return lambda x: [1, gain if is_set else -x[1]]
+
+
 def decay(w):
     return -k * w
 
 
 TUPLE, RECORD, TABLE, k = Tuple(), Record(), {"k": 1.0, "other": 1.0}, 1.0
+CONSTANTS, NESTED, MACHINE = ModuleType("constants"), SimpleNamespace(model=TABLE), Machine()
+CONSTANTS.k = 1.0
 HIDING = {
     "table": with_own_table,
     "number": with_own_number,
@@ -148,6 +166,11 @@ HIDING = {
     "closure": (lambda k: lambda x: [1, -k * x[1]])(1.0),
     "method": Machine().flow,
     "callable object": Machine(),
+    "default of a helper": lambda x: with_own_number(x),
+    "module": lambda x: [1, -CONSTANTS.k * x[1]],
+    "nested": lambda x: [1, -NESTED.model["k"] * x[1]],
+    "method of a global": lambda x: MACHINE.flow(x),
+    "global, beside p": lambda x, p: [1, decay(x[1]) * p["k"]],
 }
 
 
@@ -177,7 +200,10 @@ def test_a_function_may_have_its_own_value_only_while_the_config_has_the_same(na
         lambda x, params=None: [1, -x[1]],
         lambda x, other=1.0: [1, -other * x[1]],
         lambda x: [1, -TABLE["other"] * x[1]],
-        lambda x, p: [1, -p.get("k", k) * x[1]],
+        lambda x, p: with_own_number(x, p["k"]),
+        lambda x, p: [1, -p["k"] * TABLE["other"] * x[1]],
+        with_empty_cell(),
+        Broken().flow,
     ],
 )
 def test_a_default_that_hides_nothing_is_left_alone(flow):

@@ -54,6 +54,7 @@ def entry_points():
 TARGETS = {
     f"{holder.__name__.split('.')[-1]}.{name}": (holder, name) for holder, name in entry_points()
 }
+ONLY_FOR_SAMPLES = {"sampling.into_cylinder"}
 
 
 def line(radius):
@@ -129,6 +130,15 @@ def corrupted(value, factor, shift):
     return value
 
 
+class Corruption:
+    def __init__(self, factor, shift):
+        self.change, self.budget = partial(corrupted, factor=factor, shift=shift), Budget()
+
+    def __call__(self, _, result):
+        self.budget.check()  # the function may be the one that would end the search
+        return self.change(result)
+
+
 @cache
 def recordings():
     caches = (each for each in gc.get_objects() if isinstance(each, type(cache(len))))
@@ -196,16 +206,14 @@ def statements():
 def test_a_corrupted_steering_function_proves_nothing_false(label):
     affected = [(name, statement) for name, statement, called in statements() if label in called]
     if not affected:
-        assert label in ONLY_FOR_THE_SEARCH, "give this function a false claim that calls it"
+        assert label in ONLY_FOR_SAMPLES, "give this function a false claim that calls it"
     for turn, (factor, shift) in enumerate(CORRUPTIONS):
         # A function that every claim calls meets each claim with one corruption.
         chosen = affected if len(affected) <= 4 else affected[turn :: len(CORRUPTIONS)]
-        with wrapped([label], lambda _, x, f=factor, s=shift: corrupted(x, f, s)):
+        corruption = Corruption(factor, shift)
+        with wrapped([label], corruption):
             for name, statement in chosen:
-                verdict = "not_proved"
+                verdict, corruption.budget = "not_proved", Budget(1)
                 with suppress(Exception):  # a crash proves nothing either
                     verdict = outcome(statement, 1).verdict
                 assert verdict != "proved", (name, factor, shift)
-
-
-ONLY_FOR_THE_SEARCH = set()

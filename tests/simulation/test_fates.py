@@ -11,11 +11,11 @@ from gridcert.simulation.fates import CONVERGES, FALLS, UNDECIDED
 from gridcert.support.budget import Budget
 
 
-def fate(flow, reset, start, seconds=60):
+def fate(flow, reset, start, seconds=60, others=()):
     states = ["x", "y", "a", "b"][: len(flow)]
     config = {
         "system": {"states": states, "flow": flow},
-        "jumps": [{"guard": "x - 1", "reset": [0, reset, 0, 0][: len(flow)]}],
+        "jumps": [{"guard": "x - 1", "reset": [0, reset, 0, 0][: len(flow)]}, *others],
         "region": {"find": "tube", "start": [0] * len(flow)},
     }
     section = Section(0, 0, 1, (0.5, 0.0, 0.0, 0.0)[: len(flow)])
@@ -36,6 +36,7 @@ def fate(flow, reset, start, seconds=60):
         (["1 - y^2", "y * tanh(y - 1)"], "y / 2", [2], FALLS),  # grows exponentially
         (["1 - 4 * x * y", 0], "y / 2", [1], FALLS),  # comes to rest
         (["1 - 4 * x * y", 0, "9 * b", "-9 * a"], "y / 2", [1, 1, 0], FALLS),  # swings for ever
+        ([1, "-y * exp(-y^2)"], "y", [5], UNDECIDED),  # it creeps
         ([1, "-y * (y - 1) * (y - 2)"], "y", [1.5], FALLS),  # joins another cycle
     ],
 )
@@ -45,3 +46,9 @@ def test_a_start_falls_only_if_it_is_seen_to(flow, reset, start, expected):
 
 def test_a_start_that_is_still_going_when_time_is_up_is_undecided():
     assert fate(["1 - y^2", 0], "y / 2", [2], seconds=0) == UNDECIDED
+
+
+def test_a_start_whose_reset_skips_a_guard_is_undecided():
+    tripping = [{"guard": "y - 3 - 9 * x"}]
+    assert fate([1, 0], "y / 2", [5], others=tripping) == CONVERGES
+    assert fate([1, 0], "y / 2", [7], others=tripping) == UNDECIDED

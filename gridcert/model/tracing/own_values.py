@@ -12,12 +12,14 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.model.tracing.calling import PARAMETER_TABLES, Call
-from gridcert.model.tracing.surroundings import surroundings
+from gridcert.model.tracing.surroundings import part_of, surroundings
 from gridcert.model.tracing.translate import Translation, translate_call
 from gridcert.model.values import as_word
 from gridcert.support.errors import InputError
 
 _ULPS = 4  # within which `np.pi / 8` and "pi / 8" are one value
+_DEEPEST = 3  # as in self.model.parameters["k"]
+_CONSTANTS = ("pi", "e")  # which a module holds for mathematics, and not for the model
 _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies
 
 
@@ -49,7 +51,7 @@ def _bound(call: Call, supplied: Sequence[Any]) -> tuple[Any, inspect.BoundArgum
 
 
 def _is_number(value: Any) -> bool:
-    is_scalar = getattr(value, "shape", None) in ((), (1,))
+    is_scalar = not isinstance(value, Mapping) and part_of(value, "shape") in ((), (1,))
     return is_scalar or (isinstance(value, Real) and not isinstance(value, bool))
 
 
@@ -66,26 +68,30 @@ def _fields(holder: Any, names: Sequence[str]) -> dict[str, Any]:
         return {key: value for key, value in holder.items() if _name(key) in names}
     if _is_number(holder) or hasattr(holder, "dtype") or inspect.ismodule(holder):
         return {}
-    return {name: getattr(holder, name) for name in names if hasattr(holder, name)}
+    return {name: part_of(holder, name) for name in names}
 
 
 def own_values(translation: Translation) -> Iterator[OwnValue]:
-    """Those for parameters that the function does not read from `p`."""
-    read = translation.parameters_read
-    if names := [name for name in translation.parameters if name not in read]:
-        yield from _in_arguments(translation.call, names)
-        yield from _outside(translation.call, names)
-
-
-def _outside(call: Call, names: Sequence[str]) -> Iterator[OwnValue]:
-    variables, words = surroundings(call.function)
-    spelt = [name for name in names if name in set(map(_name, words))]
-    for variable, held in variables:
-        if variable in names and _is_number(held):
+    """A default or a field counts only if the function does not read that name from `p`."""
+    read, found = translation.parameters_read, surroundings(translation.call.function)
+    unread = [name for name in translation.parameters if name not in read]
+    yield from _in_arguments(translation.call, unread)
+    for variable, held in found.variables:
+        if variable in translation.parameters and _is_number(held):
             yield OwnValue(variable, held, variable, is_argument=False)
-        for field, value in _fields(held, spelt).items():
-            if _is_number(value):
-                yield OwnValue(as_word(field), value, variable, field, is_argument=False)
+    for variable, held in [*found.variables, *found.defaults] if unread else ():
+        for name, value in _numbers_within(variable, held, found.words, _DEEPEST):
+            if name in unread and (name not in _CONSTANTS or not inspect.ismodule(held)):
+                yield OwnValue(name, value, variable, is_argument=False)
+
+
+def _numbers_within(name: str, held: Any, words: set[str], depth: int) -> Iterator[tuple[Any, Any]]:
+    """Those that the words can reach, each under the last word on its way."""
+    if _is_number(held):
+        yield _name(name), held
+    elif depth and held is not None and not hasattr(type(held), "dtype"):
+        for word in words:
+            yield from _numbers_within(word, part_of(held, word), words, depth - 1)
 
 
 def _in_arguments(call: Call, names: Sequence[str]) -> Iterator[OwnValue]:

@@ -156,6 +156,13 @@ TWINS = {
         "narrow": (lambda k: strip(other=jump("0.5 - x", f"{bump('y - 0.3')} > {k}")), 1.01, 0.99),
         "when": (lambda k: strip(other=jump("0.5 - x", f"y > {k}")), 0.501, 0.499),
         "from_above": (lambda k: strip(other=jump(f"{k} - x")), 1.001, 0.999),
+        "onto_kink": (
+            lambda k: tube(other=jump(f"{k} - abs(x)", "x < 9", "y > -9")),
+            -0.001,
+            0.001,
+            "crossing",
+        ),
+        "weak_when": (lambda k: strip(other=jump("0.5 - x", k)), "x > 0", "x >= 0"),
         "kink": (lambda k: tube(other=jump(f"max({k} - x, -0.3 - x / 9)")), -0.001, 0.001),
         "tube": (lambda k: tube(other=jump(f"{k} - x")), -0.001, 0.001),
     },
