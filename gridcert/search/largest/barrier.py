@@ -59,7 +59,7 @@ class BarrierSearch:
         needed = tuning.HORIZON_PERIODS * period + tuning.HORIZON_E_FOLDS / rate
         horizon = min(needed, tuning.MOST_PERIODS * period)
         starts = [samples.starts for samples in self._samples]
-        outcomes = Outcomes(singular, cycles, horizon, solver.budget).clearances(starts)
+        outcomes = Outcomes(singular, cycles, horizon, solver.budget, period).clearances(starts)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
         self._simulated = self._samples

@@ -64,7 +64,10 @@ class Outcomes:
         cycles: Sequence[Array],
         horizon: float,
         budget: Budget,
+        lap: float = np.inf,
     ) -> None:
+        """A start is followed up to the `horizon`, or for one `lap` after it reaches the cycle."""
+        self._lap = lap
         self._singular_points, self._horizon, self._budget = singular_points, horizon, budget
         domains = [each.domain for each in singular_points]
         self._weights = [
@@ -75,7 +78,7 @@ class Outcomes:
         ]
         self._drifts = [_Drift(c, d.size) for c, d in zip(cycles, domains, strict=True)]
         self._landings = [list(_landings(each)) for each in domains]
-        self._least = np.empty(0)
+        self._least = self._deadlines = np.empty(0)
         self._converged = np.empty(0, bool)
 
     def clearances(self, starts: Sequence[Array]) -> list[Array]:
@@ -85,6 +88,7 @@ class Outcomes:
             [s.clearance(p) for s, p in zip(self._singular_points, starts, strict=True)]
         )
         self._converged = np.zeros(ends[-1], bool)
+        self._deadlines = np.full(ends[-1], self._horizon)
         swarms = [
             _Swarm(
                 np.arange(end - len(p), end),
@@ -95,18 +99,28 @@ class Outcomes:
             for p, end in zip(starts, ends, strict=True)
         ]
         with np.errstate(all="ignore"):
-            for _ in range(tuning.MOST_SIMULATION_STEPS):
+            for count in range(tuning.MOST_SIMULATION_STEPS):
                 self._budget.check()
                 if not any(len(swarm.owner) for swarm in swarms):
                     break
                 for mode in range(len(swarms)):
                     if len(swarms[mode].owner):
+                        if count % tuning.STEPS_BETWEEN_LOOKS == 0:
+                            self._note_arrivals(mode, swarms[mode])
                         swarms[mode], jumped = self._advance(mode, swarms[mode])
                         for target, arrivals in jumped:
                             swarms[target] += arrivals
             for mode, swarm in enumerate(swarms):
                 self._finish(mode, swarm)
         return np.split(np.where(self._converged, self._least, -1.0), ends[:-1])
+
+    def _note_arrivals(self, mode: int, swarm: _Swarm) -> None:
+        """One more lap shows whether a start beside the cycle gets through its tightest place."""
+        swarm = swarm[self._deadlines[swarm.owner] > swarm.time + self._lap]
+        points = swarm.points * self._weights[mode]
+        distance = self._cycles[mode].query(points, distance_upper_bound=tuning.ARRIVED)[0]
+        arrived = swarm[distance < tuning.ARRIVED]
+        self._deadlines[arrived.owner] = arrived.time + self._lap
 
     def _finish(self, mode: int, swarm: _Swarm) -> None:
         distance = self._cycles[mode].query(swarm.points * self._weights[mode])[0]
@@ -155,7 +169,7 @@ class Outcomes:
                 jumped.append((exit.target.index, self._surviving(exit.target.index, arrivals)))
         advancing = moved.step > tuning.SHORTEST_STEP * self._horizon
         moved = self._surviving(mode, moved[flowing & advancing])
-        over = moved.time > self._horizon
+        over = moved.time > self._deadlines[moved.owner]
         if over.any():
             self._finish(mode, moved[over])
         return moved[~over], jumped
