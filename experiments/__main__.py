@@ -20,6 +20,7 @@ NAMES = (
     "spokes",
     "compass_slopes",
     "degrees",
+    "quick",
     "grid_density",
     "solvers",
     "soundness",

@@ -12,6 +12,7 @@ from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.target import Target
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
+from gridcert.search.tuning.grid import QUICK_SHARE
 from gridcert.support.budget import stage
 from gridcert.support.rounding import towards_zero
 
@@ -81,6 +82,8 @@ class Fitter:
         if terms.least_shape > last.terms.least_shape:
             self.search.start_over()
             return self._fit(terms)
+        if self._task.quick:  # the hunt has tried a lower rate, and a richer family is slow
+            return self._fit(terms, self.kept_share * last.candidate.rate)
         return (last.terms.round > 0 and self._at_a_lower_rate(last, terms)) or self._fit(terms)
 
     def claiming(self, fit: Fit, rate: float) -> Fit:
@@ -88,10 +91,28 @@ class Fitter:
         claimed = self._wanted or _rounded_down(rate)
         return Fit(fit.candidate, claimed, replace(fit.terms, highest_rate=rate))
 
+    def needed(self, fit: Fit) -> float:
+        """The rate that the metric must reach between the samples, to leave a proof some room."""
+        return fit.rate if self._wanted else fit.rate / (1 - fit.terms.margin / 2)
+
+    def lowered(self, fit: Fit, least: float) -> Fit | None:
+        """The same metric, if it reaches only this rate. None if nothing can be claimed then."""
+        if self._wanted or not least > 0:
+            return None
+        room = min(self.needed(fit) - fit.rate, least / 2)
+        candidate = replace(fit.candidate, least={**fit.candidate.least, "flow": least})
+        return Fit(candidate, _rounded_down(least - room), fit.terms)
+
+    @property
+    def kept_share(self) -> float:
+        """Of a claim: if a metric keeps less than this, a new metric is worth its time."""
+        is_planar = max(grid.domain.dimension for grid in self._grids) <= 2
+        return tuning.SMALLEST_KEPT_PLANAR_RATE if is_planar else tuning.SMALLEST_KEPT_RATE
+
     @stage("searching for a metric")
-    def _fit(self, terms: Terms) -> Fit | Unproved:
+    def _fit(self, terms: Terms, content: float = math.inf) -> Fit | Unproved:
         target, enough = self._target(terms)
-        candidate = self.search.find(target, enough)
+        candidate = self.search.find(target, enough if self._wanted else min(enough, content))
         reached = min(candidate.rate, target.ceiling)
         least = self._wanted or tuning.NEGLIGIBLE_RATE * target.unit
         if (
@@ -114,11 +135,9 @@ class Fitter:
         """
         if self._wanted:
             return None
-        is_planar = max(grid.domain.dimension for grid in self._grids) <= 2
-        kept = tuning.SMALLEST_KEPT_PLANAR_RATE if is_planar else tuning.SMALLEST_KEPT_RATE
         candidate = measure(last.candidate.metrics, self._grids, self._spread)
         rate = (1 - terms.margin) * candidate.rate
-        if not (candidate.valid and kept * last.rate < rate < last.rate):
+        if not (candidate.valid and self.kept_share * last.rate < rate < last.rate):
             return None
         return Fit(candidate, _rounded_down(rate), terms)
 
@@ -136,7 +155,8 @@ class Fitter:
         )
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
-        density = preset.first_density if self._task.starts_sparse and not terms.round else 1.0
+        first_density = QUICK_SHARE if self._task.quick else preset.first_density
+        density = first_density if self._task.starts_sparse and not terms.round else 1.0
         target = Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density)
         return replace(target, least_shape=terms.least_shape), enough
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,25 +84,41 @@ def cluster(points: Array, domain: Domain) -> Array:
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
 
 
+def along_flow(domain: Domain) -> Claim:
+    """The part of `flow` that needs no metric. A thin tube must meet it beyond its exit too."""
+    claim = on_region("flow", "the flow", domain, goals=domain.flow_goals())
+    return replace(claim, excuses=()) if domain.is_thin else claim
+
+
 class Grid:
     """`points` cover K with its edges and guards. `added` are those that refinement brought."""
 
     def __init__(
-        self, domain: Domain, count: int | None, known: Array, sparse: bool = False
+        self,
+        domain: Domain,
+        count: int | None,
+        known: Array,
+        sparse: bool = False,
+        hunted: bool = False,
     ) -> None:
         """`known` are points that must be among the samples if they lie in K: the cycle's."""
         self.domain, self._kind = domain, kind_of(domain)
         self.count = count or self._kind.sample_count(domain)
-        is_sparse = sparse and domain.dimension <= 2
-        self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS if is_sparse else tuning.MOST_GUARD_SEEDS
+        self._boundary_density, self._guard_seeds = tuning.BOUNDARY_DENSITY, tuning.MOST_GUARD_SEEDS
+        if sparse and hunted:
+            self.count = round(tuning.QUICK_SHARE * self.count)
+            self._boundary_density = tuning.QUICK_BOUNDARY_DENSITY
+            self._guard_seeds = tuning.QUICK_GUARD_SEEDS
+        if sparse and domain.dimension <= 2:
+            self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS
         self._region = Probe(on_region("flow", "the region", domain))
-        self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
+        self.guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
         whole, known = known, self._region.within(known)
         self._cycle = KDTree(whole[np.isfinite(whole).all(axis=1)]) if len(known) else None
         self._drawn = self._accepted = 0
         self.points = self.seeds = self.added = known[:0]
-        self.on_guards = [known[:0] for _ in self._guards]
+        self.on_guards = [known[:0] for _ in self.guards]
         self._extend(self.count, known)
         self._surround(known)
 
@@ -115,7 +131,7 @@ class Grid:
         radii = tuning.AROUND_PLANAR_CYCLE if size <= 2 else tuning.AROUND_CYCLE
         near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in radii]
         on_guards = []
-        for exit, guard in zip(self.domain.exits, self._guards, strict=True):
+        for exit, guard in zip(self.domain.exits, self.guards, strict=True):
             passed = Function(exit.guard.passed, y)(cycle)
             distance = np.where((passed[:, 1:] > 0).all(axis=1), np.abs(passed[:, 0]), np.inf)
             nearest = cycle[np.argsort(distance)[: tuning.NEAREST_TO_GUARD]]
@@ -133,13 +149,13 @@ class Grid:
         inner = self._draw(count)
         inner = inner if len(inner) else fallback
         along_boundary = count ** (1 - 1 / max(self.domain.dimension, 2))
-        on_boundary = round(tuning.BOUNDARY_DENSITY * along_boundary)
+        on_boundary = round(self._boundary_density * along_boundary)
         boundary = self._region.nearest(self._just_outside(inner, on_boundary, skip))
         anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
         seeds, for_guards = self._kind.with_guard_seeds(seeds)
         for_guards = for_guards[:: 1 + len(for_guards) // self._guard_seeds]
-        on_guards = [guard.nearest(for_guards) for guard in self._guards]
+        on_guards = [guard.nearest(for_guards) for guard in self.guards]
         self.seeds = np.vstack([self.seeds, seeds])
         self._include([inner, boundary], on_guards)
 
@@ -186,7 +202,7 @@ class Grid:
         """Tightens the grid at and around the points."""
         seeds = cluster(points, self.domain)
         inner, on_guards = self._region.nearest(seeds), []
-        for guard in self._guards:
+        for guard in self.guards:
             landed = guard.nearest(seeds)
             on_guards.append(landed[KDTree(points).query(landed)[0] < tuning.CLUSTER_REACH])
         self.added = np.vstack([self.added, inner, *on_guards])
@@ -199,44 +215,88 @@ class Grid:
         distance = self._cycle.query(points, eps=tuning.DISTANCE_ERROR)[0]
         return (distance / (distance.max() + TINY)) ** 2
 
-    def _evaluate(self, tables: list[Array], points: Array) -> list[Array]:
-        """The points, and each array of expressions at them, where all are defined."""
-        tables = [np.array(self.domain.coordinates), *tables]
-        flat = np.concatenate([each.ravel() for each in tables])
-        values = Function(flat, self.domain.coordinates)(points)
-        values = values[np.isfinite(values).all(axis=1)]  # `defined` reports the others
-        parts = np.split(values, np.cumsum([each.size for each in tables])[:-1], axis=1)
-        return [p.reshape(len(p), *each.shape) for p, each in zip(parts, tables, strict=True)]
+    @cached_property
+    def contracting(self) -> Probe:
+        """For the points at which the flow must contract."""
+        return Probe(along_flow(self.domain))
 
     @cached_property
-    def flow(self) -> FlowSamples:
-        domain = self.domain
-        points, field, A = self._evaluate([domain.field, domain.field_jacobian], self.points)
-        return FlowSamples(Site(domain, points, field), A, self._remoteness(points))
+    def _flow_tables(self) -> _Tables:
+        return _Tables(self.domain, self.domain.field, self.domain.field_jacobian)
 
     @cached_property
-    def jumps(self) -> list[JumpSamples]:
-        domain, result = self.domain, []
-        for exit, samples in zip(domain.exits, self.on_guards, strict=True):
-            tables = [domain.field, exit.landing]
-            tables += [
+    def _jump_tables(self) -> list[_Tables]:
+        return [
+            _Tables(
+                self.domain,
+                self.domain.field,
+                exit.landing,
                 exit.after(exit.target.field),
                 exit.chart_jacobian,
                 exit.guard.level.gradient,
-            ]
-            points, field, landing, field_after, G, z = self._evaluate(tables, samples)
-            before, after = Site(domain, points, field), Site(exit.target, landing, field_after)
-            if len(points) and exit.target.size > 1:
-                result.append(JumpSamples(exit, before, after, G, z, self._remoteness(points)))
+            )
+            for exit in self.domain.exits
+        ]
+
+    def flow_at(self, points: Array) -> tuple[FlowSamples, Array]:
+        """At those of the points where it is defined, and a mask of them. None counts as remote."""
+        return self._flow_from(self._flow_tables.evaluate(points))
+
+    def jump_at(self, index: int, points: Array) -> tuple[JumpSamples, Array]:
+        """The same for one of the exits, at points of its guard."""
+        return self._jump_from(index, self._jump_tables[index].evaluate(points))
+
+    def _flow_from(self, values: Array) -> tuple[FlowSamples, Array]:
+        defined, (points, field, A) = self._flow_tables.split(values)
+        return FlowSamples(Site(self.domain, points, field), A, np.zeros(len(points))), defined
+
+    def _jump_from(self, index: int, values: Array) -> tuple[JumpSamples, Array]:
+        exit, tables = self.domain.exits[index], self._jump_tables[index]
+        defined, (points, field, landing, field_after, G, z) = tables.split(values)
+        before, after = Site(self.domain, points, field), Site(exit.target, landing, field_after)
+        return JumpSamples(exit, before, after, G, z, np.zeros(len(points))), defined
+
+    @cached_property
+    def flow(self) -> FlowSamples:
+        samples = self._flow_from(self._flow_tables.extended_to(self.points))[0]
+        return replace(samples, remoteness=self._remoteness(samples.site.points))
+
+    @cached_property
+    def jumps(self) -> list[JumpSamples]:
+        result = []
+        for index, points in enumerate(self.on_guards):
+            jump = self._jump_from(index, self._jump_tables[index].extended_to(points))[0]
+            if len(jump.G) and jump.exit.target.size > 1:
+                result.append(replace(jump, remoteness=self._remoteness(jump.before.points)))
         return result
 
-    def check(self, claims: Iterable[Claim]) -> Unproved | None:
-        """The first of the claims that fails at a sample. They may have no matrix goals."""
+    def check(self, claims: Iterable[Claim], hunts: bool = False) -> Unproved | None:
+        """The first of the claims that fails at a sample or, if it `hunts`, between them."""
         for claim in claims:
             on_surface = claim.surfaces or claim.face
-            unproved = Probe(claim).check(
-                np.vstack([self.seeds, self.added]) if on_surface else self.points
-            )
-            if unproved:
+            seeds = np.vstack([self.seeds, self.added]) if on_surface else self.points
+            if unproved := Probe(claim).check(seeds, hunts):
                 return unproved
         return None
+
+
+class _Tables:
+    """Arrays of a domain's expressions, which are evaluated together."""
+
+    def __init__(self, domain: Domain, *tables: Array) -> None:
+        self._tables = [np.array(domain.coordinates), *tables]
+        flat = np.concatenate([each.ravel() for each in self._tables])
+        self.evaluate = Function(flat, domain.coordinates)
+        self._known = np.empty((0, len(flat)))
+
+    def extended_to(self, samples: Array) -> Array:
+        """The values at a grid's samples. Those only ever grow in number, so each is met once."""
+        if len(samples) > len(self._known):
+            self._known = np.vstack([self._known, self.evaluate(samples[len(self._known) :])])
+        return self._known
+
+    def split(self, values: Array) -> tuple[Array, list[Array]]:
+        """A mask of the points where all are defined; and those points, and each array at them."""
+        defined, tables = np.isfinite(values).all(axis=1), self._tables  # `defined` reports others
+        parts = np.split(values[defined], np.cumsum([each.size for each in tables])[:-1], axis=1)
+        return defined, [p.reshape(len(p), *t.shape) for p, t in zip(parts, tables, strict=True)]

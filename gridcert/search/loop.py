@@ -1,6 +1,7 @@
 """The method: search on a grid, prove, tighten the grid where the proof fails, and again."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gridcert.certificates.certificate import (
@@ -14,6 +15,7 @@ from gridcert.proof.check import check
 from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fit, Fitter
+from gridcert.search.metric.dips import MetricHunt
 from gridcert.search.overshoot import bound_for, bound_if_affordable, proved_bound
 from gridcert.search.task import Step, Steps
 from gridcert.search.trial import Trial
@@ -23,37 +25,78 @@ from gridcert.support.budget import OutOfTime, stage
 
 def refine(trial: Trial, fitter: Fitter, fit: Fit | Unproved) -> Steps:
     """Yields each round. The last has a certificate, unless no metric could be proved."""
-    while isinstance(fit, Fit):
-        step = _prove(trial, fitter, fit)
+    test, best = _hunt if trial.task.quick else _prove, Step()
+    while True:
+        step = test(trial, fitter, fit) if isinstance(fit, Fit) else _failed(trial, [fit])
         yield step
-        if step.certificate or not _can_be_mended(trial, fit, step.unproved[0]):
-            return step
-        (unproved,) = step.unproved
-        trial.grids[unproved.domain.index].add(unproved.points)
-        fit = fitter.again(fit, unproved)
-    step = Step(unproved=[fit], rounds=1, statistics={"samples": trial.samples})
-    yield step
+        best = max(step, best, key=_rate)
+        if not (isinstance(fit, Fit) and step.unproved and _can_be_mended(trial, fit, step)):
+            break
+        for unproved in step.unproved:
+            trial.grids[unproved.domain.index].add(unproved.points)
+        fit = fitter.again(fit, step.unproved[0])
+        if isinstance(fit, Fit) and _rate(best) >= fitter.kept_share * fit.rate:
+            break
+    if best.certificate and (best is not step or step.unproved):  # only a hunt leaves such a one
+        step = replace(best, unproved=(), rounds=0)
+        yield step
     return step
+
+
+def _rate(step: Step) -> float:
+    return step.certificate.rate if step.certificate else 0.0
 
 
 @stage("proving contraction")
 def _prove(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
-    """A quick run proves nothing, and its certificate says `sampled`."""
-    added, metrics = [grid.added for grid in trial.grids], fit.candidate.metrics
-    contents = Contents(trial.task.problem, trial.regions, metrics, added)
-    step = Step(rounds=1, statistics={"samples": trial.samples})
     bound = _overshoot(trial, fit)
     if isinstance(bound, Unproved):
-        return replace(step, unproved=[bound])
-    certificate = CertificateData("sampled", fit.rate, replace(contents, overshoot=bound))
-    if not trial.task.quick:
-        saved = as_saved(certificate)
-        outcome = check(statement_of(saved), trial.task.provers, fit.terms.cells)
-        if outcome.verdict == "not_proved":
-            if not isinstance(outcome.unproved, Unproved):
-                raise OutOfTime
-            return replace(step, unproved=[outcome.unproved])
-        certificate = CertificateData(outcome.verdict, saved.rate, contents_of(saved))
+        return _failed(trial, [bound])
+    saved = as_saved(_sampled(trial, fit, bound))
+    outcome = check(statement_of(saved), trial.task.provers, fit.terms.cells)
+    if outcome.verdict == "not_proved":
+        if not isinstance(outcome.unproved, Unproved):
+            raise OutOfTime
+        return _failed(trial, [outcome.unproved])
+    certificate = CertificateData(outcome.verdict, saved.rate, contents_of(saved))
+    return _succeeded(trial, fitter, fit, certificate)
+
+
+@stage("looking between the samples")
+def _hunt(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
+    """A quick run proves nothing. Its certificate says `sampled`, and claims a rate that the worst
+    point supports. If that gives up much, the step also has those points, for another round.
+    """
+    metrics, most = fit.candidate.metrics, trial.task.problem.settings.overshoot
+    # The roomiest bound is the one that `verify` is likeliest to prove.
+    bound = bound_for(metrics, trial.grids, math.log(most), False, most) if most else None
+    hunt = MetricHunt(metrics, fitter.needed(fit), bound)
+    faults = []
+    for grid in trial.grids:
+        trial.task.budget.check()
+        faults += hunt.faults(grid)
+    faults.sort(key=lambda each: each[0].condition == "flow")
+    unproved, depth = [each for each, _ in faults], max((depth for _, depth in faults), default=0)
+    lowered = fitter.lowered(fit, hunt.rate - depth) if faults else fit
+    if lowered is None or any(each.condition != "flow" for each in unproved):
+        return _failed(trial, unproved)
+    step = _succeeded(trial, fitter, lowered, _sampled(trial, lowered, bound))
+    return (
+        step if lowered.rate >= fitter.kept_share * fit.rate else replace(step, unproved=unproved)
+    )
+
+
+def _sampled(trial: Trial, fit: Fit, bound: Overshoot | None) -> CertificateData:
+    added = [grid.added for grid in trial.grids]
+    contents = Contents(trial.task.problem, trial.regions, fit.candidate.metrics, added)
+    return CertificateData("sampled", fit.rate, replace(contents, overshoot=bound))
+
+
+def _failed(trial: Trial, unproved: Sequence[Unproved]) -> Step:
+    return Step(unproved=unproved, rounds=1, statistics={"samples": trial.samples})
+
+
+def _succeeded(trial: Trial, fitter: Fitter, fit: Fit, certificate: CertificateData) -> Step:
     margins = {"flow": fit.candidate.rate - fit.rate, "jump": fit.candidate.least["jump"]}
     statistics = {
         "samples": trial.samples,
@@ -67,8 +110,6 @@ def _prove(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
 def _overshoot(trial: Trial, fit: Fit) -> Overshoot | Unproved | None:
     """Only for a metric that contracts. Unless one was asked for, a claim can do without it."""
     metrics, most = fit.candidate.metrics, trial.task.problem.settings.overshoot
-    if trial.task.quick:  # the roomiest, which `verify` is likeliest to prove
-        return bound_for(metrics, trial.grids, math.log(most), False, most) if most else None
     before = trial.prover.cells
     if unproved := trial.not_contracting(metrics, fit.rate, fit.terms.cells):
         return unproved
@@ -78,8 +119,9 @@ def _overshoot(trial: Trial, fit: Fit) -> Overshoot | Unproved | None:
     return bound_if_affordable(trial, fit, cells)
 
 
-def _can_be_mended(trial: Trial, fit: Fit, unproved: Unproved) -> bool:
+def _can_be_mended(trial: Trial, fit: Fit, step: Step) -> bool:
     """Whether another metric is worth a round."""
+    unproved = step.unproved[0]
     if (
         unproved.condition not in ("metric", "flow", "jump", "overshoot")
         or fit.terms.round + 1 == tuning.MOST_ROUNDS

@@ -1,17 +1,19 @@
-"""Claims tested at sample points, in floating point."""
+"""Claims tested at sample points and between them, in floating point."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from gridcert.algebra.expression import walk
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.claim import Claim
-from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.hunt import Dips, hunt
+from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.tuning import grid as tuning
 from gridcert.support.arrays import Array
-from gridcert.support.guesses.sampling import project
+from gridcert.support.guesses.sampling import project, project_with_rows
 
 
 class Probe:
@@ -34,10 +36,27 @@ class Probe:
     def _excuses(self) -> list[Function]:
         return [Function(excuse, self._y) for excuse in self.claim.excuses]
 
+    @cached_property
+    def _cheapest_parts(self) -> list[Function]:
+        """Of each excuse. It mostly rules that excuse out, and spares the rest."""
+        cheapest = (min(parts, key=lambda part: len(walk([part]))) for parts in self.claim.excuses)
+        return [Function(part, self._y) for part in cheapest]
+
+    @cached_property
+    def _goals(self) -> Function:
+        (goals,) = self.claim.options
+        return Function(np.concatenate([goal.entries.ravel() for goal in goals]), self._y)
+
+    def _excuse_margins(self, points: Array) -> Array:
+        """(N, excuses): positive where each applies."""
+        columns = [excuse(points).min(axis=1) for excuse in self._excuses]
+        return np.reshape(columns, (len(columns), len(points))).T
+
     def excused(self, points: Array) -> Array:
         result = np.zeros(len(points), bool)
-        for excuse in self._excuses:
-            result |= (excuse(points) > 0).all(axis=1)
+        for cheapest, excuse in zip(self._cheapest_parts, self._excuses, strict=True):
+            rows = np.flatnonzero(cheapest(points) > 0)
+            result[rows] |= (excuse(points[rows]) > 0).all(axis=1)
         return result
 
     def within(self, points: Array) -> Array:
@@ -45,40 +64,78 @@ class Probe:
         points = points[~(self.edge_values(points) < 0).any(axis=1)]
         return points[~self.excused(points)]
 
+    def _on_surfaces(self, seeds: Array) -> Array:
+        return project(self._constraints, seeds, self.claim.domain.size, len(self._surfaces))
+
     def nearest(self, seeds: Array) -> Array:
         """Points near the seeds that the claim is about. Seeds outside end up on its edges."""
-        points = project(self._constraints, seeds, self.claim.domain.size, len(self._surfaces))
+        points = self._on_surfaces(seeds)
         return points[~self.excused(points)]
 
-    def check(self, seeds: Array) -> Unproved | None:
-        """Tests the claim near the seeds, which should be spread over K and its boundary."""
+    def check(self, seeds: Array, hunts: bool = False) -> Unproved | None:
+        """Tests the claim near the seeds, which should be spread over K and its boundary.
+
+        If it holds there and it `hunts`, it is also tested at the worst points between them.
+        """
         claim = self.claim
         if self._surfaces and len(seeds):
             dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
             most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
             most = most if claim.options else most // tuning.FEWER_IF_EMPTY
+            most = most // tuning.FEWER_IF_HUNTED if hunts and claim.options else most
             seeds = seeds[:: -(-len(seeds) // most)]
-        points = self.nearest(seeds) if self._surfaces else seeds
+        onto = self.nearest if claim.options else self._on_surfaces
+        points = onto(seeds) if self._surfaces else seeds
         if not len(points):
             return None
-        if not claim.options:
-            return Unproved(claim.condition, claim.subject, claim.domain, points)
-        (goals,) = claim.options
-        for goal, margin in zip(goals, self.margins(goals, points), strict=True):
-            order = np.argsort(np.nan_to_num(margin, nan=-np.inf))
-            bad = order[~(margin[order] > 0)]
+        values = self._margins(points)
+        orders = np.argsort(values, axis=0) if claim.options else np.arange(len(points))[:, None]
+        failing = [points[rows[values[rows, k] <= 0]] for k, rows in enumerate(orders.T)]
+        if hunts and not any(map(len, failing)):
+            found = self.descend(self._margins, points, values)
+            failing = [dips.points for dips in found]
+        for named, bad in zip(claim.options[0] if claim.options else [claim], failing, strict=True):
             if len(bad):
-                return Unproved(goal.condition, goal.subject, claim.domain, points[bad])
+                return Unproved(named.condition, named.subject, claim.domain, bad)
         return None
 
-    def margins(self, goals: Iterable[Goal], points: Array) -> list[Array]:
-        """For each scalar or `defined` goal, (N,) values that are positive where it holds."""
-        goals = list(goals)
-        values = Function(np.concatenate([goal.entries.ravel() for goal in goals]), self._y)(points)
-        parts = np.split(values, np.cumsum([goal.entries.size for goal in goals])[:-1], axis=1)
-        return [
-            np.where(np.isfinite(part).all(axis=1), 1.0, np.nan)
-            if goal.entries.ndim == 1
-            else part[:, 0]
-            for goal, part in zip(goals, parts, strict=True)
-        ]
+    def _margins(self, points: Array) -> Array:
+        """(N, goals): positive where each holds. With no goals, where some excuse applies."""
+        if not self.claim.options:
+            excuses = self._excuse_margins(points)
+            return np.fmax.reduce(excuses, axis=1, initial=-np.inf, keepdims=True)
+        (goals,), columns = self.claim.options, []
+        ends = np.cumsum([goal.entries.size for goal in goals])[:-1]
+        for goal, part in zip(goals, np.split(self._goals(points), ends, axis=1), strict=True):
+            if goal.entries.ndim == 1:  # a vector need only be defined
+                columns.append(np.where(np.isfinite(part).all(axis=1), 1.0, np.nan))
+            else:
+                columns.append(least_eigenvalue(part.reshape(-1, *goal.entries.shape)))
+        return undefined_as_failing(np.column_stack(columns))
+
+    def descend(
+        self, margins: Callable[[Array], Array], samples: Array, values: Array
+    ) -> list[Dips]:
+        """`hunt`, among the points that the claim is about."""
+        lengths = np.ones(self.claim.domain.dimension)
+        lengths[0] = min(1, 2 / self.claim.domain.pieces)  # the length of one piece of a tube
+        return hunt(margins, self._settle, samples, values, lengths)
+
+    def _settle(self, seeds: Array) -> Array:
+        """For each seed in the cube, a nearby point that the claim is about, or NaN."""
+        settled, astray = seeds.copy(), np.arange(len(seeds))
+        if not self._surfaces:
+            astray = astray[(self.edge_values(seeds) < 0).any(axis=1)]
+        size, equalities = self.claim.domain.size, len(self._surfaces)
+        points, rows = project_with_rows(
+            self._constraints, seeds[astray], size, equalities, tuning.STEPS_TO_SETTLE
+        )
+        settled[astray] = np.nan
+        settled[astray[rows]] = points
+        if self.claim.options or not self._surfaces:
+            settled[self.excused(settled)] = np.nan
+        return settled
+
+
+def undefined_as_failing(margins: Array) -> Array:
+    return np.where(np.isnan(margins), -np.inf, margins)

@@ -29,8 +29,8 @@ class Task:
 
     @property
     def starts_sparse(self) -> bool:
-        """Whether the plane's first grid may be thin, as a proof will show where it needs more."""
-        return not self.quick and self.problem.settings.samples is None
+        """Whether the plane's first grid may be thin, as a proof or a hunt shows its gaps."""
+        return self.problem.settings.samples is None
 
     @property
     def best_rate(self) -> float:

@@ -9,12 +9,14 @@ from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Region, build_domains
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.grid import Grid
+from gridcert.search.grid import Grid, along_flow
 from gridcert.search.task import Task
 from gridcert.support.budget import stage
 
 Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
 _REGULARITY: Conditions = (conditions.defined, conditions.moving, conditions.crossing)
+# A proof shows these along with `flow`, so only a quick run tests them here.
+_IN_QUICK_RUN: Conditions = (lambda domain: [along_flow(domain)] if domain.flow_goals() else [],)
 INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
 
 
@@ -44,7 +46,8 @@ class Trial:
         self.domains = domains or build_domains(task.problem.system, regions)
         count, sparse = task.problem.settings.samples, task.starts_sparse
         self.grids = [
-            Grid(domain, count, task.reference.points(domain), sparse) for domain in self.domains
+            Grid(domain, count, task.reference.points(domain), sparse, task.quick)
+            for domain in self.domains
         ]
         self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
 
@@ -67,7 +70,7 @@ class Trial:
             return unproved
         prove = self.prover
         if self.task.quick:
-            return prove.behind_guards()
+            return self.on_samples(_IN_QUICK_RUN) or prove.behind_guards() or prove.true_start()
         return prove.defined() or prove.moving() or prove.crossing() or prove.behind_guards()
 
     def not_contracting(
@@ -98,7 +101,8 @@ class Trial:
         """On the samples, even when time is up."""
         seen = group, self.samples
         if seen not in self._on_samples:
-            found = (grid.check(each(grid.domain)) for grid in self.grids for each in group)
+            hunts = self.task.quick
+            found = (grid.check(each(grid.domain), hunts) for grid in self.grids for each in group)
             self._on_samples[seen] = next(filter(None, found), None)
         return self._on_samples[seen]
 

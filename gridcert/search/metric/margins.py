@@ -105,19 +105,22 @@ def shape_lengths(metric: Metric, samples: FlowSamples) -> Sequence[Array]:
     return _lengths(samples, metric.shape)
 
 
+def lengths(metric: Metric, samples: FlowSamples) -> Array:
+    """(2, N): the same for W."""
+    return np.array(shape_lengths(metric, samples)) + log_scale(metric, samples.site) / 2
+
+
 @np.errstate(all="ignore")
 def length_range(
     metrics: Sequence[Metric], grids: Sequence[Grid]
 ) -> tuple[float, float, Unproved | None]:
-    """The same for W over all samples, and where it is farthest from the median."""
-    samples, lengths = flows_of(grids), []
-    for each in samples:
-        metric = metrics[each.site.domain.index]
-        lengths.append(np.array(shape_lengths(metric, each)) + log_scale(metric, each.site) / 2)
+    """The extremes of those over all samples, and where they are farthest from the median."""
+    samples = flows_of(grids)
+    found = [lengths(metrics[each.site.domain.index], each) for each in samples]
     if not samples:
         return 0.0, 0.0, None
-    every = np.hstack(lengths)
-    apart = [np.abs(each - np.median(every)).max(axis=0) for each in lengths]
+    every = np.hstack(found)
+    apart = [np.abs(each - np.median(every)).max(axis=0) for each in found]
     index = int(np.argmax([each.max() for each in apart]))
     site = samples[index].site
     place = Unproved("overshoot", "W", site.domain, site.points[[apart[index].argmax()]])
@@ -137,6 +140,17 @@ def shape_jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
 def log_scale_step(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
     before, after = metrics[jump.before.domain.index], metrics[jump.after.domain.index]
     return log_scale(after, jump.after) - log_scale(before, jump.before)
+
+
+def flow_margins(metric: Metric, samples: FlowSamples) -> tuple[Array, Array]:
+    """(N,) twice: P's least eigenvalue across the flow, and the local rate of contraction."""
+    definite, rates = _on_flow(samples, metric.shape)
+    return definite, (rates + log_scale_rate(metric, samples)) / 2
+
+
+def jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
+    """(N,): minus the logarithm of the most that a squared length grows."""
+    return shape_jump_margins(metrics, jump) + log_scale_step(metrics, jump)
 
 
 def flows_of(grids: Sequence[Grid]) -> list[FlowSamples]:
@@ -196,13 +210,11 @@ def measure(metrics: Sequence[Metric], grids: Sequence[Grid], spread: float = np
 
     with np.errstate(all="ignore"):
         for samples in flows_of(grids):
-            site, metric = samples.site, metrics[samples.site.domain.index]
-            note("metric", "W", site, _on_flow(samples, metric.shape)[0])
-            rates = shape_rates(metric, samples) + log_scale_rate(metric, samples)
-            note("flow", "W", site, rates / 2)
+            definite, rates = flow_margins(metrics[samples.site.domain.index], samples)
+            note("metric", "W", samples.site, definite)
+            note("flow", "W", samples.site, rates)
         for jump in jumps_of(grids):
-            margins = shape_jump_margins(metrics, jump) + log_scale_step(metrics, jump)
-            note("jump", jump.exit.guard.level.name, jump.before, margins)
+            note("jump", jump.exit.guard.level.name, jump.before, jump_margins(metrics, jump))
     if spread < np.inf and least["metric"] > 0:
         low, high, place = length_range(metrics, grids)
         if place:

@@ -70,6 +70,18 @@ MOST_SURFACE_DIMENSIONS = 3
 # For a claim that the surface is empty, as any one point on it refutes that.
 FEWER_IF_EMPTY = 4
 
+# --- A quick run, which hunts for the worst points between its samples ---
+
+# The hunt costs less than the samples that it makes needless, of which this share is left inside.
+QUICK_SHARE = 0.3
+# In place of BOUNDARY_DENSITY. Most dips lie on the boundary, and each costs a further fit.
+QUICK_BOUNDARY_DENSITY = 12
+QUICK_GUARD_SEEDS = 1000
+# For a claim with goals on a surface, as a descent goes on from the worst of its seeds.
+FEWER_IF_HUNTED = 4
+# Of a projection within a descent. Its seed is near, so one that needs more is going astray.
+STEPS_TO_SETTLE = 6
+
 # --- The simulated cycles ---
 
 # On each arc, among the samples of a box.

@@ -40,12 +40,24 @@ def project(
     Constraints after the first `equalities` need only be non-negative; one that is broken on the
     way is made zero, which finds edges and corners. Points that do not converge are dropped.
     """
+    return project_with_rows(constraints, points, free, equalities)[0]
+
+
+def project_with_rows(
+    constraints: Callable[[Array], Array],
+    points: Array,
+    free: int,
+    equalities: int | None = None,
+    steps: int = 16,
+) -> tuple[Array, Array]:
+    """The same points as `project`, and the row of the seed that each came from."""
     # The points are the last axis throughout, as NumPy is slow along a short one.
     moving, size = np.array(points.T, order="C"), points.shape[1]
     found, probes = [moving[:, :0]], _STEP * np.eye(size, 1 + free, 1)[..., None]
-    active = np.zeros((1, len(points)), bool)
+    active, rows = np.zeros((1, len(points)), bool), np.arange(len(points))
+    origins = [rows[:0]]
     with np.errstate(all="ignore"):
-        for _ in range(16):
+        for _ in range(steps):
             if not (count := moving.shape[1]):
                 break
             values = constraints((moving[:, None] + probes).reshape(size, -1).T)
@@ -68,9 +80,13 @@ def project(
             moving[:free] -= step / np.maximum(np.abs(step).max(axis=0), 1)
             # Only after this last step: a guard and an edge may be far less than 1e-9 apart.
             found.append(moving[:, done & go])
-            moving, active = (each.compress(go & ~done, axis=1) for each in (moving, active))
+            origins += [rows[done & ~go], rows[done & go]]
+            moving, active, rows = (
+                each.compress(go & ~done, axis=-1) for each in (moving, active, rows)
+            )
     result = np.hstack(found)
-    return np.clip(result.T[np.abs(result).max(axis=0) <= 1 + 1e-8], -1, 1)
+    in_cube = np.abs(result).max(axis=0) <= 1 + 1e-8
+    return np.clip(result.T[in_cube], -1, 1), np.concatenate(origins)[in_cube]
 
 
 def _shortest_step(normals: Array, distances: Array) -> Array:
