@@ -10,7 +10,12 @@ from typing import Any
 from experiments.generated_systems import generate
 from experiments.record import CONFIGS
 
+_RINGS = 4
 _GENERATED = 42  # every family, with every kind of region
+
+
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads((CONFIGS / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class _Variations:
     range_share: float = 0.0  # of the interval: the parameter is then a range of that length
 
     def cases(self, rng: Random) -> Iterator[Case]:
-        config = tomllib.loads((CONFIGS / f"{self.config}.toml").read_text(encoding="utf-8"))
+        config = _read(self.config)
         name, length = f"`{self.config.split('/')[-1]}`", self.range_share * (self.high - self.low)
         if self.as_tube:
             config["region"] = {"find": "tube", "start": config["region"]["start"]}
@@ -90,6 +95,14 @@ _SHIPPED = (
 )
 
 
+def _rings(rng: Random) -> Iterator[Case]:
+    """The one shipped box in three states has no parameter, so its growth is scaled."""
+    for _ in range(_RINGS):
+        config, growth = _read("driven_ring"), f"{rng.uniform(0.8, 2):.3g} * (1 - radius2)"
+        config["definitions"]["growth"] = growth
+        yield Case("`driven_ring`", f"growth = {growth}", config, {})
+
+
 def _generated(rng: Random) -> Iterator[Case]:
     """An even seed gives a sound system. A `largest` region beyond the plane takes minutes."""
     for seed in count(2 * rng.randrange(10**6), 2):
@@ -101,4 +114,4 @@ def _generated(rng: Random) -> Iterator[Case]:
 def cases(seed: int) -> list[Case]:
     rng = Random(seed)
     shipped = [case for each in _SHIPPED for case in each.cases(rng)]
-    return [*shipped, *islice(_generated(rng), _GENERATED)]
+    return [*shipped, *_rings(rng), *islice(_generated(rng), _GENERATED)]

@@ -58,6 +58,7 @@ class Fitter:
     def __init__(self, trial: Trial) -> None:
         self._task, self._grids = trial.task, trial.grids
         task, settings = trial.task, trial.task.problem.settings
+        self._is_planar = max(domain.dimension for domain in trial.domains) <= 2
         self._wanted, most = settings.rate, settings.overshoot or math.inf
         self._spread = math.log(most) - tuning.ROOMS_IN_SPREAD * tuning.OVERSHOOT_ROOMS[0]
         self.search = MetricSearch(trial.grids, settings, task.solver, task.reference.hopeless)
@@ -77,7 +78,7 @@ class Fitter:
         return Fit(candidate, self._wanted or _rounded_down(rate), terms)
 
     def again(self, last: Fit, unproved: Unproved) -> Fit | Unproved:
-        """After the proof of the last fit has failed, and the grid has been tightened there."""
+        """After a proof or a hunt has faulted the last fit, and the grid has been tightened."""
         terms = last.terms.after(unproved, tuning.REGION_CELLS * self._task.preset.cells)
         if terms.least_shape > last.terms.least_shape:
             self.search.start_over()
@@ -106,11 +107,11 @@ class Fitter:
     @property
     def kept_share(self) -> float:
         """Of a claim: if a metric keeps less than this, a new metric is worth its time."""
-        is_planar = max(grid.domain.dimension for grid in self._grids) <= 2
-        return tuning.SMALLEST_KEPT_PLANAR_RATE if is_planar else tuning.SMALLEST_KEPT_RATE
+        return tuning.SMALLEST_KEPT_PLANAR_RATE if self._is_planar else tuning.SMALLEST_KEPT_RATE
 
     @stage("searching for a metric")
     def _fit(self, terms: Terms, content: float = math.inf) -> Fit | Unproved:
+        """No richer family is tried once the rate on the samples reaches `content`."""
         target, enough = self._target(terms)
         candidate = self.search.find(target, enough if self._wanted else min(enough, content))
         reached = min(candidate.rate, target.ceiling)
@@ -155,10 +156,16 @@ class Fitter:
         )
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
-        first_density = QUICK_SHARE if self._task.quick else preset.first_density
-        density = first_density if self._task.starts_sparse and not terms.round else 1.0
+        density = self._density(terms)
         target = Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density)
         return replace(target, least_shape=terms.least_shape), enough
+
+    def _density(self, terms: Terms) -> float:
+        """A failed round fills the grid. Beyond the plane that would only slow a quick run."""
+        task = self._task
+        if not task.starts_sparse or (terms.round and (self._is_planar or not task.quick)):
+            return 1.0
+        return QUICK_SHARE if task.quick else task.preset.first_density
 
     def _scales(self) -> tuple[float, float]:
         """The highest rate worth seeking, and the time from jump to jump."""

@@ -84,6 +84,16 @@ def cluster(points: Array, domain: Domain) -> Array:
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
 
 
+def streaks(points: Array, domain: Domain) -> Array:
+    """The points, each with a row of others along a tube.
+
+    The worst direction across a tube turns slowly. So a dip that is mended at one piece of the
+    weight would otherwise only move on to the next.
+    """
+    along = np.outer(tuning.STREAK, np.eye(1, domain.dimension)) * 2 / domain.pieces
+    return (points[:, None] + along).reshape(-1, domain.dimension).clip(-1, 1)
+
+
 def along_flow(domain: Domain) -> Claim:
     """The part of `flow` that needs no metric. A thin tube must meet it beyond its exit too."""
     claim = on_region("flow", "the flow", domain, goals=domain.flow_goals())
@@ -101,14 +111,18 @@ class Grid:
         sparse: bool = False,
         hunted: bool = False,
     ) -> None:
-        """`known` are points that must be among the samples if they lie in K: the cycle's."""
+        """`known` are points that must be among the samples if they lie in K: the cycle's.
+
+        A `sparse` grid leaves gaps for a proof to find or, if it is `hunted`, for a quick run.
+        """
         self.domain, self._kind = domain, kind_of(domain)
         self.count = count or self._kind.sample_count(domain)
         self._boundary_density, self._guard_seeds = tuning.BOUNDARY_DENSITY, tuning.MOST_GUARD_SEEDS
+        self._around = streaks if hunted and domain.pieces > 1 else cluster
         if sparse and hunted:
             self.count = round(tuning.QUICK_SHARE * self.count)
             self._boundary_density = tuning.QUICK_BOUNDARY_DENSITY
-            self._guard_seeds = tuning.QUICK_GUARD_SEEDS
+            self._guard_seeds = tuning.QUICK_SEEDS
         if sparse and domain.dimension <= 2:
             self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS
         self._region = Probe(on_region("flow", "the region", domain))
@@ -200,7 +214,7 @@ class Grid:
 
     def add(self, points: Array) -> None:
         """Tightens the grid at and around the points."""
-        seeds = cluster(points, self.domain)
+        seeds = self._around(points, self.domain)
         inner, on_guards = self._region.nearest(seeds), []
         for guard in self.guards:
             landed = guard.nearest(seeds)

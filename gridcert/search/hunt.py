@@ -12,7 +12,7 @@ _NEIGHBOURS = 8  # samples in a group, whose worst may start a descent
 # Starts grow with the samples, as those grow with the freedom that a fit has to dip.
 _FEWEST_STARTS, _SAMPLES_FOR_A_START = 32, 24
 _MOST_STEPS = 12
-# A margin is taken to fall by at most so many times what it varies over one step.
+# A margin is taken to fall by at most so many times what its neighbours suggest.
 _REACH = 2
 _SHRINKING, _GROWTH = 0.4, 1.3  # of the step along an axis, after it has failed and succeeded
 _STRIDES = np.array([0.5, 1.5, 4])  # times the lead: the further points that a step tries
@@ -82,7 +82,7 @@ def hunt(
 
 
 def _expected_fall(ahead: Array, behind: Array) -> Array:
-    """From the (N, d) gains of a step each way: to the foot of each axis's parabola, if it is near."""
+    """From the (N, d) gains of a step each way: the fall along parabolas, within two steps."""
     slope, bend = np.abs(ahead - behind) / 2, -(ahead + behind)
     within_reach = slope * slope / (2 * np.maximum(bend, slope / 2) + 1e-300)
     return np.asarray(np.maximum(within_reach, np.maximum(ahead, behind)).sum(axis=1))

@@ -24,7 +24,7 @@ from gridcert.support.budget import OutOfTime, stage
 
 
 def refine(trial: Trial, fitter: Fitter, fit: Fit | Unproved) -> Steps:
-    """Yields each round. The last has a certificate, unless no metric could be proved."""
+    """Yields each round. The last has the best certificate, unless no metric could be proved."""
     test, best = _hunt if trial.task.quick else _prove, Step()
     while True:
         step = test(trial, fitter, fit) if isinstance(fit, Fit) else _failed(trial, [fit])
@@ -37,7 +37,7 @@ def refine(trial: Trial, fitter: Fitter, fit: Fit | Unproved) -> Steps:
         fit = fitter.again(fit, step.unproved[0])
         if isinstance(fit, Fit) and _rate(best) >= fitter.kept_share * fit.rate:
             break
-    if best.certificate and (best is not step or step.unproved):  # only a hunt leaves such a one
+    if best.certificate and (best is not step or step.unproved):  # a hunt hoped for better in vain
         step = replace(best, unproved=(), rounds=0)
         yield step
     return step
@@ -64,8 +64,9 @@ def _prove(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
 
 @stage("looking between the samples")
 def _hunt(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
-    """A quick run proves nothing. Its certificate says `sampled`, and claims a rate that the worst
-    point supports. If that gives up much, the step also has those points, for another round.
+    """What a quick run has for a proof. It claims a rate that the worst point found supports.
+
+    If that gives up much, the step has the worst points as well, for another round.
     """
     metrics, most = fit.candidate.metrics, trial.task.problem.settings.overshoot
     # The roomiest bound is the one that `verify` is likeliest to prove.
@@ -75,15 +76,14 @@ def _hunt(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
     for grid in trial.grids:
         trial.task.budget.check()
         faults += hunt.faults(grid)
-    faults.sort(key=lambda each: each[0].condition == "flow")
-    unproved, depth = [each for each, _ in faults], max((depth for _, depth in faults), default=0)
-    lowered = fitter.lowered(fit, hunt.rate - depth) if faults else fit
-    if lowered is None or any(each.condition != "flow" for each in unproved):
+    unproved = [each for each, _ in faults]
+    if others := [each for each in unproved if each.condition != "flow"]:
+        return _failed(trial, others + [each for each in unproved if each.condition == "flow"])
+    kept = fitter.lowered(fit, hunt.rate - max(depth for _, depth in faults)) if faults else fit
+    if kept is None:
         return _failed(trial, unproved)
-    step = _succeeded(trial, fitter, lowered, _sampled(trial, lowered, bound))
-    return (
-        step if lowered.rate >= fitter.kept_share * fit.rate else replace(step, unproved=unproved)
-    )
+    step = _succeeded(trial, fitter, kept, _sampled(trial, kept, bound))
+    return step if kept.rate >= fitter.kept_share * fit.rate else replace(step, unproved=unproved)
 
 
 def _sampled(trial: Trial, fit: Fit, bound: Overshoot | None) -> CertificateData:

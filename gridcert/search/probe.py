@@ -82,7 +82,7 @@ class Probe:
             dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
             most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
             most = most if claim.options else most // tuning.FEWER_IF_EMPTY
-            most = most // tuning.FEWER_IF_HUNTED if hunts and claim.options else most
+            most = min(most, tuning.QUICK_SEEDS) if hunts else most
             seeds = seeds[:: -(-len(seeds) // most)]
         onto = self.nearest if claim.options else self._on_surfaces
         points = onto(seeds) if self._surfaces else seeds

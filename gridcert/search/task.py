@@ -29,7 +29,7 @@ class Task:
 
     @property
     def starts_sparse(self) -> bool:
-        """Whether the plane's first grid may be thin, as a proof or a hunt shows its gaps."""
+        """Whether the first grid may be thin, as a proof or a hunt shows its gaps."""
         return self.problem.settings.samples is None
 
     @property

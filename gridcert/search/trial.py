@@ -15,14 +15,19 @@ from gridcert.support.budget import stage
 
 Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
 _REGULARITY: Conditions = (conditions.defined, conditions.moving, conditions.crossing)
-# A proof shows these along with `flow`, so only a quick run tests them here.
-_IN_QUICK_RUN: Conditions = (lambda domain: [along_flow(domain)] if domain.flow_goals() else [],)
 INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
+
+
+def _without_metric(domain: Domain) -> list[Claim]:
+    """A proof shows these goals along with `flow`, so only a quick run tests them apart."""
+    claim = along_flow(domain)
+    return [claim] if claim.options else []
 
 
 class Trial:
     """Samples come first, as they are quick. What the prover shows, it will not show again.
 
+    A quick run hunts between the samples in place of most proofs.
     `statistics` and `notes` go with any certificate for these regions.
     """
 
@@ -70,7 +75,9 @@ class Trial:
             return unproved
         prove = self.prover
         if self.task.quick:
-            return self.on_samples(_IN_QUICK_RUN) or prove.behind_guards() or prove.true_start()
+            return (
+                self.on_samples((_without_metric,)) or prove.behind_guards() or prove.true_start()
+            )
         return prove.defined() or prove.moving() or prove.crossing() or prove.behind_guards()
 
     def not_contracting(

@@ -4,10 +4,8 @@ import numpy as np
 import parts
 import pytest
 from numpy.testing import assert_allclose
-from systems import WHEEL
 
-import gridcert
-from gridcert.search.grid import annihilator
+from gridcert.search.grid import Grid, annihilator
 
 
 @pytest.mark.parametrize("size", [2, 3, 6])
@@ -58,12 +56,11 @@ def test_growing_brings_new_points():
     assert len(np.unique(grid.points, axis=0)) >= before + 300
 
 
-def test_a_quick_run_has_more_samples_as_no_proof_will_find_its_dips():
-    def statistics(gamma, quick):
-        return gridcert.certify(WHEEL, quick=quick, overrides={"gamma": gamma}).statistics
+def test_a_grid_for_a_hunt_has_fewer_samples_inside_and_more_on_the_boundary():
+    def counts(hunted):
+        grid = Grid(parts.domain(["1", "-y"]), None, parts.first_axis(2), True, hunted)
+        on_boundary = np.abs(grid.points).max(axis=1) > 1 - 1e-9
+        return (~on_boundary).sum(), on_boundary.sum()
 
-    # A dip fills the grid for a second round. Which slope has one depends on the processor.
-    proofs = ((gamma, statistics(gamma, False)) for gamma in (0.08, 0.085, 0.09, 0.095))
-    gamma, full = next(each for each in proofs if each[1]["rounds"] == 1)
-    quick = statistics(gamma, True)
-    assert quick["degree"] == full["degree"] and quick["samples"] > 2 * full["samples"]
+    (inner, boundary), (hunted_inner, hunted_boundary) = counts(False), counts(True)
+    assert hunted_inner < inner / 2 and hunted_boundary > 1.5 * boundary

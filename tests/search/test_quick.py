@@ -33,12 +33,11 @@ def test_verify_proves_a_quick_result(name, overrides, share):
     assert gridcert.verify(result, jobs=1).verdict == "proved"
 
 
-@pytest.mark.parametrize("region", [None, {"find": "tube", "start": [0, 0.1]}])
-def test_the_rate_holds_for_a_value_between_those_that_were_simulated(region):
+def test_the_rate_holds_for_a_value_between_those_that_were_simulated():
     """The Floquet rate is ln 2 plus the decay, which is least at p = 0.37."""
-    config = clocked("-y * (1 - 0.9 / (1 + ((p - 0.37) / 0.03)^2))")
-    config |= {"parameters": {"p": {"min": 0, "max": 1}}, "region": region or config["region"]}
-    result = quick(config)
+    config = clocked("-y * (1 - 0.9 / (1 + ((p - 0.37) / 0.003)^2))")
+    result = quick(config | {"parameters": {"p": {"min": 0, "max": 1}}})
+    assert result.floquet_rate > 1.6
     assert result.verdict == "sampled" and result.rate < math.log(2) + 0.1
 
 

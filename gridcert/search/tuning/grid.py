@@ -76,9 +76,10 @@ FEWER_IF_EMPTY = 4
 QUICK_SHARE = 0.3
 # In place of BOUNDARY_DENSITY. Most dips lie on the boundary, and each costs a further fit.
 QUICK_BOUNDARY_DENSITY = 12
-QUICK_GUARD_SEEDS = 1000
-# For a claim with goals on a surface, as a descent goes on from the worst of its seeds.
-FEWER_IF_HUNTED = 4
+# The most for a guard, or for a claim on a surface, as descents go on from the worst of them.
+QUICK_SEEDS = 600
+# In pieces: where along a tube samples are added, from a dip that was found.
+STREAK = (0, -0.5, 0.5, -1, 1, -2, 2, -3, 3, -4.5, 4.5, -6, 6)
 # Of a projection within a descent. Its seed is near, so one that needs more is going astray.
 STEPS_TO_SETTLE = 6
 

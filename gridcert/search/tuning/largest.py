@@ -53,7 +53,7 @@ SECANT_STEPS = 5
 LEAST_CLEARANCE = 1e-3
 # A start that ends this near has converged. It must exceed the gaps between the cycle's points.
 ON_CYCLE = 0.08
-# A start that comes this near is followed for only one more period. Looking costs as much as a step.
+# A start that comes this near is followed for only one more period. A look is as dear as a step.
 ARRIVED, STEPS_BETWEEN_LOOKS = 0.01, 8
 # In distances to the cycles, which are known at few parameter values.
 PARAMETER_WEIGHT = 0.05

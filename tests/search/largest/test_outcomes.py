@@ -34,6 +34,15 @@ def test_a_start_fails_if_it_leaves_the_bounds_on_its_way():
     assert converge(["1", "log(2) * y"], ["-1", "0"]) == (np.abs(HEIGHTS) < 0.5).tolist()
 
 
+def test_a_start_beside_the_cycle_is_followed_for_one_more_lap():
+    """All come within 0.01 of the cycle at once, but the jump throws out those above y = 0.004."""
+    cycle, heights = parts.first_axis(2, 400), np.array([-0.008, 0.002, 0.006])
+    singular = SingularPoints(parts.domain(["1", "0"], ["-1", "y * exp(y / 0.0002 - 20)"]), cycle)
+    outcomes = Outcomes([singular], [cycle], 1e6, Budget(), lap=2)
+    (clearances,) = outcomes.clearances([np.column_stack([np.zeros(3), heights])])
+    assert (clearances > 0).tolist() == [True, True, False]
+
+
 def test_a_start_converges_to_a_cycle_between_those_that_were_simulated():
     """The cycle is y = 0.8 p, and it is known only at p = -1, 0 and 1. Above y = 0.9, all leave."""
     config = parts.config(["1", "(0.8 * p - y) * (0.9 - y) * 20"], ["-1", "y"])
