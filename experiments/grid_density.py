@@ -34,7 +34,8 @@ def main(out: Path) -> None:
         f"`--quick` on `rimless_wheel.toml` at {len(_SLOPES)} slopes from {_SLOPES[0]} to "
         f"{_SLOPES[-1]} and degrees {_DEGREES}, and then "
         "`verify` on each `sampled` certificate. A refuted one has a metric that fails between its "
-        "samples at the rate claimed; the cycle itself is stable in every run."
+        "samples at the rate claimed, in a dip that the hunt missed; the cycle itself is stable "
+        "in every run. [Quick runs against proofs](quick.md) has the default grid."
     )
     write_page(
         out, "grid_density", "Grid density against wrong samples", [text, rows], config_of(CONFIG)

@@ -311,6 +311,7 @@ class _Tables:
 
     def split(self, values: Array) -> tuple[Array, list[Array]]:
         """A mask of the points where all are defined; and those points, and each array at them."""
-        defined, tables = np.isfinite(values).all(axis=1), self._tables  # `defined` reports others
+        tables = self._tables
+        defined = np.asarray(np.isfinite(values).all(axis=1))  # `defined` reports the others
         parts = np.split(values[defined], np.cumsum([each.size for each in tables])[:-1], axis=1)
         return defined, [p.reshape(len(p), *t.shape) for p, t in zip(parts, tables, strict=True)]

@@ -9,8 +9,11 @@ from scipy.spatial import KDTree
 from gridcert.support.arrays import Array
 
 _NEIGHBOURS = 8  # samples in a group, whose worst may start a descent
-# Starts grow with the samples, as those grow with the freedom that a fit has to dip.
-_FEWEST_STARTS, _SAMPLES_FOR_A_START = 32, 24
+# The first step tries this share as many points as there are samples, as the samples grow with
+# the freedom that a fit has to dip. There are a few starts more, which cost next to nothing.
+_SHARE_TRIED, _MORE_STARTS = 0.5, 32
+# This part of the starts is spread over the lower ranks, as the first ranks may crowd in one place.
+_SPREAD_ONE_IN = 4
 _MOST_STEPS = 12
 # A margin is taken to fall by at most so many times what its neighbours suggest.
 _REACH = 2
@@ -108,8 +111,13 @@ def _starts(samples: Array, values: Array) -> tuple[Array, Array, Array]:
     low, high = grouped.min(axis=1), np.where(grouped < np.inf, grouped, -np.inf).max(axis=1)
     with np.errstate(all="ignore"):
         ranks = np.where(low > 0, low / (high - low), low)
-    first = np.argsort(ranks, axis=None)[: _FEWEST_STARTS + len(samples) // _SAMPLES_FOR_A_START]
-    chosen, which = np.unravel_index(first[ranks.flat[first] < _REACH], ranks.shape)
+    ranked = np.argsort(ranks, axis=None)[: np.count_nonzero(ranks < _REACH)]
+    tried_by_each = 2 * samples.shape[1] + len(_STRIDES)
+    count = _MORE_STARTS + int(_SHARE_TRIED * len(samples) / tried_by_each)
+    spread = count // _SPREAD_ONE_IN
+    first, rest = ranked[: count - spread], ranked[count - spread :]
+    picked = np.concatenate([first, rest[:: 1 + len(rest) // spread]])
+    chosen, which = np.unravel_index(picked, ranks.shape)
     rows = groups[chosen, grouped[chosen, :, which].argmin(axis=1)]
     distances = np.linalg.norm(samples[groups[chosen]] - samples[rows, None], axis=2)
     return rows, which, distances.mean(axis=1) / 2

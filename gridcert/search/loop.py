@@ -72,7 +72,7 @@ def _hunt(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
     # The roomiest bound is the one that `verify` is likeliest to prove.
     bound = bound_for(metrics, trial.grids, math.log(most), False, most) if most else None
     hunt = MetricHunt(metrics, fitter.needed(fit), bound)
-    faults = []
+    faults: list[tuple[Unproved, float]] = []
     for grid in trial.grids:
         trial.task.budget.check()
         faults += hunt.faults(grid)

@@ -1,6 +1,6 @@
 """Claims tested at sample points and between them, in floating point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from gridcert.algebra.expression import walk
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.hunt import Dips, hunt
 from gridcert.search.small_matrices import least_eigenvalue
@@ -89,12 +90,13 @@ class Probe:
         if not len(points):
             return None
         values = self._margins(points)
+        # The worst come first. Without goals, each point that is not excused is as bad as any.
         orders = np.argsort(values, axis=0) if claim.options else np.arange(len(points))[:, None]
         failing = [points[rows[values[rows, k] <= 0]] for k, rows in enumerate(orders.T)]
         if hunts and not any(map(len, failing)):
-            found = self.descend(self._margins, points, values)
-            failing = [dips.points for dips in found]
-        for named, bad in zip(claim.options[0] if claim.options else [claim], failing, strict=True):
+            failing = [dips.points for dips in self.descend(self._margins, points, values)]
+        names: Sequence[Goal | Claim] = claim.options[0] if claim.options else [claim]
+        for named, bad in zip(names, failing, strict=True):
             if len(bad):
                 return Unproved(named.condition, named.subject, claim.domain, bad)
         return None
@@ -138,4 +140,5 @@ class Probe:
 
 
 def undefined_as_failing(margins: Array) -> Array:
+    """A hunt reads NaN as a point at which the margin does not apply."""
     return np.where(np.isnan(margins), -np.inf, margins)

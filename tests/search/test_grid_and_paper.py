@@ -10,9 +10,11 @@ from truth import ALPHA, GRAVITY, Model, wheel_rate
 
 import gridcert
 from gridcert.certificates.certificate import contents_of
+from gridcert.search.metric.dips import MetricHunt
 
 
-def test_a_metric_that_fails_between_samples_is_mended():
+def test_a_metric_that_fails_between_samples_is_mended(monkeypatch):
+    monkeypatch.setattr(MetricHunt, "faults", lambda *_: [])  # so the quick run trusts its grid
     overrides = {"search.samples": 10, "search.degree": 8}
     quick = gridcert.certify(WHEEL, overrides=overrides, quick=True, jobs=1)
     full = gridcert.certify(WHEEL, overrides=overrides, jobs=1)

@@ -12,8 +12,8 @@ from gridcert.search.metric.dips import MetricHunt
 from gridcert.support.guesses.sampling import lattice, project, project_with_rows
 
 
-def dips_of(margins, dimension=2, settle=lambda points: points):
-    samples = settle(lattice(400, dimension))
+def dips_of(margins, dimension=2, settle=lambda points: points, count=400):
+    samples = settle(lattice(count, dimension))
     values = margins(samples)
     assert (values > 0).all()  # so whatever is found lies between the samples
     return hunt(margins, settle, samples, values, np.ones(dimension))
@@ -67,6 +67,18 @@ def test_a_tiny_level_margin_does_not_hide_the_dip_of_another():
 
     level, dipping = dips_of(margins)
     assert (level.depth, dipping.depth) == (0, pytest.approx(100, rel=0.05))
+
+
+def test_a_crowd_of_small_margins_does_not_take_every_start():
+    """On the left, each valley nearly touches zero. The ditch on the right is gentler."""
+
+    def margins(points):
+        x, y = points.T[..., None]
+        valleys = np.where(np.sin(400 * y) > 0, 1e-30, 1)
+        return np.where(x < 0.5, valleys, (x - 0.7123) ** 2 - 1e-8)
+
+    (dips,) = dips_of(margins, count=8000)
+    assert dips.points[0, 0] == pytest.approx(0.7123, abs=2e-4)
 
 
 def test_projected_points_know_their_seeds():
