@@ -289,6 +289,8 @@ class Grid:
         for claim in claims:
             on_surface = claim.surfaces or claim.face
             seeds = np.vstack([self.seeds, self.added]) if on_surface else self.points
+            if hunts and claim.condition == "flow":  # nothing was fitted to its goals, so few serve
+                seeds = seeds[:: 1 + len(seeds) // (tuning.SPARE_SEEDS * tuning.QUICK_SEEDS)]
             if unproved := Probe(claim).check(seeds, hunts):
                 return unproved
         return None

@@ -79,14 +79,7 @@ class Probe:
         If it holds there and it `hunts`, it is also tested at the worst points between them.
         """
         claim = self.claim
-        if self._surfaces and len(seeds):
-            dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
-            most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
-            most = most if claim.options else most // tuning.FEWER_IF_EMPTY
-            most = min(most, tuning.QUICK_SEEDS) if hunts else most
-            seeds = seeds[:: -(-len(seeds) // most)]
-        onto = self.nearest if claim.options else self._on_surfaces
-        points = onto(seeds) if self._surfaces else seeds
+        points = self._test_points(seeds, hunts)
         if not len(points):
             return None
         values = self._margins(points)
@@ -100,6 +93,22 @@ class Probe:
             if len(bad):
                 return Unproved(named.condition, named.subject, claim.domain, bad)
         return None
+
+    def _test_points(self, seeds: Array, hunts: bool) -> Array:
+        claim = self.claim
+        if not (self._surfaces and len(seeds)):
+            return seeds
+        dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
+        most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
+        most = most if claim.options else most // tuning.FEWER_IF_EMPTY
+        most = min(most, tuning.QUICK_SEEDS) if hunts else most
+        seeds = seeds[:: -(-len(seeds) // most)]
+        if not claim.options:
+            return self._on_surfaces(seeds)
+        if not hunts:
+            return self.nearest(seeds)
+        settled = self._settle(seeds)
+        return settled[~np.isnan(settled[:, 0])]
 
     def _margins(self, points: Array) -> Array:
         """(N, goals): positive where each holds. With no goals, where some excuse applies."""

@@ -75,7 +75,7 @@ def test_a_crowd_of_small_margins_does_not_take_every_start():
     def margins(points):
         x, y = points.T[..., None]
         valleys = np.where(np.sin(400 * y) > 0, 1e-30, 1)
-        return np.where(x < 0.5, valleys, (x - 0.7123) ** 2 - 1e-8)
+        return np.where(x < 0.5, valleys, (x - 0.7123) ** 2 + (y - 0.3) ** 2 / 1e4 - 1e-8)
 
     (dips,) = dips_of(margins, count=8000)
     assert dips.points[0, 0] == pytest.approx(0.7123, abs=2e-4)

@@ -27,7 +27,9 @@ class _Swarm:
     time: Array
 
     def __getitem__(self, which: Array) -> _Swarm:
-        return _Swarm(*(values[which] for values in vars(self).values()))
+        if which.all():  # most steps lose no trajectory, and a copy is dear
+            return self
+        return _Swarm(*(values.compress(which, axis=0) for values in vars(self).values()))
 
     def __add__(self, other: _Swarm) -> _Swarm:
         return _Swarm(

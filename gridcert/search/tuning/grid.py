@@ -80,8 +80,8 @@ QUICK_BOUNDARY_DENSITY = 12
 QUICK_SEEDS = 600
 # In pieces: where along a tube samples are added, from a dip that was found.
 STREAK = (0, -0.5, 0.5, -1, 1, -2, 2, -3, 3, -4.5, 4.5, -6, 6)
-# Of a projection within a descent. Its seed is near, so one that needs more is going astray.
-STEPS_TO_SETTLE = 6
+# Of a projection in a hunt. The few points that need more are not worth waiting for.
+STEPS_TO_SETTLE = 7
 
 # --- The simulated cycles ---
 

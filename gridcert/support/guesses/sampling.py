@@ -8,6 +8,7 @@ import numpy as np
 from gridcert.support.arrays import Array
 
 _STEP = 1e-7  # of the finite differences that steer a projection
+_MOST_STEPS = 16  # of a projection
 
 
 @cache
@@ -48,7 +49,7 @@ def project_with_rows(
     points: Array,
     free: int,
     equalities: int | None = None,
-    steps: int = 16,
+    steps: int = _MOST_STEPS,
 ) -> tuple[Array, Array]:
     """The same points as `project`, and the row of the seed that each came from."""
     # The points are the last axis throughout, as NumPy is slow along a short one.
