@@ -104,7 +104,7 @@ def _succeeded(trial: Trial, fitter: Fitter, fit: Fit, certificate: CertificateD
         "lowest_degree": fitter.search.lowest_degree,
         "margins": {name: value for name, value in margins.items() if math.isfinite(value)},
     }
-    return Step(certificate, (), 1, statistics | dict(trial.statistics), trial.notes)
+    return Step(certificate, (), 1, statistics, trial.notes)
 
 
 def _overshoot(trial: Trial, fit: Fit) -> Overshoot | Unproved | None:

@@ -1,7 +1,6 @@
 """One choice of regions with its grids, and the conditions that need no metric."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 from gridcert.proof.prover import Prover
 from gridcert.proof.statement import conditions
@@ -28,7 +27,7 @@ class Trial:
     """Samples come first, as they are quick. What the prover shows, it will not show again.
 
     A quick run hunts between the samples in place of most proofs.
-    `statistics` and `notes` go with any certificate for these regions.
+    `notes` go with any certificate for these regions.
     """
 
     can_narrow = False  # whether a narrower region is the better remedy for a thin margin
@@ -37,17 +36,11 @@ class Trial:
         self,
         task: Task,
         regions: Sequence[Region],
-        statistics: Mapping[str, Any] | None = None,
         notes: Sequence[str] = (),
         domains: Sequence[Domain] = (),
     ) -> None:
         """`domains` are those of the regions, if they have been built."""
-        self.task, self.regions, self.statistics, self.notes = (
-            task,
-            regions,
-            statistics or {},
-            notes,
-        )
+        self.task, self.regions, self.notes = task, regions, notes
         self.domains = domains or build_domains(task.problem.system, regions)
         count, sparse = task.problem.settings.samples, task.starts_sparse
         self.grids = [

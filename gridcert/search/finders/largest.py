@@ -54,7 +54,7 @@ class LargestRegion(FinderInBounds):
 def _invariant_region(task: Task, search: BarrierSearch) -> Generator[Step, None, Trial | Unproved]:
     """Mends the barrier wherever the prover finds fault with it."""
     for mends_left in reversed(range(tuning.MOST_MENDS)):
-        trial = Trial(task, search.regions, {"coverage": search.coverage()})
+        trial = Trial(task, search.regions)
         unproved = trial.irregular() or trial.leak()
         if unproved is None:
             return trial
