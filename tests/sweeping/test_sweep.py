@@ -122,7 +122,7 @@ def test_user_text_stays_text(ran, tmp_path):
 
 def test_a_parameter_named_like_a_column_keeps_its_own(ran, tmp_path):
     config = dict(read_problem(WHEEL).config)
-    config["parameters"] |= {"rate": 1}
+    config["parameters"] |= {"rate": 1, "g": "9.81 * rate"}
     gridcert.sweep(config, {"rate": [7]}, out=tmp_path, figures=False)
     (row,) = read_table(tmp_path)
     assert (row["parameters.rate"], row["rate"]) == ("7", "0.1")
