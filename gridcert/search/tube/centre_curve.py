@@ -40,7 +40,11 @@ def state_scales(cycle: Cycle, mode: int) -> Array:
 
 def fitted(weights: csr_array, values: Array) -> Array:
     """The controls of the spline nearest to (N, ...) values."""
-    factors, flat = splu((weights.T @ weights).tocsc()), values.reshape(len(values), -1)
+    try:
+        factors = splu((weights.T @ weights).tocsc())
+    except RuntimeError as error:  # SuperLU's word for a singular matrix
+        raise np.linalg.LinAlgError("no spline fits along the cycle") from error
+    flat = values.reshape(len(values), -1)
     controls = factors.solve(weights.T @ flat)
     controls += factors.solve(
         weights.T @ (flat - weights @ controls)

@@ -8,7 +8,7 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.search.tube.centre_curve import centre_curves_of, state_scales
+from gridcert.search.tube.centre_curve import centre_curves_of, smoothed, state_scales
 from gridcert.search.tube.ellipses import Ellipses
 from gridcert.search.tube.margin import margin_used
 from gridcert.search.tube.normal_form import NormalForm
@@ -110,3 +110,8 @@ def test_the_normal_form_approaches_the_exact_linearisation():
     for _ in range(10):
         charts = normal_form.improve(charts)
     assert_allclose(charts[0].spline.coefficients[3:-3, 2, 1], -(0.1**2), rtol=0.05)
+
+
+def test_a_spline_that_its_nodes_leave_open_is_a_numerical_breakdown():
+    with pytest.raises(np.linalg.LinAlgError, match="no spline fits"):
+        smoothed(np.array([-1.0, 1.0]), np.zeros(2), 64)
