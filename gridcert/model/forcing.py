@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,8 @@ _ROUNDING = 1e-10  # of a signal's swing: `2 * np.pi` is a whole turn, and 6.283
 _TIMES, _VALUES_OF_RANGES = 64, 8
 _LATER_PERIODS = (1, 2, 3, 7, 31, 211, 1009, 10007)  # a slow square wave is flat over the first few
 _STEEP = 20  # the argument's change in a period, for an edge at its very start or end
-_JUST_AFTER = 1 + 1e-9  # of the period
+_DIED_AWAY = 10  # a pulse's peak, over its value at the farther end of the period
+_JUST_BEFORE, _JUST_AFTER, _LONG_AFTER = 1 - 1e-9, 1 + 1e-9, 1e6  # of the period
 _MOST_TURNS = 100  # of one wave, in a period that is offered for several
 _AS_A_PULSE = "If it is meant to start again in each period, put it in if(t < PERIOD, ..., 0)."
 
@@ -75,22 +77,29 @@ class _Signals:
 
     def _marks_a_moment(self, curve: Expr) -> bool:
         """Whether it is a pulse, or the smooth edge of a duty cycle: `tanh(50 * (t - 0.3))`."""
-        shares = np.linspace(-2, 3, 5 * _TIMES + 1)
+        shares = np.arange(-2 * _TIMES, 3 * _TIMES + 1) / _TIMES
         around = self._samples(curve.args[-1], shares)[0]
-        if around[0] * around[-1] > 0 and 0 < abs(around).argmin() < len(around) - 1:
-            return curve.op != "exp" or bool(around[0] < 0)
+        if around[0] * around[-1] > 0 and 0 <= shares[abs(around).argmin()] <= 1:
+            peak, tail = abs(around).min(), abs(around[(shares >= 0) & (shares <= 1)]).max()
+            if curve.op == "exp":
+                return bool(around[0] < 0 and tail - peak > math.log(_DIED_AWAY))
+            return bool(tail > _DIED_AWAY * peak)
         first, last = self._samples(curve.args[-1], np.array([0, 1]))[0]
         has_edge = first * last < 0 or (first * last == 0 and abs(first + last) > _STEEP)
         is_logistic = curve.op == "exp" and curve in self._in_divisors
         return bool(has_edge and (curve.op in ("tanh", "atan") or is_logistic))
 
 
-def _branch_at(root: Expr, share: float, samples: _Samples) -> Expr:
-    """With each switch on a plain ramp held as it is at this share of the period."""
+def _after_the_end(root: Expr, samples: _Samples) -> Expr:
+    """With each switch on a plain ramp held as it is just after the period's end.
+
+    One that compares the ramp with a wave stays, since that wave must repeat too.
+    """
     signals, new = _Signals([root], samples), dict[Expr, Expr]()
     for old in signals.nodes:
-        if old.op == "switch" and signals.is_plain_ramp(old.args[0]):
-            is_above = samples(old.args[0], np.array([share]))[0, 0] > 0
+        is_timed = old.op == "switch" and signals.is_plain_ramp(old.args[0])
+        if is_timed and signals.suspects.keys().isdisjoint(walk(old.args[:1])):
+            is_above = samples(old.args[0], np.array([_JUST_AFTER]))[0, 0] > 0
             new[old] = new[old.args[1 if is_above else 2]]
         else:
             new[old] = old if old.constant else rebuilt(old, [new[arg] for arg in old.args])
@@ -157,6 +166,11 @@ class _NextPeriod:
         return np.array([[np.nan]]) if step is None else self._samples(step)
 
 
+class _Event(NamedTuple):
+    level: Expr  # which passes zero
+    latest: float  # the share of the period by which it must
+
+
 def _formulas(system: HybridSystem) -> Iterator[Expr]:
     for mode in system.modes:
         yield from mode.flow
@@ -190,17 +204,30 @@ def _remedy(turns: Sequence[float], period: float) -> str:
     )
 
 
+def _events(system: HybridSystem, signals: _Signals, samples: _Samples) -> Iterator[_Event]:
+    """Only a kink, a jump, or a step down to 0 may come at the very end of the period."""
+    for jump in system.jumps:
+        for level in (jump.guard, *(each.value for each in jump.when)):
+            if signals.is_plain_ramp(level):
+                yield _Event(level, _JUST_AFTER)
+    for each in signals.nodes:
+        if each.op == "switch" and signals.is_plain_ramp(level := each.args[0]):
+            later = each.args[1 if samples(level, np.array([_JUST_AFTER]))[0, 0] > 0 else 2]
+            yield _Event(
+                level, _JUST_AFTER if each.data in KINKS or later is ZERO else _JUST_BEFORE
+            )
+
+
 def _never_reached(system: HybridSystem, samples: _Samples) -> str | None:
-    """A step or a jump at a fixed time after the period's end, to which t never comes."""
+    """An event at a fixed time after the period's end, to which t never comes."""
     signals = _Signals(list(_formulas(system)), samples)
-    steps = [e.args[0] for e in signals.nodes if e.op == "switch" and e.data not in KINKS]
-    for level in filter(signals.is_plain_ramp, [*steps, *(jump.guard for jump in system.jumps)]):
-        first, last, later = samples(level, np.array([0, 1, 2])).T
-        is_steady = np.allclose(later - last, last - first, rtol=_ROUNDING, atol=0)
-        if is_steady and (first / (first - last) > _JUST_AFTER).all() and (first != last).all():
+    for level, latest in _events(system, signals, samples):
+        within = np.sign(samples(level, np.linspace(1 - _JUST_BEFORE, latest, 4 * _TIMES + 1)))
+        later = np.sign(samples(level, np.geomspace(_JUST_AFTER, _LONG_AFTER, 4 * _TIMES)))
+        if not np.ptp(within, axis=1).any() and (within[:, :1] * later < 0).any(axis=1).all():
             return (
-                f"{abridged(level)} is zero only after the period's end, when the time has gone "
-                "back to 0. Give a longer period, or remove this one-off event."
+                f"{abridged(level)} changes sign only after the period's end, when the time has "
+                "gone back to 0. Give a longer period, or remove this one-off event."
             )
     return None
 
@@ -208,18 +235,18 @@ def _never_reached(system: HybridSystem, samples: _Samples) -> str | None:
 def misfit_of(system: HybridSystem) -> str | None:
     """Why the clock's reset would change a typed system's equations, if it would.
 
-    A function is left alone if a switch on the time cuts it off before either end of the period.
+    A function is left alone if a switch on the time cuts it off by the end of the period.
     """
     if system.period is None:
         return None
     samples, culprits, turns = _Samples(system, system.period), list[Expr](), list[float]()
     with np.errstate(all="ignore"):
         for formula in dict.fromkeys(_formulas(system)):
-            ends = [_branch_at(formula, share, samples) for share in (_JUST_AFTER - 1, _JUST_AFTER)]
-            first, last = (_Signals([each], samples) for each in ends)
-            suspects = [each for each in first.suspects if each in last.suspects]
-            before, after = (_NextPeriod(each, suspects, samples) for each in (first, last))
-            if before.signs[ends[0]] != 1 and after.signs[ends[1]] != 1:
+            last = _after_the_end(formula, samples)
+            signals = _Signals([last], samples)
+            suspects = list(signals.suspects)
+            after = _NextPeriod(signals, suspects, samples)
+            if after.signs[last] != 1:
                 culprits += [each for each in suspects if after.signs[each] != 1]
             turns += [
                 abs(after.advance(each)[0, 0]) / math.tau if each.op in _WAVES else math.nan

@@ -307,7 +307,8 @@ def test_a_mode_that_is_entered_as_the_period_ends_may_have_its_guard_skipped():
 
 
 @pytest.mark.parametrize(
-    ("guard", "is_watched"), [("y - 1.0000001", True), ("q * (y - 1)", True), ("1 - y", False)]
+    ("guard", "is_watched"),
+    [("y - 1.0000001", True), ("q * (y - 1)", True), ("y / 1.2 - 1", True), ("1 - y", False)],
 )
 def test_a_guard_of_both_modes_may_be_skipped_however_it_is_typed(guard, is_watched):
     config = {
@@ -322,3 +323,32 @@ def test_a_guard_of_both_modes_may_be_skipped_however_it_is_typed(guard, is_watc
         "region": {"find": "tube", "start": [0, 0]},
     }
     assert bool(read_problem(config).system.jumps[0].skips) == is_watched
+
+
+@pytest.mark.parametrize(("reset", "is_skipped"), [(-1.2, True), (-0.8, False), ("-x", False)])
+def test_one_wall_may_skip_the_other_though_abs_merges_them(reset, is_skipped):
+    config = {
+        "system": {"states": ["x", "y"], "flow": [1, "-y"]},
+        "jumps": [{"guard": "abs(x) - 1", "reset": [reset, "y"]}],
+        "region": {"find": "tube", "start": [0, 0]},
+    }
+    system, right_wall = read_problem(config).system, np.array([[1.0, 0.0]])
+    found = [
+        (Function(skip.conditions, system.modes[0].variables)(right_wall) > 0).all()
+        for jump in system.jumps
+        for skip in jump.skips
+    ]
+    assert any(found) == is_skipped
+
+
+@pytest.mark.parametrize(
+    ("angle", "may_skip"), [("2 * pi * t + 0.4", False), ("pi * t + 0.4", True), ("6.28 * t", True)]
+)
+def test_the_clock_skips_no_guard_whose_wave_makes_whole_turns(angle, may_skip):
+    config = {
+        "system": {"states": ["x"], "flow": ["-x"], "period": 1},
+        "jumps": [{"guard": f"x - sin({angle})", "reset": [-2]}],
+        "region": {"find": "tube", "start": [0]},
+    }
+    system = read_problem(config, purpose="open").system
+    assert any(jump.skips for jump in system.jumps) == may_skip

@@ -113,6 +113,10 @@ class Machine:
     def __init__(self):
         self.k = 1.0
 
+    @property
+    def gain(self):
+        return self.k
+
     def decay(self, w):
         return -self.k * w
 
@@ -139,6 +143,11 @@ def with_empty_cell(is_set=False):
 
 def decay(w):
     return -k * w
+
+
+def with_unpacked_record(x):
+    (gain,) = TUPLE
+    return [1, -gain * x[1]]
 
 
 TUPLE, RECORD, TABLE, k = Tuple(), Record(), {"k": 1.0, "other": 1.0}, 1.0
@@ -171,6 +180,16 @@ HIDING = {
     "nested": lambda x: [1, -NESTED.model["k"] * x[1]],
     "method of a global": lambda x: MACHINE.flow(x),
     "global, beside p": lambda x, p: [1, decay(x[1]) * p["k"]],
+    "table, beside p": lambda x, p: [1, -TABLE["k"] * x[1] + p["k"]],
+    "object, beside p": lambda x, p: [1, MACHINE.decay(x[1]) + p["k"]],
+    "default of a helper, beside p": lambda x, p: [1, with_own_number(x)[1] + p["k"]],
+    "default of a helper under jit": (lambda helper: lambda x: helper(x))(jax.jit(with_own_number)),
+    "partial of a helper": (lambda helper: lambda x: helper(x))(partial(with_own_number, k=1.0)),
+    "list of helpers": (lambda terms: lambda x: [1, sum(f(x[1]) for f in terms)])([decay]),
+    "unpacked table": (lambda own: lambda x: with_own_number(x, **own))({"k": 1}),
+    "unpacked record": with_unpacked_record,
+    "property": lambda x: [1, -MACHINE.gain * x[1]],
+    "method of a part": (lambda a: lambda x: a.part.flow(x))(SimpleNamespace(part=MACHINE)),
 }
 
 
@@ -201,6 +220,7 @@ def test_a_function_may_have_its_own_value_only_while_the_config_has_the_same(na
         lambda x, other=1.0: [1, -other * x[1]],
         lambda x: [1, -TABLE["other"] * x[1]],
         lambda x, p: with_own_number(x, p["k"]),
+        lambda x: with_own_number(x, 2.0),
         lambda x, p: [1, -p["k"] * TABLE["other"] * x[1]],
         with_empty_cell(),
         Broken().flow,

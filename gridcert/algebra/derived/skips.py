@@ -5,20 +5,29 @@ does not when an angle wraps. So no proof may hold a state at which the question
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
+from gridcert.algebra.constants import enclose_constant
 from gridcert.algebra.derived.cases import Surfaces
-from gridcert.algebra.expression import ZERO, Expr, substitute, variable
-from gridcert.algebra.identities import as_constant, is_zero, orientation, ratio, sign_of
+from gridcert.algebra.expression import PI, ZERO, Expr, substitute, variable, walk
+from gridcert.algebra.identities import is_zero, orientation, ratio, sign_of, variables_of
 from gridcert.algebra.system import CLOCK, HybridSystem, Skip, Transition
+
+_TIME = variable(CLOCK)
+
+
+def _change(guard: Expr, parameters: Sequence[Expr]) -> Expr:
+    """From one state to any other."""
+    other = {
+        each: variable(f"{each.data} elsewhere") for each in variables_of(guard) - {*parameters}
+    }
+    return substitute([guard], other)[0] - guard
 
 
 def _is_alike(first: Expr, second: Expr, parameters: Sequence[Expr]) -> bool:
-    """Whether two guards rise together: they differ by a constant, or by a constant factor."""
-    factor = ratio(first, second, parameters)
-    is_multiple = factor is not None and sign_of(factor) != -1
-    return is_multiple or as_constant(first - second, parameters) is not None
+    """Whether two guards rise together: they differ by a constant and a constant factor."""
+    factor = ratio(_change(first, parameters), _change(second, parameters), parameters)
+    return first is second or (factor is not None and sign_of(factor) != -1)
 
 
 def _is_watched(system: HybridSystem, other: Transition, jump: Transition) -> bool:
@@ -38,16 +47,28 @@ def _states_before(
         yield dict(zip(system.modes[jump.target].variables, reset, strict=True)) | at_end
 
 
+def _whole_turns(guard: Expr, period: Expr) -> dict[Expr, Expr]:
+    """Each wave that ends the period exactly as it began, with its value then."""
+    found = {}
+    for wave in (each for each in walk([guard]) if each.op in ("sin", "cos")):
+        first, last = (substitute([wave.args[0]], {_TIME: time})[0] for time in (ZERO, period))
+        turns = ratio(last - first, PI * 2)
+        if turns is not None and is_zero(turns - round(enclose_constant(turns)[0])):
+            found[wave] = substitute([wave], {_TIME: ZERO})[0]
+    return found
+
+
 def skips(system: HybridSystem, jump: Transition, ends_period: bool) -> Iterator[Skip]:
     """For a jump between typed modes, whose own switches have been taken apart."""
     landed = dict(zip(system.modes[jump.target].variables, jump.reset, strict=True))
-    at_end = {variable(CLOCK): system.period or ZERO} if ends_period else {}
+    at_end = {_TIME: system.period or ZERO} if ends_period else {}
     for other in (each for each in system.jumps if each.source == jump.target):
         for before in _states_before(system, other, jump, at_end):
             for below, above in _sides(system, other):
                 if orientation(below.strict[0], jump.guard):  # it is zero there, and not below
                     continue
-                below, above = below.at(before), above.at(landed)
+                waves = _whole_turns(below.strict[0], at_end[_TIME]) if at_end else {}
+                below, above = below.at(waves).at(before), above.at(landed)
                 is_unchanged = is_zero(substitute(above.strict[:1], at_end)[0] + below.strict[0])
                 lands_on_it = orientation(above.strict[0], jump.guard)
                 if not (is_unchanged or lands_on_it or below.never_holds or above.never_holds):
@@ -75,9 +96,10 @@ def _sides(system: HybridSystem, jump: Transition) -> Iterator[tuple[_Conditions
     surfaces = Surfaces(system.parameters)
     weak = [each.value for each in jump.when if "=" in each.text]
     strict = [jump.guard, *(each.value for each in jump.when if "=" not in each.text)]
-    for below, above in product(surfaces.cases([jump.guard]), surfaces.cases([*strict, *weak])):
-        first, rest = list(above.values[: len(strict)]), above.values[len(strict) :]
-        yield (
-            _Conditions([-below.values[0]], below.conditions),
-            _Conditions(first, [*rest, *above.conditions]),
-        )
+    belows = [_Conditions([-c.values[0]], c.conditions) for c in surfaces.cases([jump.guard])]
+    for case in surfaces.cases([*strict, *weak]):
+        first, rest = list(case.values[: len(strict)]), case.values[len(strict) :]
+        above = _Conditions(first, [*rest, *case.conditions])
+        yield from ((below, above) for below in belows)
+        if len(belows) > 1:  # `abs` or `max` may merge two guards, and one can skip the other
+            yield _Conditions([-first[0]], []), above

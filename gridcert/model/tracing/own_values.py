@@ -2,10 +2,12 @@
 
 import copy
 import inspect
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
+from types import CodeType, FrameType
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from gridcert.support.errors import InputError
 
 _ULPS = 4  # within which `np.pi / 8` and "pi / 8" are one value
 _DEEPEST = 3  # as in self.model.parameters["k"]
-_CONSTANTS = ("pi", "e")  # which a module holds for mathematics, and not for the model
+_CONSTANTS = ("pi", "e", "tau")  # which a module holds for mathematics, and not for the model
 _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies
 
 
@@ -72,17 +74,44 @@ def _fields(holder: Any, names: Sequence[str]) -> dict[str, Any]:
 
 
 def own_values(translation: Translation) -> Iterator[OwnValue]:
-    """A default or a field counts only if the function does not read that name from `p`."""
+    """If the function reads a name from `p`, only what its code plainly reads as well counts."""
     read, found = translation.parameters_read, surroundings(translation.call.function)
     unread = [name for name in translation.parameters if name not in read]
     yield from _in_arguments(translation.call, unread)
     for variable, held in found.variables:
         if variable in translation.parameters and _is_number(held):
             yield OwnValue(variable, held, variable, is_argument=False)
-    for variable, held in [*found.variables, *found.defaults] if unread else ():
+    modules = {variable for variable, held in found.variables if inspect.ismodule(held)}
+    for variable, word, held in found.parts:
+        name, is_constant = _name(word), variable in modules and word in _CONSTANTS
+        if name and name in translation.parameters and _is_number(held) and not is_constant:
+            yield OwnValue(name, held, variable, is_argument=False)
+    for variable, held in found.variables if unread else ():
         for name, value in _numbers_within(variable, held, found.words, _DEEPEST):
-            if name in unread and (name not in _CONSTANTS or not inspect.ismodule(held)):
+            if name in unread and (name not in _CONSTANTS or variable not in modules):
                 yield OwnValue(name, value, variable, is_argument=False)
+    for code, argument, default in found.defaults:
+        for name, value in _numbers_within(argument, default, found.words, _DEEPEST):
+            if name in translation.parameters:
+                passed = _passed_to(code, argument, translation)  # none, if `jit` has it compiled
+                if any(each is default for each in passed) or (not passed and name in unread):
+                    yield OwnValue(name, value, argument, is_argument=False)
+
+
+def _passed_to(helper: CodeType, argument: str, translation: Translation) -> list[Any]:
+    """What the argument holds in each call of the helper, as the function is traced."""
+    passed, before = [], sys.getprofile()
+
+    def on_event(frame: FrameType, event: str, _: Any) -> None:
+        if event == "call" and frame.f_code is helper:
+            passed.append(frame.f_locals.get(argument))
+
+    sys.setprofile(on_event)
+    try:
+        translate_call(translation.call, translation.states, translation.parameters)
+    finally:
+        sys.setprofile(before if callable(before) else None)
+    return passed
 
 
 def _numbers_within(name: str, held: Any, words: set[str], depth: int) -> Iterator[tuple[Any, Any]]:

@@ -2,17 +2,21 @@
 
 import dis
 import inspect
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any, NamedTuple
+
+_SPELLING = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")
 
 
 class Surroundings(NamedTuple):
     variables: list[tuple[str, Any]]  # each name, with its value
     words: set[str]  # the attributes and the keys that the code spells out
-    defaults: list[tuple[str, Any]]  # of its helpers' arguments
+    defaults: list[tuple[CodeType, str, Any]]  # of its helpers' arguments
+    parts: list[tuple[str, str, Any]]  # a variable, a word and its value, as in `self.k`
 
 
 def part_of(holder: Any, word: str) -> Any:
@@ -30,17 +34,44 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
-def _read_by(function: FunctionType) -> Surroundings:
+def _parts_read(
+    steps: Sequence[dis.Instruction], roots: Mapping[str, Any]
+) -> Iterator[tuple[str, str, Any]]:
+    """Along each `a.b["c"]` that starts at a root, and in each root that is unpacked."""
+    root, held = "", None
+    for step in steps:
+        word = step.argval
+        if step.opname in _SPELLING and isinstance(word, str) and held is not None:
+            if isinstance(getter := part_of(type(held), word), property):
+                yield root, word, MethodType(getter.fget or id, held)
+            yield root, word, (held := part_of(held, word))
+        elif step.opname in ("DICT_MERGE", "UNPACK_SEQUENCE"):
+            names = held if isinstance(held, Mapping) else part_of(held, "_fields") or ()
+            yield from ((root, name, part_of(held, name)) for name in names)
+        elif step.opname == "IMPORT_NAME":
+            root, held = word, sys.modules.get(word)
+        elif step.opname == "IMPORT_FROM":
+            yield root, word, part_of(sys.modules.get(root), word)
+        elif step.opname.startswith("LOAD_") and isinstance(word, str | tuple) and word:
+            root = str(word if isinstance(word, str) else word[-1])  # some steps load two names
+            held = None if step.opname in _SPELLING else roots.get(root)
+        elif step.opname not in ("BINARY_SUBSCR", "STORE_FAST") and step.argrepr != "[]":
+            held = None
+
+
+def _read_by(function: FunctionType, owner: Any) -> Surroundings:
     steps = [step for code in _codes(function.__code__) for step in dis.get_instructions(code)]
     names = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
     variables = [(name, function.__globals__.get(name)) for name in names]
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # it has not been given a value
             variables.append((name, cell.cell_contents))
-    spelt = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")
-    words = {s.argval for s in steps if s.opname in spelt and isinstance(s.argval, str)}
+    if owner is not None:
+        variables.append((next(iter(function.__code__.co_varnames), "self"), owner))
+    words = {s.argval for s in steps if s.opname in _SPELLING and isinstance(s.argval, str)}
     arguments = inspect.signature(function, follow_wrapped=False).parameters.values()
-    return Surroundings(variables, words, [(each.name, each.default) for each in arguments])
+    defaults = [(function.__code__, each.name, each.default) for each in arguments]
+    return Surroundings(variables, words, defaults, list(_parts_read(steps, dict(variables))))
 
 
 def _unwrapped(function: Any) -> tuple[Any, Any]:
@@ -60,20 +91,23 @@ def _is_installed(value: Any) -> bool:
 
 def surroundings(function: Any) -> Surroundings:
     """With those of each helper that it names, unless that belongs to an installed library."""
-    found, waiting, seen = Surroundings([], set(), []), [function], set[tuple[int, int]]()
+    found, waiting, seen = Surroundings([], set(), [], []), [function], set[tuple[int, int]]()
     while waiting:
-        plain, owner = _unwrapped(waiting.pop())
+        helper = waiting.pop()
+        found.variables.extend(helper.keywords.items() if seen and type(helper) is partial else ())
+        plain, owner = _unwrapped(helper)
         if not isinstance(plain, FunctionType) or (id(plain), id(owner)) in seen:
             continue
         if seen and _is_installed(plain):
             continue
-        variables, words, defaults = _read_by(plain)
+        variables, words, defaults, parts = _read_by(plain, owner)
         found.defaults.extend(defaults if seen else ())
         seen.add((id(plain), id(owner)))
-        variables += [] if owner is None else [("self", owner)]
+        found.parts.extend(parts)
         found.variables.extend(variables)
         found.words.update(words)
-        values = [value for _, value in variables]
-        owners = [each for each in values if not _is_installed(each)]
+        values = [each[-1] for each in (*variables, *parts)]
+        values += [each for held in values if isinstance(held, list | tuple) for each in held]
+        owners = [each for _, each in variables if not _is_installed(each)]
         waiting += filter(callable, [*values, *(part_of(o, w) for o in owners for w in words)])
     return found
