@@ -1,6 +1,7 @@
 """Ranges, overrides and swept keys that nothing reads, and parameters that a function hides."""
 
 import json
+import math
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -362,3 +363,20 @@ def test_an_override_that_is_replaced_gets_a_note():
     assert not read_problem(WITH_SPARE, dict(reversed(overrides.items()))).notes
     swept = read_problem(WITH_SPARE, {"system.flow.1": "y"}, sweep={"system.flow.1": ["-y"]})
     assert "as it is swept" in swept.sweep_notes[0]
+
+
+@pytest.mark.parametrize("name", ["e", "tau"])
+def test_a_module_hides_a_parameter_that_is_named_like_a_constant_of_mathematics(name):
+    def config(module):
+        flow = (
+            (lambda x: [1, -module.e * x[1]])
+            if name == "e"
+            else (lambda x: [1, -module.tau * x[1]])
+        )
+        return clock(1, flow, (0, f"k * {name} * w / 4"), parameters={name: 2})
+
+    own = ModuleType("own")
+    setattr(own, name, 1.0)
+    with pytest.raises(InputError, match=f"uses its own {name}"):
+        read_problem(config(own))
+    assert read_problem(config(math)).notes == ()

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from gridcert.support.errors import InputError
 
 _ULPS = 4  # within which `np.pi / 8` and "pi / 8" are one value
 _DEEPEST = 3  # as in self.model.parameters["k"]
-_CONSTANTS = ("pi", "e", "tau")  # which a module holds for mathematics, and not for the model
+_CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
 _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies
 
 
@@ -57,6 +58,11 @@ def _is_number(value: Any) -> bool:
     return is_scalar or (isinstance(value, Real) and not isinstance(value, bool))
 
 
+def _is_of_the_model(name: str, value: Any) -> bool:
+    """A number, but not `np.e` or `math.tau`, whose names a parameter may well share."""
+    return _is_number(value) and not (type(value) is float and value == _CONSTANTS.get(name))
+
+
 def _name(key: Any) -> str | None:
     """As a config would spell it."""
     try:
@@ -81,14 +87,13 @@ def own_values(translation: Translation) -> Iterator[OwnValue]:
     for variable, held in found.variables:
         if variable in translation.parameters and _is_number(held):
             yield OwnValue(variable, held, variable, is_argument=False)
-    modules = {variable for variable, held in found.variables if inspect.ismodule(held)}
     for variable, word, held in found.parts:
-        name, is_constant = _name(word), variable in modules and word in _CONSTANTS
-        if name and name in translation.parameters and _is_number(held) and not is_constant:
+        name = _name(word)
+        if name and name in translation.parameters and _is_of_the_model(name, held):
             yield OwnValue(name, held, variable, is_argument=False)
     for variable, held in found.variables if unread else ():
         for name, value in _numbers_within(variable, held, found.words, _DEEPEST):
-            if name in unread and (name not in _CONSTANTS or variable not in modules):
+            if name in unread and _is_of_the_model(name, value):
                 yield OwnValue(name, value, variable, is_argument=False)
     for code, argument, default in found.defaults:
         for name, value in _numbers_within(argument, default, found.words, _DEEPEST):
