@@ -27,6 +27,7 @@ _ROUNDING = 1e-10  # of a signal's swing: `2 * np.pi` is a whole turn, and 6.283
 _TIMES, _VALUES_OF_RANGES = 64, 8
 _LATER_PERIODS = (1, 2, 3, 7, 31, 211, 1009, 10007)  # a slow square wave is flat over the first few
 _STEEP = 20  # the argument's change in a period, for an edge at its very start or end
+_SHARP = 5  # the same, for a comparator of a ramp and a state
 _DIED_AWAY = 10  # a pulse's peak, over its value at the farther end of the period
 _JUST_BEFORE, _JUST_AFTER, _LONG_AFTER = 1 - 1e-9, 1 + 1e-9, 1e6  # of the period
 _MOST_TURNS = 100  # of one wave, in a period that is offered for several
@@ -66,8 +67,9 @@ class _Signals:
                 self.with_states.add(each)
             if each.op in _WAVES and each.args[0] in self.ramps:
                 self.suspects[each] = None
-            elif each.op in _CURVES and self.is_plain_ramp(each.args[-1]):
-                if not self._marks_a_moment(each):
+            elif each.op in _CURVES and each.args[-1] in self.ramps:
+                is_plain = self.is_plain_ramp(each.args[-1])
+                if not (self._marks_a_moment(each) if is_plain else self._compares(each)):
                     self.suspects[each] = None
             elif self.ramps.intersection(each.args):
                 self.ramps.add(each)
@@ -86,8 +88,19 @@ class _Signals:
             return bool(tail > _DIED_AWAY * peak)
         first, last = self._samples(curve.args[-1], np.array([0, 1]))[0]
         has_edge = first * last < 0 or (first * last == 0 and abs(first + last) > _STEEP)
-        is_logistic = curve.op == "exp" and curve in self._in_divisors
-        return bool(has_edge and (curve.op in ("tanh", "atan") or is_logistic))
+        return bool(has_edge and self._is_step(curve))
+
+    def _is_step(self, curve: Expr) -> bool:
+        """Whether it is a smooth one. An `exp` in a divisor makes the logistic function."""
+        return curve.op in ("tanh", "atan") or (curve.op == "exp" and curve in self._in_divisors)
+
+    def _compares(self, curve: Expr) -> bool:
+        """Whether it is a smooth comparator of a steep ramp with a state: `tanh(9 * (t - x))`."""
+        level, samples = curve.args[-1], self._samples
+        first, last = (substitute([level], {_TIME: time})[0] for time in (ZERO, samples.period))
+        rise = as_constant(last - first, samples.ranges)
+        is_steep = rise is not None and bool((abs(samples(rise)) >= _SHARP).all())
+        return self._is_step(curve) and is_steep
 
 
 def _after_the_end(root: Expr, samples: _Samples) -> Expr:

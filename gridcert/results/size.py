@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import CLOCK
 from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.coordinates import CoordinateMap
@@ -78,11 +79,32 @@ def _in_tube(
     return _BETWEEN_PHASES * least.min(axis=1), reach
 
 
+def _is_short_of(conditions: Function, states: Array) -> Array:
+    return np.asarray(~(conditions(states) > 0).all(axis=1))
+
+
+def _short_of_guards(cycle: Cycle, name: str, points: Array, steps: Array, reach: Array) -> Array:
+    """(steps, points): the reach, ended where a push would carry a typed guard past zero."""
+    system, reach = cycle.system, np.broadcast_to(reach, (len(steps), len(points))).flatten()
+    modes = system.named(name)
+    starts, along = np.tile(points, (len(steps), 1)), np.repeat(steps, len(points), axis=0)
+    typed = (each for each in system.jumps if each.source in modes and each.number is not None)
+    for parts in dict.fromkeys((j.guard, *(each.value for each in j.when)) for j in typed):
+        conditions = Function(parts, system.modes[modes[0]].variables)
+        rows = np.flatnonzero(conditions(starts)[:, 0] < 0)
+        if len(rows):
+            lengths = np.linspace(reach[rows] / 8, reach[rows], 8, axis=1)
+            is_short = partial(_is_short_of, conditions)
+            reach[rows] = _reach(is_short, starts[rows], along[rows], lengths, 3)
+    return reach.reshape(len(steps), -1)
+
+
 def _pushes(
     inside: Inside, maps: Sequence[CoordinateMap], fractions: Array, cycle: Cycle, widths: Array
 ) -> dict[str, Array]:
     """(2 n,) each: the pushes down, and then up. There are none unless the cycle is inside."""
-    found = list(_paths(cycle, cycle.system.named(maps[0].domain.mode.name)))
+    name = maps[0].domain.mode.name
+    found = list(_paths(cycle, cycle.system.named(name)))
     if not found:
         return {}
     times, paths = map(np.array, zip(*found, strict=True))
@@ -99,7 +121,8 @@ def _pushes(
         least, reach = _in_tube(inside, path, typical, steps, reach * _PUSHES[1] / _PUSHES[0])
     else:
         least, reach = first_exits(Strips(maps, fractions), paths, typical, steps, reach)
-    scales = np.tile(widths, 2)
+    least = _short_of_guards(cycle, name, path, steps, least[:, None]).min(axis=1)
+    reach, scales = _short_of_guards(cycle, name, typical, steps, reach), np.tile(widths, 2)
     return {"push": least * scales, "typical_push": np.median(reach, axis=1) * scales}
 
 

@@ -300,17 +300,16 @@ def test_a_mode_that_is_entered_as_the_period_ends_may_have_its_guard_skipped():
         "region": {"find": "tube", "start": [0]},
     }
     system = read_problem(config).system
-    (skip,) = system.jumps[0].skips
-    conditions = Function(skip.conditions, system.modes[0].variables)
-    skipped = (conditions(np.array([[-0.1, 1], [0.1, 1], [1.9, 1], [2.1, 1]])) > 0).all(axis=1)
+    states, x = np.array([[-0.1, 1], [0.1, 1], [1.9, 1], [2.1, 1]]), system.modes[0].variables
+    each = [
+        (Function(skip.conditions, x)(states) > 0).all(axis=1) for skip in system.jumps[0].skips
+    ]
+    skipped = np.any(each, axis=0)
     assert skipped.tolist() == [False, True, True, False]
 
 
-@pytest.mark.parametrize(
-    ("guard", "is_watched"),
-    [("y - 1.0000001", True), ("q * (y - 1)", True), ("y / 1.2 - 1", True), ("1 - y", False)],
-)
-def test_a_guard_of_both_modes_may_be_skipped_however_it_is_typed(guard, is_watched):
+@pytest.mark.parametrize("guard", ["y - 1.0000001", "q * (y - 1)", "y / 1.2 - 1", "1 - y"])
+def test_a_guard_of_the_next_mode_may_be_skipped_whatever_the_first_has(guard):
     config = {
         "system": {"states": ["x", "y"]},
         "parameters": {"q": {"min": 1, "max": 2}},
@@ -322,7 +321,7 @@ def test_a_guard_of_both_modes_may_be_skipped_however_it_is_typed(guard, is_watc
         ],
         "region": {"find": "tube", "start": [0, 0]},
     }
-    assert bool(read_problem(config).system.jumps[0].skips) == is_watched
+    assert read_problem(config).system.jumps[0].skips
 
 
 @pytest.mark.parametrize(("reset", "is_skipped"), [(-1.2, True), (-0.8, False), ("-x", False)])

@@ -12,6 +12,7 @@ from systems import FIXTURES, clocked, ring, short_pushes
 
 import gridcert
 from gridcert.cli import run
+from gridcert.model.config import read_problem
 from gridcert.support import budget
 
 TUBE = {"find": "tube", "start": [2, 0]}
@@ -78,6 +79,23 @@ KICKED_PAST_THRESHOLD = {
     ],
     "region": {"find": "tube", "start": [0, 0.5]},
 }
+
+
+def kicked_into(guard, *more):
+    """The kick into mode b throws v from about 0.2 to 1.7."""
+    jumps = [
+        {"from": "a", "to": "b", "guard": "c - 1", "reset": [0, "v + 1.5"]},
+        {"from": "b", "to": "a", "guard": "c - 1", "reset": [0, "v"]},
+        {"from": "b", "to": "b", "guard": guard, "reset": ["c", 0]},
+    ]
+    return {
+        "system": {"states": ["c", "v"]},
+        "modes": {name: {"flow": [1, "0.5 - 3 * v"]} for name in "ab"},
+        "jumps": [*jumps, *more],
+        "region": {"find": "tube", "start": [0, 0.2]},
+    }
+
+
 SKIPPING = {
     "the clock": comparator({"guard": "x - t"}),
     "a kink": comparator({"guard": "abs(x) - t"}),
@@ -92,6 +110,11 @@ SKIPPING = {
         resting="0.5 - x",
     ),
     "a kick": KICKED_PAST_THRESHOLD,
+    "a kick into the only mode with a threshold": kicked_into("v - 1"),
+    "a kick past a curved threshold with a kink": kicked_into("abs(v)^3 - 1"),
+    "a kick into a mode with another threshold": kicked_into(
+        "v - 1 - 0.01 * c", {"from": "a", "to": "a", "guard": "v - 1", "reset": ["c", 0]}
+    ),
 }
 
 
@@ -119,6 +142,39 @@ def test_both_remedies_for_a_skipped_guard_are_proved():
     )
     result = gridcert.certify(trips)
     assert result.verdict == "proved" and result.region["tripped"]["volume"] > 0
+
+
+@pytest.mark.parametrize("angle", [1.2, {"min": 1.19, "max": 1.21}])
+@pytest.mark.parametrize(("shortened", "is_in_doubt"), [(1, False), (0.999999, True)])
+def test_a_leg_that_is_put_down_at_its_rest_length_skips_no_guard(angle, shortened, is_in_doubt):
+    runner = {
+        "system": {"states": ["x", "y"]},
+        "parameters": {"angle": angle},
+        "modes": {"flight": {"flow": [0, -1]}, "stance": {"flow": [1, 0]}},
+        "jumps": [
+            {"from": "flight", "to": "stance", "guard": "sin(angle) - y"},
+            {"from": "stance", "to": "flight", "guard": f"sqrt(x^2 + y^2) - {shortened}"},
+        ],
+        "region": {"find": "tube", "start": [0, 1]},
+    }
+    runner["jumps"][0]["reset"] = ["-cos(angle)", "y"]
+    assert bool(read_problem(runner).system.jumps[0].skips) == is_in_doubt
+
+
+def test_the_least_push_ends_at_a_guard_from_beyond_which_the_flow_comes_back():
+    trips = comparator({"guard": "x - 1", "to": "running"}, region={"bounds": {"x": [-4, 4]}})
+    del trips["modes"]["tripped"]
+    size = gridcert.certify(trips).region["running"]
+    for key in ("push", "typical_push"):
+        assert size[key]["x"] == pytest.approx([-4.5, 0.5], rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("when", "longest"), [("t > -1", 0.5), ("t < -1", 4)])
+def test_a_proved_push_ends_at_a_guard_whose_when_holds(when, longest):
+    trips = comparator({"guard": "x - 1", "when": when}, region={"find": "pushes", "start": [0.5]})
+    down, up = gridcert.certify(trips).section["push"]["x"]
+    assert down < -3 and 0.9 * longest < up <= longest * 1.01
 
 
 def test_two_jumps_on_one_guard_are_told_to_be_one():

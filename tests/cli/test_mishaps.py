@@ -5,6 +5,8 @@ import itertools
 import json
 import os
 import signal
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -41,6 +43,20 @@ def archived(files, number=1):
 def certify_into(folder, *flags):
     settings = ["--set", "search.rate=0.4", "--jobs", "1"]
     return run(["certify", str(WHEEL), "--out", str(folder), *settings, *flags])
+
+
+def test_ctrl_c_while_the_command_is_imported_leaves_no_traceback():
+    script = """
+import sys
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == "click":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupting())
+from gridcert.__main__ import main
+main()"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (130, "")
 
 
 def test_a_new_run_sets_all_of_the_earlier_one_aside(earlier, tmp_path):

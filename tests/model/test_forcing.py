@@ -40,6 +40,8 @@ FITTING = [
     ("t * (1 - t) + bezier(t, 0, 2, 1, 3)", 1),
     ("abs(t - 0.5)", 1),
     ("tanh(5 * (t - x))", 1),
+    ("1 / (1 + exp(40 * (t - 0.5 + x / 9))) + atan(50 * (x - t^2))", 1),
+    ("x * t + t^2 / (1 + x^2)", 1),
     ("t * sin(t) * cos(t)", "pi"),
     # Duty cycles, with sharp edges or smooth ones
     ("if(t < 0.3, 1, 0)", 1),
@@ -55,6 +57,7 @@ FITTING = [
     ("if(sin(2 * pi * t) > 0.99999, 1, 0)", 1),
     # The remedy that the message offers
     ("if(t < 1, exp(-t), 0)", 1),
+    ("if(t < 1, exp(x - t), 0)", 1),
     ("if(t <= 1, cos(2 * t), 0)", 1),
 ]
 
@@ -116,6 +119,16 @@ def test_a_wave_that_does_not_fit_is_refused_with_a_period_that_does(term, perio
         "exp((t - 0.5)^2)",
         "1 / (1 + t)",
         "sqrt(1 + t)",
+        "exp(x - t)",
+        "exp(x - 9 * t)",
+        "2^(x - t)",
+        "exp(-t * (1 + x^2))",
+        "tanh(9 * t * x)",
+        "tanh(t / 10 - x)",
+        "x / (1 + t + x^2)",
+        "(1 + t + x^2)^-2",
+        "sqrt(t + x^2)",
+        "log(1 + t * x^2)",
         "sin(2 * pi * t^2)",
         "sin(2 * pi * x * t)",
         "sin(2 * pi * t) + sin(sqrt(2) * t)",

@@ -7,13 +7,19 @@ does not when an angle wraps. So no proof may hold a state at which the question
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from gridcert.algebra.constants import enclose_constant
+from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.derived.cases import Surfaces
 from gridcert.algebra.expression import PI, ZERO, Expr, substitute, variable, walk
+from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.identities import is_zero, orientation, ratio, sign_of, variables_of
 from gridcert.algebra.system import CLOCK, HybridSystem, Skip, Transition
 
 _TIME = variable(CLOCK)
+_STATES_ON_GUARD, _NEWTON_STEPS = 32, 40
+_ROUNDING = 1e-12  # of what a guard would change by if each state were doubled
 
 
 def _change(guard: Expr, parameters: Sequence[Expr]) -> Expr:
@@ -30,10 +36,38 @@ def _is_alike(first: Expr, second: Expr, parameters: Sequence[Expr]) -> bool:
     return first is second or (factor is not None and sign_of(factor) != -1)
 
 
+def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
+    """Whether a value vanishes at random states of a guard.
+
+    A leg that is put down at its rest length does so by sin² + cos² = 1, which `is_zero` misses.
+    """
+    states = sorted(variables_of(guard, value) - {*system.parameters}, key=lambda each: each.data)
+    gradients = jacobian([guard, value], states, system.parameters)
+    table = [[guard, *gradients[0]], [value, *gradients[1]]]
+    at, random = Function(table, [*states, *system.parameters]), np.random.default_rng(0)
+    x = random.normal(size=(_STATES_ON_GUARD, len(states)))
+    fixed = [random.uniform(to_float(r.low), to_float(r.high), len(x)) for r in system.ranges]
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            values, slopes = np.split(at(np.column_stack([x, *fixed])), [1], axis=2)
+            x = x - values[:, 0] * slopes[:, 0] / np.square(slopes[:, 0]).sum(1, keepdims=True)
+        sizes = np.abs(slopes * x[:, None]).sum(axis=2)
+        on_guard, vanishes = (np.abs(values[..., 0]) <= _ROUNDING * sizes).T
+    judged = on_guard & np.isfinite(sizes[:, 1])
+    return bool(judged.any() and vanishes[judged].all())
+
+
 def _is_watched(system: HybridSystem, other: Transition, jump: Transition) -> bool:
-    """Whether the other guard counts before the jump too. On entering a mode, most are new."""
+    """Whether the other guard has a value before the jump, from which the reset could carry it."""
     own = (each.guard for each in system.jumps if each.source == jump.source)
-    return any(_is_alike(each, other.guard, system.parameters) for each in own)
+    if any(_is_alike(each, other.guard, system.parameters) for each in own):
+        return True
+    if variables_of(other.guard) - {*system.modes[jump.source].variables, *system.parameters}:
+        return False
+    landed = dict(zip(system.modes[jump.target].variables, jump.reset, strict=True))
+    cases = Surfaces(system.parameters).cases([other.guard])
+    after = substitute([case.values[0] for case in cases], landed)
+    return not all(_is_zero_on(jump.guard, each, system) for each in after)
 
 
 def _states_before(

@@ -15,12 +15,13 @@ from gridcert.proof.basin.tree import NEVER
 from gridcert.proof.enclosure.cells import Cells, hull
 from gridcert.proof.enclosure.evaluation import enclose, on_cells
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
+from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.integrator import Integrator, Target
 from gridcert.proof.flow.maps import SetMap, image
 from gridcert.proof.flow.sets import Form, SetModels, carried
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.proof.kernel.kernel import Kernel
-from gridcert.proof.kernel.rows import as_rows, inputs, product
+from gridcert.proof.kernel.rows import Rows, as_rows, inputs, product
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.threads import in_parts
@@ -56,11 +57,11 @@ class _Strides:
         y = route.frame.coordinates(list(home.others(objects(equations.states))))
         self._in_frame = image(equations, list(y), self._form, np.ones(len(y)))
 
-    def _starts(self, states: Sequence[Taylor]) -> SetMap:
+    def _starts(self, states: Sequence[Taylor], *tests: Rows) -> SetMap:
         none, scales = [[self.space.constant(0.0)]] * len(states), self._route.hints.scales_of
         # Beyond a switch, the flow of this mode is not the one that was typed.
         sides = enclose(self._mode.holds, self._mode.variables, states)
-        valid = product([as_rows(1), *(lower_bound(each) > 0 for each in sides)])
+        valid = product([as_rows(1), *tests, *(lower_bound(each) > 0 for each in sides)])
         outputs = carried(states, none, [as_rows(0)], valid, self._form)
         return SetMap(outputs, self._form, scales(self._route.section.mode))
 
@@ -103,13 +104,14 @@ class PushEnclosures(_Strides):
         scales = route.home.others(route.hints.scales_of(route.home.mode))
         super().__init__(system, route, choices.push_form(route.frame.matrix / scales[:, None]))
         (push,), line, section = on_cells(1, self.space.order), self.space, route.section
-        along = inputs(len(section.point), 2)
-        self._piece = self._starts(
-            [
-                line.constant(x, section.thickness * (k == section.axis)) + push * line.constant(e)
-                for k, (x, e) in enumerate(zip(section.point, along, strict=True))
-            ]
-        )
+        point = [
+            line.constant(x, section.thickness * (k == section.axis))
+            for k, x in enumerate(section.point)
+        ]
+        along = inputs(len(point), 2)
+        pushed = [x + push * line.constant(e) for x, e in zip(point, along, strict=True)]
+        equations = Equations(system, section.mode, None)
+        self._piece = self._starts(pushed, equations.crosses_no_guard(point, pushed))
         sets = SetModels(self._form, len(route.frame.origin))
         y = sets.around(sets.errors)
         self._in_core = Kernel([product((lower_bound(e) > -1) & (upper_bound(e) < 1) for e in y)])

@@ -72,6 +72,17 @@ class Equations:
         ]
         return product([as_rows(1), *tests])
 
+    def crosses_no_guard(self, before: Sequence[Taylor], after: Sequence[Taylor]) -> Rows:
+        """Whether a push leaves below zero each typed guard that was, or fails one `when` of it."""
+        tests = [as_rows(1)]
+        for jump in (each.jump for each in self.guards if each.jump):
+            if jump.number is not None:
+                (level,) = self.at([jump.guard], before)
+                pushed = self.at([jump.guard, *(each.value for each in jump.when)], after)
+                negative = (upper_bound(each) < 0 for each in pushed)
+                tests.append(any_of([upper_bound(level) > 0, *negative]))
+        return product(tests)
+
     def silent(self, guard: Surface, states: Sequence[Taylor]) -> Rows:
         """Whether its jump fires at none of these states."""
         level, *conditions = self.at([guard.level, *guard.conditions], states)
