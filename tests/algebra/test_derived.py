@@ -351,3 +351,20 @@ def test_the_clock_skips_no_guard_whose_wave_makes_whole_turns(angle, may_skip):
     }
     system = read_problem(config, purpose="open").system
     assert any(jump.skips for jump in system.jumps) == may_skip
+
+
+@pytest.mark.parametrize("angle", [1.2, {"min": 1.19, "max": 1.21}])
+@pytest.mark.parametrize(("shortened", "is_in_doubt"), [(1, False), (0.999999, True)])
+def test_a_leg_that_is_put_down_at_its_rest_length_skips_no_guard(angle, shortened, is_in_doubt):
+    runner = {
+        "system": {"states": ["x", "y"]},
+        "parameters": {"angle": angle},
+        "modes": {"flight": {"flow": [0, -1]}, "stance": {"flow": [1, 0]}},
+        "jumps": [
+            {"from": "flight", "to": "stance", "guard": "sin(angle) - y"},
+            {"from": "stance", "to": "flight", "guard": f"sqrt(x^2 + y^2) - {shortened}"},
+        ],
+        "region": {"find": "tube", "start": [0, 1]},
+    }
+    runner["jumps"][0]["reset"] = ["-cos(angle)", "y"]
+    assert bool(read_problem(runner).system.jumps[0].skips) == is_in_doubt

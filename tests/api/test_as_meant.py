@@ -12,7 +12,6 @@ from systems import FIXTURES, clocked, ring, short_pushes
 
 import gridcert
 from gridcert.cli import run
-from gridcert.model.config import read_problem
 from gridcert.support import budget
 
 TUBE = {"find": "tube", "start": [2, 0]}
@@ -142,23 +141,6 @@ def test_both_remedies_for_a_skipped_guard_are_proved():
     )
     result = gridcert.certify(trips)
     assert result.verdict == "proved" and result.region["tripped"]["volume"] > 0
-
-
-@pytest.mark.parametrize("angle", [1.2, {"min": 1.19, "max": 1.21}])
-@pytest.mark.parametrize(("shortened", "is_in_doubt"), [(1, False), (0.999999, True)])
-def test_a_leg_that_is_put_down_at_its_rest_length_skips_no_guard(angle, shortened, is_in_doubt):
-    runner = {
-        "system": {"states": ["x", "y"]},
-        "parameters": {"angle": angle},
-        "modes": {"flight": {"flow": [0, -1]}, "stance": {"flow": [1, 0]}},
-        "jumps": [
-            {"from": "flight", "to": "stance", "guard": "sin(angle) - y"},
-            {"from": "stance", "to": "flight", "guard": f"sqrt(x^2 + y^2) - {shortened}"},
-        ],
-        "region": {"find": "tube", "start": [0, 1]},
-    }
-    runner["jumps"][0]["reset"] = ["-cos(angle)", "y"]
-    assert bool(read_problem(runner).system.jumps[0].skips) == is_in_doubt
 
 
 def test_the_least_push_ends_at_a_guard_from_beyond_which_the_flow_comes_back():

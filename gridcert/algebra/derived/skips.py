@@ -4,7 +4,7 @@ Whether such a jump should fire is in doubt: a comparator trips when its ramp fa
 does not when an angle wraps. So no proof may hold a state at which the question arises.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,25 +22,13 @@ _STATES_ON_GUARD, _NEWTON_STEPS = 32, 40
 _ROUNDING = 1e-12  # of what a guard would change by if each state were doubled
 
 
-def _change(guard: Expr, parameters: Sequence[Expr]) -> Expr:
-    """From one state to any other."""
-    other = {
-        each: variable(f"{each.data} elsewhere") for each in variables_of(guard) - {*parameters}
-    }
-    return substitute([guard], other)[0] - guard
-
-
-def _is_alike(first: Expr, second: Expr, parameters: Sequence[Expr]) -> bool:
-    """Whether two guards rise together: they differ by a constant and a constant factor."""
-    factor = ratio(_change(first, parameters), _change(second, parameters), parameters)
-    return first is second or (factor is not None and sign_of(factor) != -1)
-
-
 def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
-    """Whether a value vanishes at random states of a guard.
+    """Whether a value vanishes on a guard: as a multiple of it, or else at random states of it.
 
-    A leg that is put down at its rest length does so by sin² + cos² = 1, which `is_zero` misses.
+    A leg that is put down at its rest length needs sin² + cos² = 1, which no identity here knows.
     """
+    if orientation(value, guard):
+        return True
     states = sorted(variables_of(guard, value) - {*system.parameters}, key=lambda each: each.data)
     gradients = jacobian([guard, value], states, system.parameters)
     table = [[guard, *gradients[0]], [value, *gradients[1]]]
@@ -57,24 +45,11 @@ def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
     return bool(judged.any() and vanishes[judged].all())
 
 
-def _is_watched(system: HybridSystem, other: Transition, jump: Transition) -> bool:
-    """Whether the other guard has a value before the jump, from which the reset could carry it."""
-    own = (each.guard for each in system.jumps if each.source == jump.source)
-    if any(_is_alike(each, other.guard, system.parameters) for each in own):
-        return True
-    if variables_of(other.guard) - {*system.modes[jump.source].variables, *system.parameters}:
-        return False
-    landed = dict(zip(system.modes[jump.target].variables, jump.reset, strict=True))
-    cases = Surfaces(system.parameters).cases([other.guard])
-    after = substitute([case.values[0] for case in cases], landed)
-    return not all(_is_zero_on(jump.guard, each, system) for each in after)
-
-
 def _states_before(
     system: HybridSystem, other: Transition, jump: Transition, at_end: dict[Expr, Expr]
 ) -> Iterator[dict[Expr, Expr]]:
     """The states in which the other guard could be below zero, in terms of the jump's source."""
-    if _is_watched(system, other, jump):
+    if variables_of(other.guard) <= {*system.modes[jump.source].variables, *system.parameters}:
         yield at_end
     if at_end and jump.number is not None:  # a typed jump goes first, and the clock after it
         reset = substitute(jump.reset, at_end)
@@ -104,8 +79,9 @@ def skips(system: HybridSystem, jump: Transition, ends_period: bool) -> Iterator
                 waves = _whole_turns(below.strict[0], at_end[_TIME]) if at_end else {}
                 below, above = below.at(waves).at(before), above.at(landed)
                 is_unchanged = is_zero(substitute(above.strict[:1], at_end)[0] + below.strict[0])
-                lands_on_it = orientation(above.strict[0], jump.guard)
-                if not (is_unchanged or lands_on_it or below.never_holds or above.never_holds):
+                if is_unchanged or below.never_holds or above.never_holds:
+                    continue
+                if not _is_zero_on(jump.guard, above.strict[0], system):
                     yield Skip(other.name, (*below.in_doubt, *above.in_doubt))
 
 

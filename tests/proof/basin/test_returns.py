@@ -71,6 +71,14 @@ def holding_below(height):
     return replace(system, modes=(replace(mode, holds=(height - mode.variables[1],)),))
 
 
+@pytest.mark.parametrize(("when", "beyond"), [("x > -1", NEVER), ("x < -1", 1)])
+def test_a_push_ends_at_a_guard_though_the_flow_comes_back_from_beyond_it(when, beyond):
+    config = tube().config
+    config = config | {"jumps": [*config["jumps"], {"guard": "y - 1", "when": when}]}
+    system = read_problem(config).system
+    assert [strides(system, route(1.0), 0.5, high) for high in (0.9, 1.1)] == [1, beyond]
+
+
 def test_no_stride_starts_beyond_a_switch():
     assert [strides(holding_below(1), route(), 0.5, high) for high in (0.9, 1.1)] == [1, NEVER]
 
