@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 from gridcert.algebra.expression import Expr, variable
 
@@ -109,7 +108,6 @@ class HybridSystem:
     modes: tuple[Phase, ...]
     jumps: tuple[Transition, ...]
     ranges: tuple[Range, ...]
-    find: Literal["largest", "tube"] | None  # of the contracting region
     section: TypedSection | None = None
     period: Expr | None = None  # of the forcing
     latched: tuple[int, ...] = ()  # see `derived.system.derived`

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from gridcert.algebra.floats.ranges import with_fixed_ranges
-from gridcert.algebra.system import HybridSystem
 from gridcert.api.simulated import Simulation
 from gridcert.certificates.widening import widened
 from gridcert.model.config import ReadTooLate, Source, read_problem
@@ -63,7 +62,8 @@ def _simulate(
     if duration and first is None:
         raise InputError("duration: there is no start to follow. Give one, or `region.start`.")
     try:
-        cycle = _any_cycle(system, budget) if first is None else find_cycle(system, *first, budget)
+        fixed = replace(problem, system=system)
+        cycle = _any_cycle(fixed, budget) if first is None else find_cycle(system, *first, budget)
         found = Simulation(system.name, cycle)
     except NeedsLatch:
         raise
@@ -79,8 +79,9 @@ def _simulate(
     return replace(found, notes=notes, _course=course)
 
 
-def _any_cycle(system: HybridSystem, budget: Budget) -> Cycle:
-    reference = simulate_reference(system, build_domains(system, widened(system)), budget)
+def _any_cycle(problem: Problem, budget: Budget) -> Cycle:
+    boxes = build_domains(problem.system, widened(problem.system))
+    reference = simulate_reference(problem, boxes, budget)
     if reference.lost:
         raise reference.lost[1]
     if reference.slowest is None:

@@ -248,6 +248,8 @@ def decoded(text: str) -> CertificateData:
     problem = problem.with_latches([] if data.latched is UNSET else data.latched)
     regions = [region.restored() for region in data.regions]
     check_layout(problem.system, regions)
+    if any(region.is_given != (problem.find is None) for region in regions):
+        raise ValueError('a region has a barrier exactly if `find` is "largest"')
     if not len(regions) == len(data.metrics) == len(data.added_samples):
         raise ValueError("there must be one metric and one list of samples for each region")
     metrics, added = [metric.restored() for metric in data.metrics], []

@@ -15,6 +15,7 @@ from gridcert.model.arrays import entries_of, kind_of
 from gridcert.model.layout import clock_of
 from gridcert.model.mistakes import Key, KeyedError, suggestion
 from gridcert.model.modes import ModeTable, jump_end, mode_tables
+from gridcert.model.problem import Find
 from gridcert.model.scope import Scope
 from gridcert.support.arrays import Array
 
@@ -80,10 +81,8 @@ class _Assembler:
             for index, jump in enumerate(self.config.get("jumps", ()))
         ]
         name = self.config.get("name", UNNAMED)
-        section = self._section()
-        find: Any = "tube" if section else self.find
-        ranges, period = self.scope.ranges, self.period
-        return HybridSystem(name, tuple(phases), tuple(jumps), ranges, find, section, period)
+        ranges, section = self.scope.ranges, self._section()
+        return HybridSystem(name, tuple(phases), tuple(jumps), ranges, section, self.period)
 
     def _only_typed(self, bounds: Mapping[str, Any], key: Key, states: Sequence[str]) -> None:
         if self.clock and CLOCK in bounds:
@@ -282,5 +281,7 @@ class _Assembler:
         )
 
 
-def assemble(config: Mapping[str, Any], scope: Scope) -> HybridSystem:
-    return _Assembler(config, scope).system()
+def assemble(config: Mapping[str, Any], scope: Scope) -> tuple[HybridSystem, Find]:
+    """The system as it was typed, and the kind of contracting region to search for."""
+    assembler = _Assembler(config, scope)
+    return assembler.system(), "tube" if assembler.find in _ON_SECTION else assembler.find

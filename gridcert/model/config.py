@@ -121,7 +121,7 @@ def _problem(
 ) -> Problem:
     states, parameters = all_states(config), config.get("parameters", {})
     scope = RecordingScope(config)
-    typed = assemble(config, scope)
+    typed, find = assemble(config, scope)
     misfit = misfit_of(typed)
     if misfit and purpose != "open":
         raise KeyedError(("system", "period"), misfit)
@@ -150,7 +150,7 @@ def _problem(
     notes = tuple(dict.fromkeys([*map(str, doubts), *reading.override_notes(changed)]))
     sweep_notes = tuple(reading.swept_override_notes(changed))
     return Problem(
-        system, settings, sweep, config, notes, sweep_notes, labels, misfit, check_functions
+        system, find, settings, sweep, config, notes, sweep_notes, labels, misfit, check_functions
     )
 
 

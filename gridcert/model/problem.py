@@ -8,6 +8,7 @@ from gridcert.algebra.derived.system import derived
 from gridcert.algebra.system import HybridSystem
 
 TIME = "(time)"  # which can be no name
+Find = Literal["largest", "tube"] | None  # None asks for the region as it was typed
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Problem:
     """A config, read. `config` is the same as plain JSON data, from which it can be read again."""
 
     system: HybridSystem
+    find: Find  # the contracting region to search for. That of a basin is a tube
     settings: Settings
     sweep: Mapping[str, tuple[str, ...]]  # key -> values, each as `--set` takes it
     config: Mapping[str, Any]

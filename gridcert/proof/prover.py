@@ -118,7 +118,7 @@ class Prover:
     def behind_guards(self) -> Unproved | None:
         """A region that was found promises nothing about what it leaves out."""
         for domain in self.domains:
-            if domain.system.find is None and domain.exits:
+            if domain.region.is_given and domain.exits:
                 region, kept = Boundary(domain, with_exits=False), Boundary(domain)
                 unproved = prove_behind_guards(region, kept, self.budget)
                 self.cells += region.visited + kept.visited

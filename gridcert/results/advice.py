@@ -72,10 +72,10 @@ _REMEDIES = {
     ),
 }
 _REMEDIES_FOR_FOUND_REGIONS = {
-    "largest": (
+    "box": (
         'Narrow `region.bounds` around the cycle, raise `search.samples`, or try find = "tube".'
     ),
-    "tube": (
+    "segment": (
         "Look at the cycle there with `gridcert simulate`, lower `search.rate`, or try find = "
         '"largest".'
     ),
@@ -118,14 +118,16 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
         message += f" at {place(point)}"
     if len(domain.system.names) > 1:
         message += f" in mode {domain.mode.name}"
-    remedy = _REMEDIES_FOR_FOUND_REGIONS.get(domain.system.find or "") or _REMEDIES[condition]
+    # The search for the largest region reports its own failure on the typed one.
+    is_given = domain.region.is_given and condition != "region"
+    remedy = _REMEDIES[condition] if is_given else _REMEDIES_FOR_FOUND_REGIONS[domain.kind]
     if condition in ("overshoot", "skip"):
         remedy = _REMEDIES[condition]
     if condition == "widening" or "cusp" in unproved.subject:
         remedy = _REMEDIES["widening"]
     if condition == "cut_off" and "cusp" in unproved.subject:
         remedy = "If this place is beyond the guard, pull the bounds in to the guard. " + remedy
-    if point is None and not domain.system.find:
+    if point is None and is_given:
         remedy = "Check `region.bounds` and `region.where`."
     if not searched:
         remedy = _NOT_ITS_CLAIM

@@ -37,7 +37,7 @@ def left_out(certificate: CertificateData) -> list[dict[str, Any]]:
     """
     contents, parts = contents_of(certificate), []
     system = contents.problem.system
-    if system.modes[0].bounds is None or not (system.find or system.jumps):
+    if system.modes[0].bounds is None or not (contents.problem.find or system.jumps):
         return []
     assert system.typed is not None
     plain = replace(system.typed, jumps=(), modes=tuple(map(_without_flow, system.typed.modes)))
@@ -52,7 +52,7 @@ def left_out(certificate: CertificateData) -> list[dict[str, Any]]:
                 conditions = [f"{jump['guard']} > 0 and rising", *jump.get("when", ())]
                 parts.append(typed.part(number, ", and ".join(conditions), seen, beyond & kept))
             kept &= ~beyond
-        if system.find:
+        if contents.problem.find:
             found = [contents.maps[domain.index].holds(typed.points) for domain in own]
             outside, where = kept & ~np.any(found, axis=0), "outside the region that was found"
             parts.append(typed.part(None, where, typed.points[outside], outside))

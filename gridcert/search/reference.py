@@ -12,6 +12,7 @@ from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.kinds import coordinate_map
+from gridcert.model.problem import Find, Problem
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.kinds import kind_of
 from gridcert.search.tuning import grid as tuning
@@ -56,7 +57,11 @@ def _lies_in(orbit: Sequence[Arc], maps: Sequence[CoordinateMap], fractions: Arr
 
 
 def _starts(
-    system: HybridSystem, maps: Sequence[CoordinateMap], fractions: Array, nearby: Cycle | None
+    system: HybridSystem,
+    maps: Sequence[CoordinateMap],
+    fractions: Array,
+    nearby: Cycle | None,
+    find: Find,
 ) -> Iterator[tuple[int, Array]]:
     if nearby:
         arc = nearby.arcs[0]
@@ -64,16 +69,17 @@ def _starts(
     start = given_start(system)
     if start:
         yield start
-    if start and system.find:
+    if start and find:
         return  # the start names the cycle that the user wants
     for mode, chart in enumerate(maps):
         points = chart.draw(tuning.START_DRAWS, fractions, np.random.default_rng(0))
-        guesses = tuning.GUESSES_TO_FIND if system.find else tuning.GUESSES
+        guesses = tuning.GUESSES_TO_FIND if find else tuning.GUESSES
         yield from ((mode, state) for state in chart.states(points[:guesses]))
 
 
-def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Budget) -> Reference:
+def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget) -> Reference:
     """Prefers a cycle that lies in the boxes, if there are any. It may raise NeedsLatch."""
+    system = problem.system
     reference, maps = Reference(), [coordinate_map(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
         parameters = parameters_at(system, ((fractions + 1) / 2).tolist())
@@ -81,14 +87,14 @@ def simulate_reference(system: HybridSystem, boxes: Sequence[Domain], budget: Bu
         nearest = min(
             reference.cycles, key=lambda each: abs(each[0] - fractions).sum(), default=None
         )
-        for mode, state in _starts(fixed, maps, fractions, nearest and nearest[1]):
+        for mode, state in _starts(fixed, maps, fractions, nearest and nearest[1], problem.find):
             try:
                 cycle = find_cycle(fixed, mode, state, budget)
             except NeedsLatch:
                 raise
             except NoCycle as failure:
                 error = error or failure
-                if failure.orbit and not system.find:
+                if failure.orbit and not problem.find:
                     reference.hopeless |= _lies_in(failure.orbit, maps, fractions)
                 continue
             if _lies_in(cycle.arcs, maps, fractions):

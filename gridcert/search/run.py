@@ -105,11 +105,11 @@ def _finder_for(problem: Problem) -> Finder:
         from gridcert.search.finders.basin import BasinAroundTube
 
         return BasinAroundTube(problem)
-    if problem.system.find == "tube":
+    if problem.find == "tube":
         from gridcert.search.finders.tube import TubeAroundCycle
 
         return TubeAroundCycle(problem)
-    if problem.system.find == "largest":
+    if problem.find == "largest":
         from gridcert.search.finders.largest import LargestRegion
 
         return LargestRegion(problem)

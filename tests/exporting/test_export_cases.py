@@ -91,7 +91,7 @@ def on_boxes(config, degree=2, weighted=False, rate=0.5):
         size = len(mode.states)
         terms = up_to(degree, [degree] * (size + len(system.ranges)))
         barrier = None
-        if system.find == "largest":  # 0.5 + y2 - 0.4 y1^2
+        if read_problem(config).find == "largest":  # 0.5 + y2 - 0.4 y1^2
             barrier = Spline(up_to(2, [2, 2]), np.array([0.5, 0, 1, -0.4, 0, 0])[None, :, None])
         regions.append(Box(index, (1e-6,) * size, (1e-6,) * len(mode.where), barrier))
         identity = np.eye(size)[np.triu_indices(size)]

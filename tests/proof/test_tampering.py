@@ -152,6 +152,13 @@ def test_the_checker_refuses_regions_that_do_not_fit_the_system():
         check(replace(statement, regions=statement.regions[:1]), Provers(Budget()))
 
 
+def test_the_checker_refuses_a_barrier_in_only_one_mode():
+    statement, barrier = CASES["modes"].statement, CASES["barrier"].barrier
+    regions = [replace(statement.regions[0], barrier=barrier), *statement.regions[1:]]
+    with pytest.raises(ValueError, match="either all regions have a barrier"):
+        check(replace(statement, regions=regions), Provers(Budget()))
+
+
 def test_running_out_of_time_is_not_a_proof():
     assert gridcert.verify(CASES["box"].certificate, time_limit=1e-9).verdict == "not_proved"
 

@@ -47,7 +47,7 @@ class _Derivation:
         ]
         self.index: dict[tuple[int, Regime], int] = {}
         for k, mode in enumerate(self._modes):
-            for regime in mode.regimes(with_sliding=typed.find == "tube"):
+            for regime in mode.regimes(with_sliding=mode.typed.bounds is None):
                 self.index[k, regime] = len(self.index)
             limits.require_at_most(len(self.index), limits.MAX_DERIVED_MODES, limits.DERIVED_MODES)
         self._barred: list[list[Barred]] = [[] for _ in typed.modes]

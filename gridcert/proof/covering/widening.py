@@ -30,7 +30,7 @@ class Widening:
     def __init__(self, domain: Domain, typed: TypedRegion) -> None:
         self.domain, self.visited = domain, 0
         # `cut_off` is about a given region beyond its guards too, so that must be as typed as well.
-        self._boundary = Boundary(domain, with_exits=domain.system.find is not None)
+        self._boundary = Boundary(domain, with_exits=not domain.region.is_given)
         self._deficits = np.array(typed.deficits)[:, None]
         self._padding = np.array(typed.padding)[:, None]
         self._values = Enclosure([each.value for each in typed.levels], domain.coordinates, 2)

@@ -28,11 +28,15 @@ class Box(Region):
     loosening: tuple[float, ...]  # added to the value of each `where`
     barrier: Spline | None = None
 
+    @property
+    def is_given(self) -> bool:
+        return self.barrier is None
+
     def domain(self, system: HybridSystem, index: int) -> BoxDomain:
         return BoxDomain(system, self, index)
 
     def check_fit(self, system: HybridSystem, regions: Sequence[Region], index: int) -> None:
-        if system.find not in (None, "largest"):
+        if any(mode.bounds is None for mode in system.modes):
             raise ValueError("the regions are not of the kind that `region.find` asks for")
         if (self.mode, len(regions)) != (index, len(system.modes)):
             raise ValueError("there must be one region for each mode, in order")
@@ -41,8 +45,6 @@ class Box(Region):
             raise ValueError("a region's widening does not match its bounds and inequalities")
         if not all(each >= 0 for each in (*self.padding, *self.loosening)):
             raise ValueError("a region's widening is negative")
-        if (self.barrier is not None) != (system.find == "largest"):
-            raise ValueError('a region has a barrier exactly if `find` is "largest"')
         shape = (len(mode.states) + len(system.ranges), 1)
         if self.barrier and (self.barrier.terms.dimension, self.barrier.outputs) != shape:
             raise ValueError("a barrier does not match its mode's states")

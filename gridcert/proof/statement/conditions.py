@@ -136,7 +136,7 @@ def no_cycle_left_out(domain: Domain) -> Iterator[Claim]:
 
     The flow cannot return to a state beyond a guard, so the part left out then holds no cycle.
     """
-    for exit in domain.exits if domain.system.find is None and len(domain.exits) > 1 else []:
+    for exit in domain.exits if domain.region.is_given and len(domain.exits) > 1 else []:
         outside = [(-margin,) for _, margin in exit.landing_margins()]
         for ahead in exit.target.guards_to_clear():
             subject = (

@@ -30,6 +30,11 @@ class Region(ABC):
 
     mode: int
 
+    @property
+    def is_given(self) -> bool:
+        """Whether it stands for the whole typed region, so that `cut_off` applies to it."""
+        return False
+
     @abstractmethod
     def domain(self, system: HybridSystem, index: int) -> Domain: ...
 
@@ -338,3 +343,5 @@ def check_layout(system: HybridSystem, regions: Sequence[Region]) -> None:
         raise ValueError("the regions are not of the kind that `region.find` asks for")
     for index, region in enumerate(regions):
         region.check_fit(system, regions, index)
+    if len({region.is_given for region in regions}) > 1:
+        raise ValueError("either all regions have a barrier, or none has")

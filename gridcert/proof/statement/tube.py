@@ -36,7 +36,7 @@ class Segment(Region):
         return SegmentDomain(system, self, index)
 
     def check_fit(self, system: HybridSystem, regions: Sequence[Region], index: int) -> None:
-        if system.find != "tube":
+        if any(mode.bounds is not None for mode in system.modes):
             raise ValueError("the regions are not of the kind that `region.find` asks for")
         if self.mode not in range(len(system.modes)):
             raise ValueError("a segment does not belong to a mode")

@@ -35,7 +35,7 @@ class Finder(ABC):
     def preset(self) -> tuning.Preset: ...
 
     def reference(self, provers: Provers, budget: Budget) -> Reference:
-        return simulate_reference(self.problem.system, self.typed_domains, budget)
+        return simulate_reference(self.problem, self.typed_domains, budget)
 
     @abstractmethod
     def steps(self, task: Task) -> Iterator[Step]: ...
