@@ -9,9 +9,16 @@ import numpy as np
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.enclosure.cells import Cells
-from gridcert.proof.enclosure.evaluation import enclose, on_cells
+from gridcert.proof.enclosure.evaluation import enclose_form, on_cells
+from gridcert.proof.enclosure.forms import Form, parted
 from gridcert.proof.enclosure.guesses.directions import multiplier
-from gridcert.proof.enclosure.judgement import Judgement, PartOfExcuse, TestedGoal
+from gridcert.proof.enclosure.judgement import (
+    GoalOutline,
+    Judgement,
+    Outline,
+    PartOfExcuse,
+    TestedGoal,
+)
 from gridcert.proof.enclosure.signs import diagonalised, is_dominant, lower_bound_within, on_surface
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, upper_bound
 from gridcert.proof.kernel.kernel import Kernel, Run
@@ -34,13 +41,15 @@ def _entries(goal: Goal) -> list[Expr]:
     return [entry for k, row in enumerate(goal.entries) for entry in row[: k + 1]]
 
 
-@lru_cache(maxsize=8)  # most claims about a region share them
+@lru_cache(maxsize=32)  # most claims about a region share their constraints
 def _located(
-    surfaces: tuple[Expr, ...], inside: tuple[Expr, ...], y: tuple[Expr, ...], order: int
+    constraints: Form, count: int, dimension: int, order: int
 ) -> tuple[list[Taylor], list[Taylor], Kernel]:
-    """The constraints' models, and whether a cell holds no point that meets them."""
-    count, missed = len(surfaces), []
-    models = enclose([*surfaces, *inside], y, on_cells(len(y), order))
+    """The constraints' models, and whether a cell holds no point that meets them.
+
+    The first `count` are surfaces.
+    """
+    models, missed = enclose_form(constraints, on_cells(dimension, order)), []
     for index, model in enumerate(models):
         versions = [model, on_surface(model, models[0])] if count and index else [model]
         missed += [upper_bound(version) < 0 for version in versions]
@@ -73,9 +82,9 @@ class Judge:
     def __init__(self, claim: Claim, order: int | None = None) -> None:
         order, y = order or taylor_order(claim), claim.coordinates
         self.claim, self.order = claim, order
-        self._cell = on_cells(len(y), order)
-        constraints = tuple(claim.surfaces), tuple(claim.inside)
-        self._surfaces, self._inside, self._missed = _located(*constraints, tuple(y), order)
+        self._constraints, self._numbers = parted((*claim.surfaces, *claim.inside), tuple(y))
+        *_, missed = _located(self._constraints, len(claim.surfaces), len(y), order)
+        self._missed = missed.filled(self._numbers)
         self._options = range(max(len(claim.options), 1))
         self._kernels: dict[int, Kernel] = {}
         self._preference = Function(claim.preference, y) if len(claim.options) > 1 else None
@@ -105,31 +114,60 @@ class Judge:
             self._kernels[option] = self._tests(option)
         return self._kernels[option]
 
-    def _enclose(self, outputs: Sequence[Expr], coordinates: Sequence[Taylor]) -> list[Taylor]:
-        return enclose(outputs, self.claim.coordinates, coordinates)
-
-    def _coordinates(self) -> Sequence[Taylor]:
-        """Models of the coordinates. On a guard they are pressed flat, and valid only there.
-
-        Off its guard a reset may land anywhere, and the cells would have to be wafer-thin.
-        """
-        coordinates = self._cell
-        if self.claim.condition in _ON_GUARDS:
-            (level,) = self._surfaces
-            shares = [-multiplier(each, level) for each in coordinates]
-            for step in range(_PRESSINGS if level.degree > 1 else 1):
-                level = self._enclose(self.claim.surfaces, coordinates)[0] if step else level
-                pairs = zip(coordinates, shares, strict=True)
-                coordinates = [combine([1.0, share], [y, level]) for y, share in pairs]
-        return coordinates
-
-    @collector_paused()
     def _tests(self, option: int) -> Kernel:
-        claim, goals = self.claim, self.claim.options[option] if self.claim.options else ()
+        claim, y = self.claim, tuple(self.claim.coordinates)
+        goals = claim.options[option] if claim.options else ()
         outputs = [part for excuse in claim.excuses for part in excuse]
         outputs += [entry for goal in goals for entry in _entries(goal)]
-        models = iter(self._enclose(outputs, self._coordinates()))
-        return Kernel(_Tests(self._surfaces, self._inside, models).judge(claim, goals))
+        tested, numbers = parted(tuple(outputs), y, self._numbers)
+        guard = None
+        if claim.condition in _ON_GUARDS:
+            guard, numbers = parted(tuple(claim.surfaces), y, numbers)
+        outline = _outline(claim, goals, self.order)
+        return _recorded_tests(outline, self._constraints, guard, tested).filled(numbers)
+
+
+def _outline(claim: Claim, goals: Sequence[Goal], order: int) -> Outline:
+    domain = claim.domain
+    outlines = tuple(
+        GoalOutline(len(goal.entries), goal.entries.ndim > 1, goal.condition == "inflow")
+        for goal in goals
+    )
+    return Outline(
+        dimension=len(claim.coordinates),
+        order=order,
+        surfaces=len(claim.surfaces),
+        excuses=tuple(map(len, claim.excuses)),
+        goals=outlines if claim.options else None,
+        pieces=domain.pieces,
+        thin_size=domain.size if domain.is_thin and not claim.axes else 0,
+    )
+
+
+@lru_cache(maxsize=64)
+@collector_paused()
+def _recorded_tests(
+    outline: Outline, constraints: Form, guard: Form | None, tested: Form
+) -> Kernel:
+    surfaces, inside, _ = _located(constraints, outline.surfaces, outline.dimension, outline.order)
+    coordinates = on_cells(outline.dimension, outline.order)
+    if guard:
+        coordinates = _pressed(coordinates, guard, *surfaces)
+    models = iter(enclose_form(tested, coordinates))
+    return Kernel(_Tests(surfaces, inside, models).judge(outline))
+
+
+def _pressed(coordinates: Sequence[Taylor], guard: Form, level: Taylor) -> Sequence[Taylor]:
+    """Models of the coordinates that are pressed flat onto a guard, and valid only there.
+
+    Off its guard a reset may land anywhere, and the cells would have to be wafer-thin.
+    """
+    shares = [-multiplier(each, level) for each in coordinates]
+    for step in range(_PRESSINGS if level.degree > 1 else 1):
+        level = enclose_form(guard, coordinates)[0] if step else level
+        pairs = zip(coordinates, shares, strict=True)
+        coordinates = [combine([1.0, share], [y, level]) for y, share in pairs]
+    return coordinates
 
 
 @dataclass
@@ -141,14 +179,15 @@ class _Tests:
     def _flat(self, model: Taylor) -> Taylor:
         return on_surface(model, self.surfaces[0]) if self.surfaces else model
 
-    def judge(self, claim: Claim, goals: Sequence[Goal]) -> list[Operand]:
+    def judge(self, outline: Outline) -> list[Operand]:
         """The rows of a `Judgement`."""
-        excuses = [[self._part(next(self.models)) for _ in excuse] for excuse in claim.excuses]
-        tested = [self._test(goal) for goal in goals]
+        excuses = [[self._part(next(self.models)) for _ in range(n)] for n in outline.excuses]
+        tested = [self._test(goal) for goal in outline.goals or ()]
+        has_options = outline.goals is not None
         excused = any_of(product(part.positive for part in excuse) for excuse in excuses)
-        met = product(goal.holds for goal in tested) if claim.options else 0.0
-        evidence = Evidence(claim, self.surfaces, self.inside, excuses, tested)
-        return [excused | met, *evidence.explain(excused, bool(claim.options))]
+        met = product(goal.holds for goal in tested) if has_options else 0.0
+        evidence = Evidence(outline, self.surfaces, self.inside, excuses, tested)
+        return [excused | met, *evidence.explain(excused, has_options)]
 
     def _part(self, model: Taylor) -> PartOfExcuse:
         positive, flat = lower_bound(model) > 0, None
@@ -157,16 +196,16 @@ class _Tests:
             positive |= lower_bound_within(flat, self.inside) > 0
         return PartOfExcuse(positive, model, flat)
 
-    def _test(self, goal: Goal) -> TestedGoal:
-        if goal.entries.ndim == 1:
-            models = [next(self.models) for _ in goal.entries]
+    def _test(self, goal: GoalOutline) -> TestedGoal:
+        span = range(goal.size)
+        if not goal.is_matrix:
+            models = [next(self.models) for _ in span]
             return TestedGoal(product(is_finite(each.magnitude) for each in models), vector=models)
-        span = range(len(goal.entries))
         lower = [[next(self.models) for _ in range(row + 1)] for row in span]
         flat = [[self._flat(entry) for entry in row] for row in lower]
         matrix = diagonalised([[flat[max(i, j)][min(i, j)] for j in span] for i in span])
         holds = is_dominant(matrix, self.inside)
-        if goal.condition == "inflow" and self.surfaces and len(span) == 1:
+        if goal.is_inflow and self.surfaces and len(span) == 1:
             # Through a round edge the inflow is convex, and stays so if only partly flattened.
             holds |= is_dominant([[on_surface(lower[0][0], self.surfaces[0], _PARTLY)]], [])
         return TestedGoal(holds, matrix=matrix)

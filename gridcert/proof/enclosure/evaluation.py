@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gridcert.algebra.expression import ARITHMETIC, Expr
 from gridcert.algebra.program import Operations, flatten
 from gridcert.proof.enclosure import elementary, means
 from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.enclosure.forms import Form, parted, signs_of, table_of
 from gridcert.proof.enclosure.guesses import blame
 from gridcert.proof.enclosure.implicit import Factors, preimage
 from gridcert.proof.enclosure.series import reciprocal
@@ -19,7 +20,7 @@ from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import Space, Taylor, combine, lower_bound, space, upper_bound
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.routine import routine
-from gridcert.proof.kernel.rows import Rows, Table, inputs, lookup, stack
+from gridcert.proof.kernel.rows import Rows, inputs, lookup, stack
 from gridcert.support.arrays import Array
 
 _OPERATIONS: Operations = (
@@ -39,13 +40,15 @@ _OPERATIONS: Operations = (
 )
 
 
-def _constants(space: Space, constants: Sequence[Expr]) -> Iterator[Taylor]:
+def _constants(space: Space, source: Any, signs: Sequence[int]) -> Iterator[Taylor]:
     """From one table, as they would otherwise be half of a small kernel's steps."""
-    pairs = list(map(enclose_constant, constants))
-    rows = iter(lookup(Table(np.reshape(pairs, (1, -1)), float)))
-    for value, error in pairs:
-        model = space.constant(next(rows), next(rows))
-        yield model.signed((value > error) - (value < -error), abs(value) - error)
+
+    def with_clearances(pairs: Sequence[tuple[float, float]]) -> list[tuple[float, ...]]:
+        return [(value, error, abs(value) - error) for value, error in pairs]
+
+    rows = iter(lookup(table_of(source, (1, 3 * len(signs)), with_clearances)))
+    for sign in signs:
+        yield space.constant(next(rows), next(rows)).signed(sign, next(rows))
 
 
 @cache
@@ -58,7 +61,13 @@ def on_cells(dimension: int, order: int) -> Sequence[Taylor]:
 def enclose(outputs: Sequence[Expr], y: Sequence[Expr], models: Sequence[Taylor]) -> list[Taylor]:
     """One model an output, from those of the coordinates y. It is valid wherever they are."""
     program, constants = flatten(outputs, y)
-    return program.run(_OPERATIONS, [*models, *_constants(models[0].space, constants)])
+    pairs = list(map(enclose_constant, constants))
+    return program.run(_OPERATIONS, [*models, *_constants(models[0].space, pairs, signs_of(pairs))])
+
+
+def enclose_form(form: Form, models: Sequence[Taylor]) -> list[Taylor]:
+    """The same for any expressions of this form. Their kernel must be filled with their numbers."""
+    return form.program.run(_OPERATIONS, [*models, *_constants(models[0].space, form, form.signs)])
 
 
 class Bounds(NamedTuple):
@@ -76,12 +85,18 @@ def _bounds_of(m: Taylor) -> Rows:
     return stack([lower_bound(m), upper_bound(m), m.centre, m.deviation, blame.widths(m)])
 
 
-@lru_cache(maxsize=8)  # the tests of a region's shape share them
-def _recorded(
-    outputs: tuple[Expr, ...], y: tuple[Expr, ...], order: int
-) -> tuple[list[Taylor], Kernel]:
-    models = enclose(outputs, y, on_cells(len(y), order))
-    return models, Kernel(map(_bounds_of, models))
+@lru_cache(maxsize=32)
+def _bounds_kernel(form: Form, dimension: int, order: int) -> Kernel:
+    return Kernel(map(_bounds_of, enclose_form(form, on_cells(dimension, order))))
+
+
+@lru_cache(maxsize=32)
+def _slopes_kernel(form: Form, dimension: int, order: int, size: int) -> Kernel:
+    """The outputs are gradients of `size` components, and the direction follows the cells' rows."""
+    models, direction = enclose_form(form, on_cells(dimension, order)), inputs(size, 2 * dimension)
+    return Kernel(
+        lower_bound(combine(direction, models[k : k + size])) for k in range(0, len(models), size)
+    )
 
 
 class Enclosure:
@@ -91,12 +106,12 @@ class Enclosure:
         self._outputs, self._y, self._order = tuple(outputs), tuple(y), order
 
     @cached_property
-    def _models_and_bounds(self) -> tuple[list[Taylor], Kernel]:
-        return _recorded(self._outputs, self._y, self._order)
+    def _bounds(self) -> Kernel:
+        form, numbers = parted(self._outputs, self._y)
+        return _bounds_kernel(form, len(self._y), self._order).filled(numbers)
 
     def __call__(self, cells: Cells) -> Bounds:
-        _, bounds = self._models_and_bounds
-        table = bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))
+        table = self._bounds(cells.rows).reshape(len(self._outputs), 4 + len(self._y), len(cells))
         return Bounds(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
 
 
@@ -109,12 +124,8 @@ class Gradients(Enclosure):
 
     @cached_property
     def _slopes(self) -> Kernel:
-        size, (models, _) = self._size, self._models_and_bounds
-        direction = inputs(size, 2 * len(self._y))
-        return Kernel(
-            lower_bound(combine(direction, models[k : k + size]))
-            for k in range(0, len(models), size)
-        )
+        form, numbers = parted(self._outputs, self._y)
+        return _slopes_kernel(form, len(self._y), self._order, self._size).filled(numbers)
 
     def normals(self, cells: Cells) -> Array:
         """(functions, size, N), at the centres."""

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from gridcert.algebra.monomials import unit
 from gridcert.algebra.spline import Preimage, Spline
 from gridcert.proof.enclosure.calculus import polynomial
+from gridcert.proof.enclosure.forms import PreimageForm, SplineForm
 from gridcert.proof.enclosure.guesses import blame
 from gridcert.proof.enclosure.guesses.solutions import inverse, newton
 from gridcert.proof.enclosure.series import reciprocal
@@ -70,12 +71,12 @@ class Factors:
         return [value + error for value, error in zip(guess, errors, strict=True)]
 
 
-def _slopes(spline: Spline, point: Sequence[Taylor]) -> list[Taylor]:
+def _slopes(spline: Spline | SplineForm, point: Sequence[Taylor]) -> list[Taylor]:
     models, span = SplineModels(spline, point), range(spline.outputs)
     return [models[row, unit(len(point), column)] for row in span for column in span]
 
 
-def preimage(equation: Preimage, given: Sequence[Taylor]) -> list[Taylor]:
+def preimage(equation: Preimage | PreimageForm, given: Sequence[Taylor]) -> list[Taylor]:
     """Models that, where finite, hold a solution y of `spline(y, p) = x` at every point.
 
     From the guess, follow `dy/dt = J(y)⁻¹ residual` for a unit of time. If each speed is below

@@ -19,6 +19,24 @@ class Judgement:
     split: Array  # (N, d): how much halving each axis should help
 
 
+class GoalOutline(NamedTuple):
+    size: int
+    is_matrix: bool
+    is_inflow: bool
+
+
+class Outline(NamedTuple):
+    """All that the recording of one option's tests knows of a claim, besides its forms."""
+
+    dimension: int
+    order: int
+    surfaces: int  # so many of the constraints come first, and are surfaces
+    excuses: tuple[int, ...]  # the number of parts of each
+    goals: tuple[GoalOutline, ...] | None  # None if the claim has no options
+    pieces: int  # of the chart. This only steers
+    thin_size: int  # the states of a thin tube, or else 0. This only steers
+
+
 class PartOfExcuse(NamedTuple):
     positive: Rows
     model: Taylor

@@ -71,8 +71,7 @@ def near_one(x: Taylor, coefficients: Sequence[Taylor]) -> tuple[Taylor, Rows]:
 
 def reciprocal(x: Taylor) -> Taylor:
     if x.reciprocal is None:
-        half = 0.5 / x.clearance if x.sign and x.clearance else math.inf
-        x.reciprocal = _reciprocal(x, as_rows(half))
+        x.reciprocal = _reciprocal(x, 0.5 / as_rows(x.clearance))  # infinite if there is none
     return x.reciprocal
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from gridcert.algebra.bsplines import ORDER, PIECE_BASIS
 from gridcert.algebra.monomials import Exponent, Monomials, monomials
 from gridcert.algebra.spline import Spline
+from gridcert.proof.enclosure.forms import SplineForm, table_of
 from gridcert.proof.enclosure.taylor import Space, Taylor, combine, space
 from gridcert.proof.kernel.instructions import EPSILON, UNDERFLOW
 from gridcert.proof.kernel.routine import routine
@@ -24,8 +25,16 @@ from gridcert.proof.kernel.rows import (
     stack,
     where,
 )
+from gridcert.support.arrays import Array
 
 _widened = routine(Taylor.widened)
+
+
+def _terms_of_piece(spline: Spline | SplineForm) -> Monomials:
+    if not spline.piecewise:
+        return spline.terms
+    rest = spline.terms.exponents[:, 1:].tolist()
+    return monomials(tuple((k, *each) for k in range(ORDER + 1) for each in rest))
 
 
 class _Pieces:
@@ -35,12 +44,10 @@ class _Pieces:
     """
 
     def __init__(self, spline: Spline) -> None:
-        self.terms, self._count = spline.terms, spline.pieces
+        self.terms, self._count = _terms_of_piece(spline), spline.pieces
         coefficients = spline.coefficients[0][..., None]
         self._magnitudes, self.steps = np.abs(coefficients), np.zeros_like(coefficients)
         if spline.piecewise:
-            rest = spline.terms.exponents[:, 1:].tolist()
-            self.terms = monomials(tuple((k, *each) for k in range(ORDER + 1) for each in rest))
             windows = np.lib.stride_tricks.sliding_window_view(spline.coefficients, ORDER + 1, 0)
             shape = (len(self.terms), spline.outputs, spline.pieces)
             coefficients = np.einsum("ptoj,jk->ktop", windows, PIECE_BASIS).reshape(shape)
@@ -52,22 +59,38 @@ class _Pieces:
             steps += 16 * EPSILON * (self._magnitudes[..., 1:] + self._magnitudes[..., :-1])
             steps = np.pad((steps + UNDERFLOW) * top, [(0, 0), (0, 0), (1, 1)])
             self.steps = np.maximum(steps[..., 1:], steps[..., :-1])
-        self.tables = [Table(each.T, float) for each in coefficients.swapaxes(0, 1)]  # by output
+        self.coefficients = coefficients
 
-    def error_table(self, order: Exponent) -> Table:
+    def errors(self, order: Exponent) -> Array:
         """For each piece and output: a derivative's rounding; and then its steps between pieces."""
         rows, _, factors = self.terms.derivative(order)
         operations = 32 + 4 * self.terms.degrees.max()
         # A coefficient that underflows may go on to meet a huge power.
         rounding = operations * EPSILON * (self._magnitudes + UNDERFLOW)
         both = np.concatenate([rounding[rows], self.steps[rows]], axis=1)
-        return Table(np.einsum("t,top->po", factors * self._count ** order[0], both), float)
+        return np.asarray(np.einsum("t,top->po", factors * self._count ** order[0], both))
 
 
 @lru_cache(maxsize=32)
 def _pieces_of(spline: Spline) -> _Pieces:
     with np.errstate(all="ignore"):
         return _Pieces(spline)
+
+
+@lru_cache(maxsize=32)
+def _coefficient_tables(spline: Spline | SplineForm) -> list[Table]:
+    """One for each output, with a line for each piece."""
+
+    def of_output(output: int) -> Table:
+        shape = spline.pieces, len(_terms_of_piece(spline))
+        return table_of(spline, shape, lambda real: _pieces_of(real).coefficients[:, output].T)
+
+    return list(map(of_output, range(spline.outputs)))
+
+
+def _error_table(spline: Spline | SplineForm, order: Exponent) -> Table:
+    shape = spline.pieces, 2 * spline.outputs
+    return table_of(spline, shape, lambda real: _pieces_of(real).errors(order))
 
 
 def _raised(exponent: Exponent, axis: int, by: int = 1) -> Exponent:
@@ -142,9 +165,9 @@ class SplineModels:
     `shifted` has each output's coefficients of `terms`, in the offset from the centre.
     """
 
-    def __init__(self, spline: Spline, args: Sequence[Taylor]) -> None:
-        self._spline, self._pieces, self._space = spline, _pieces_of(spline), args[0].space
-        self._args, self.terms = args, self._pieces.terms
+    def __init__(self, spline: Spline | SplineForm, args: Sequence[Taylor]) -> None:
+        self._spline, self._space = spline, args[0].space
+        self._args, self.terms = args, _terms_of_piece(spline)
         terms, size = self.terms, len(args)
         self._aligned = [arg.axis for arg in args] == list(range(self._space.dimension))
         radii = [
@@ -153,7 +176,8 @@ class SplineModels:
         place = _in_piece(stack(arg.centre for arg in args), stack(radii), spline.pieces, terms)
         self._piece, self._overhang, self._reach_across, self._reach = place[:4]
         centre, radius = place[4 : 4 + size], place[4 + size :]
-        self.shifted = [_shift(terms)(lookup(t, self._piece), centre) for t in self._pieces.tables]
+        tables = _coefficient_tables(spline)
+        self.shifted = [_shift(terms)(lookup(each, self._piece), centre) for each in tables]
         raising, one = _powers(terms)
         self._radius_powers = raising(lookup(one), radius)
         self._results: dict[Exponent, list[Taylor]] = {}
@@ -169,7 +193,7 @@ class SplineModels:
         return [abs(each) for each in self.shifted]
 
     def _derivative(self, order: Exponent) -> list[Taylor]:
-        terms, own = self._pieces.terms, space(len(order), self._space.order)
+        terms, own = self.terms, space(len(order), self._space.order)
         kept, dropped = _taking(terms, order, self._spline.pieces, own)
         errors = [dropped(each, self._radius_powers) for each in self._sizes]
         parts = zip(self.shifted, errors, self._rounding_and_seams(order), strict=True)
@@ -186,7 +210,8 @@ class SplineModels:
 
     def _rounding_and_seams(self, order: Exponent) -> Rows:
         """For each output: the error of the shift, and of reading one piece beyond its ends."""
-        table, outputs = lookup(self._pieces.error_table(order), self._piece), self._spline.outputs
+        table = lookup(_error_table(self._spline, order), self._piece)
+        outputs = self._spline.outputs
         error = table[:outputs] * self._reach
         if not self._spline.piecewise:
             return error

@@ -15,7 +15,7 @@ import numpy as np
 
 from gridcert.algebra.monomials import unit, up_to
 from gridcert.proof.kernel.instructions import EPSILON, UNDERFLOW
-from gridcert.proof.kernel.rows import Bilinear, Operand, Rows, Table, as_rows, record, stack
+from gridcert.proof.kernel.rows import Bilinear, Operand, Rows, Table, as_rows, record, stack, where
 
 _MOST_TERMS = 20_000  # of one polynomial, so that INFLATION covers a sum of them all
 
@@ -89,13 +89,14 @@ class Taylor:
     model. Wherever such a one is defined, `sign * function >= clearance`. Else `sign` is 0.
     """
 
-    __slots__ = ("axis", "clearance", "count", "degree", "reciprocal", "rows", "sign", "space")
+    __slots__ = ("_clearance", "axis", "count", "degree", "reciprocal", "rows", "sign", "space")
 
     def __init__(self, space: Space, degree: int, rows: Rows) -> None:
         self.space, self.degree, self.count, self.rows = space, degree, space.rows[degree], rows
         self.axis: int | None = None  # set if this is exactly a coordinate
         self.reciprocal: Taylor | None = None  # once it has been asked for
-        self.sign, self.clearance = 0, 0.0
+        self.sign = 0
+        self._clearance: Operand = 0.0
 
     @property
     def form(self) -> tuple[Space, int, int]:
@@ -106,11 +107,18 @@ class Taylor:
     def from_rows(rows: Rows, form: tuple[Space, int, int]) -> Taylor:
         return Taylor(form[0], form[1], rows).signed(form[2])
 
-    def signed(self, sign: int, clearance: float = 0.0) -> Taylor:
+    def signed(self, sign: int, clearance: Operand = 0.0) -> Taylor:
         """Takes note of what its form shows. The clearance may have been rounded once."""
-        self.sign = sign
-        self.clearance = clearance * (1 - 2 * EPSILON) if UNDERFLOW < clearance < math.inf else 0.0
+        self.sign, self._clearance = sign, clearance
         return self
+
+    @property
+    def clearance(self) -> Operand:
+        """It comes from the constants, so the kernel computes it. Without any, it is plain 0."""
+        rounded = self._clearance
+        if not (self.sign and isinstance(rounded, Rows)):
+            return 0.0
+        return where((rounded > UNDERFLOW) & (rounded < math.inf), rounded * (1 - 2 * EPSILON), 0.0)
 
     @property
     def size(self) -> Rows:
@@ -179,7 +187,7 @@ class Taylor:
         degree = max(self.degree, other.degree)
         total = self.space.made_by(instruction, degree, *_operands(self.space, self, other))
         sign = self.sign if self.sign == sign_added else 0
-        return total.signed(sign, self.clearance + other.clearance)
+        return total.signed(sign, self.clearance + other.clearance) if sign else total
 
     def __mul__(self, other: Taylor) -> Taylor:
         space, sign = self.space, self.sign * other.sign

@@ -1,9 +1,13 @@
 """Running recorded steps on any number of cells, and on several threads."""
 
+from __future__ import annotations
+
+import copy
 import sys
 import threading
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +30,15 @@ class Kernel:
         result = stack(outputs)
         self.outputs = result.count
         self.layout = Layout(Step("write", 0, (result, result.count)), Step("given", 1, ()))
+        self.words: Table | None = None if self.layout.blanks else self.layout
+        self._copies: dict[Table, Table] = {}
+
+    def filled(self, numbers: Any) -> Kernel:
+        """A kernel with the same steps, in which each blank table is filled from these numbers."""
+        kernel = copy.copy(self)
+        kernel._copies = {}
+        kernel.words = self.layout.filled(numbers, kernel._copies)
+        return kernel
 
     def __call__(self, inputs: Array, jobs: int = 1) -> Array:
         """(inputs, N) -> (outputs, N). A cell's result does not depend on the others."""
@@ -39,6 +52,9 @@ class Run:
         self._layout, self._cells = layout, cells = kernel.layout, inputs.shape[1]
         if len(inputs) < layout.inputs:
             raise ValueError(f"the kernel reads {layout.inputs} rows, not {len(inputs)}")
+        if kernel.words is None:
+            raise ValueError("the kernel has blank tables")
+        self._kernel, self._address = kernel, kernel.words.address  # the kernel keeps them alive
         self._machine, blocks = machine(), -(-cells // LANES)
         self._inputs = np.empty((len(inputs), blocks * LANES))
         self._inputs[:, :cells], self._inputs[:, cells:] = inputs, inputs[:, -1:]
@@ -76,7 +92,7 @@ class Run:
         skipped = -address % 64 // 8  # to the start of a cache line
         memory[skipped : skipped + LANES] = 0
         if has_ieee_arithmetic():
-            self._machine(self._layout.address, address + 8 * skipped, self._ports.address)
+            self._machine(self._address, address + 8 * skipped, self._ports.address)
 
     def _help(self, busy: threading.Lock) -> None:
         with busy:

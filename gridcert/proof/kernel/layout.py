@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from heapq import heappop, heappush
+from typing import Any
 
 from gridcert.proof.kernel.instructions import INSTRUCTIONS
-from gridcert.proof.kernel.rows import Rows, Step, Table
+from gridcert.proof.kernel.rows import Blank, Rows, Step, Table
 
 _OPCODES = {name: opcode for opcode, name in enumerate(INSTRUCTIONS)}
 
@@ -24,6 +25,7 @@ class Layout(Table):
     def __init__(self, last: Step, given: Step) -> None:
         self.result, self.inputs = given.count, 0
         self.tables: set[Table] = set()  # kept alive, as the words hold their addresses
+        blanks: list[tuple[int, Blank | Layout]] = []
         height, work = given.count + last.count, 0
         places, free = {given: 0, last: self.result}, defaultdict[int, list[int]](list)
         pending, starts, words = [(-last.serial, last)], list[int](), list[int]()
@@ -45,6 +47,8 @@ class Layout(Table):
                 else:
                     assert isinstance(operand, Table)
                     self.tables.add(operand)
+                    if isinstance(operand, Blank) or (type(operand) is Layout and operand.blanks):
+                        blanks.append((len(words), operand))
                     words.append(operand.address)
             free[step.count].append(places[step])  # only now, so no step overwrites what it reads
             if step.name == "read":
@@ -53,3 +57,21 @@ class Layout(Table):
             work += called.work if isinstance(called, Layout) else step.count
         self.height, self.work, head = height, work, 1 + len(starts)
         super().__init__([len(starts), *[head + each for each in reversed(starts)], *words])
+        # Each word that holds the address of a blank table, or of a routine that reads one.
+        self.blanks: list[tuple[int, Blank | Layout]] = [(head + k, each) for k, each in blanks]
+
+    def filled(self, numbers: Any, copies: dict[Table, Table]) -> Table:
+        """A copy of the words that reads these numbers in place of the blanks.
+
+        `copies` gains every table whose address they hold, and must live as long as they do.
+        """
+        words = Table(self.values)
+        for position, blank in self.blanks:
+            if blank not in copies:
+                copies[blank] = (
+                    blank.filled(numbers)
+                    if isinstance(blank, Blank)
+                    else blank.filled(numbers, copies)
+                )
+            words.values[position] = copies[blank].address
+        return words

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -28,6 +28,20 @@ class Table:
     def __init__(self, values: Any, kind: type = np.int64) -> None:
         self.values: Array = np.array(values, dtype=kind, order="C")
         self.address: int = self.values.ctypes.data
+
+
+class Blank(Table):
+    """A table of doubles whose values are given after the recording: see `Kernel.filled`."""
+
+    def __init__(self, shape: tuple[int, int], fill: Callable[[Any], Array]) -> None:
+        super().__init__(np.full(shape, np.nan), float)
+        self._fill = fill
+
+    def filled(self, numbers: Any) -> Table:
+        table = Table(self._fill(numbers), float)
+        if table.values.shape != self.values.shape:  # the machine would read beyond its end
+            raise ValueError("the numbers do not fit the table that was recorded")
+        return table
 
 
 class Step:

@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 
 from gridcert.proof.enclosure.guesses.blame import normalised, shares
 from gridcert.proof.enclosure.guesses.row_algebra import root, total
-from gridcert.proof.enclosure.judgement import PartOfExcuse, TestedGoal
+from gridcert.proof.enclosure.judgement import Outline, PartOfExcuse, TestedGoal
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
 from gridcert.proof.kernel.routine import routine
 from gridcert.proof.kernel.rows import (
@@ -21,7 +21,6 @@ from gridcert.proof.kernel.rows import (
     stack,
     where,
 )
-from gridcert.proof.statement.claim import Claim
 
 _CONSTRAINT_WEIGHT = 0.2  # of a constraint's variation against a goal's, in choosing a split
 _ACROSS_THIN_TUBE = 0.05  # such a split helps only along with one of every other axis
@@ -31,7 +30,7 @@ _ACROSS_THIN_TUBE = 0.05  # such a split helps only along with one of every othe
 class Evidence:
     """The models of one claim."""
 
-    claim: Claim
+    outline: Outline
     surfaces: Sequence[Taylor]
     inside: Sequence[Taylor]
     excuses: Sequence[Sequence[PartOfExcuse]]
@@ -39,7 +38,7 @@ class Evidence:
 
     @cached_property
     def _radii(self) -> Rows:
-        return inputs(len(self.claim.coordinates), len(self.claim.coordinates))
+        return inputs(self.outline.dimension, self.outline.dimension)
 
     def explain(self, excused: Rows, has_goals: bool) -> tuple[Rows, Rows, Rows]:
         """`violated`, `goal` and `split`."""
@@ -51,8 +50,7 @@ class Evidence:
             split = where(
                 goal.holds, split, blame + borders * where(hopeful, _CONSTRAINT_WEIGHT, 1)
             )
-        if self.claim.domain.is_thin and not self.claim.axes:
-            size = self.claim.domain.size
+        if size := self.outline.thin_size:
             split = stack([split[0], split[1:size] * _ACROSS_THIN_TUBE, *split[size:]])
         return wrong & present & ~excused, failing, split
 
@@ -74,7 +72,7 @@ class Evidence:
         """Whether it is false; what to split; and whether it holds at the centre."""
         if not goal.matrix:
             return 0.0, sum(map(_of_undefined, goal.vector), 0.0), goal.holds
-        diagonal, pieces = [row[k] for k, row in enumerate(goal.matrix)], self.claim.domain.pieces
+        diagonal, pieces = [row[k] for k, row in enumerate(goal.matrix)], self.outline.pieces
         blame = shares(*[entry for k, row in enumerate(goal.matrix) for entry in row[: k + 1]])
         seen = _of_matrix(blame, self._radii, pieces, bool(self.surfaces), *diagonal)
         return seen[0], seen[2:], seen[1]

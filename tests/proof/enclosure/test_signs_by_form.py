@@ -58,4 +58,4 @@ def test_exp_is_bounded_by_one_only_for_a_negative_argument():
 @pytest.mark.parametrize("text", ["0.3 * (0.1 + x^2)", "0.1 + (0.2 + x^2)", "-(1 / 3 + x^2)"])
 def test_a_clearance_is_rounded_down(text):
     model, values = enclosed(text)
-    assert (1 - 1e-14) * abs(values[0]) < model.clearance < model.sign * values[0]
+    assert (1 - 1e-14) * abs(values[0]) < value(model.clearance) < model.sign * values[0]

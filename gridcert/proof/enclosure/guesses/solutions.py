@@ -6,11 +6,12 @@ from functools import reduce
 
 from gridcert.algebra.monomials import Exponent, unit
 from gridcert.algebra.spline import Preimage, Spline
+from gridcert.proof.enclosure.forms import PreimageForm, SplineForm, table_of
 from gridcert.proof.enclosure.guesses.row_algebra import dot, identity
 from gridcert.proof.enclosure.splines import SplineModels
 from gridcert.proof.enclosure.taylor import space
 from gridcert.proof.kernel.routine import routine
-from gridcert.proof.kernel.rows import Rows, as_rows, maximum, stack, where
+from gridcert.proof.kernel.rows import Rows, as_rows, lookup, maximum, stack, where
 
 _NEWTON_STEPS = 10
 _LONGEST_STEP = 2.0  # the width of the cube
@@ -37,7 +38,7 @@ def _inverse(entries: Rows) -> Rows:
     return stack(rows)
 
 
-def _linearised(spline: Spline, point: Rows) -> tuple[Rows, list[Rows]]:
+def _linearised(spline: Spline | SplineForm, point: Rows) -> tuple[Rows, list[Rows]]:
     size, span = len(point), range(spline.outputs)
     models = SplineModels(spline, [space(0, 0).constant(y) for y in point])
 
@@ -52,15 +53,16 @@ def _linearised(spline: Spline, point: Rows) -> tuple[Rows, list[Rows]]:
 
 
 @routine
-def _newton_step(spline: Spline, point: Rows, target: Rows) -> Rows:
+def _newton_step(spline: Spline | SplineForm, point: Rows, target: Rows) -> Rows:
     value, slopes = _linearised(spline, stack([point, *target[len(point) :]]))
     step = stack(dot(row, target[: len(point)] - value) for row in slopes)
     return point + step / maximum(reduce(maximum, abs(step)) / _LONGEST_STEP, 1.0)
 
 
-def newton(equation: Preimage, target: Rows) -> tuple[Rows, list[Rows]]:
+def newton(equation: Preimage | PreimageForm, target: Rows) -> tuple[Rows, list[Rows]]:
     """A preimage, and the inverse of the Jacobian there."""
-    point = stack([equation.guess, *[0.0] * (equation.spline.outputs - 1)])
+    guess = lookup(table_of(equation, (1, 1), lambda real: real.guess))
+    point = stack([guess, *[0.0] * (equation.spline.outputs - 1)])
     for _ in range(_NEWTON_STEPS):
         point = _newton_step(equation.spline, point, target)
     return point, _linearised(equation.spline, stack([point, *target[len(point) :]]))[1]
