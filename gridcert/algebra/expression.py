@@ -162,10 +162,13 @@ def power(base: Expr, exponent: Expr | int) -> Expr:
     return base if whole == 1 else node("power", (base,), whole)
 
 
-def walk(roots: Iterable[Expr], into_constants: bool = True) -> list[Expr]:
-    """Every node under the roots, once, each after its arguments."""
+def walk(
+    roots: Iterable[Expr], into_constants: bool = True, known: Sequence[Expr] = ()
+) -> list[Expr]:
+    """Every node under the roots, once, each after its arguments. It stops short of the `known`."""
     check_deadline()
-    order: dict[Expr, None] = {}
+    order: dict[Expr, None] = dict.fromkeys(known)
+    skipped = len(order)
     path, unseen = list[Expr](), [iter(roots)]  # the roots, and the arguments of each on the path
     while unseen:
         for current in unseen[-1]:
@@ -180,7 +183,7 @@ def walk(roots: Iterable[Expr], into_constants: bool = True) -> list[Expr]:
             unseen.pop()
             if path:
                 order[path.pop()] = None
-    return list(order)
+    return list(order)[skipped:]
 
 
 def rebuilt(old: Expr, args: Sequence[Expr]) -> Expr:

@@ -38,7 +38,7 @@ class Program:
 
 def flatten(outputs: Sequence[Expr], inputs: Sequence[Expr]) -> tuple[Program, list[Expr]]:
     """The program for the outputs, and the constant expressions that it expects."""
-    nodes = walk(outputs, into_constants=False)
+    nodes = walk(outputs, into_constants=False, known=inputs)
     constants = [each for each in nodes if each.constant]
     computed = [each for each in nodes if each.args and not each.constant]
     slot = {each: index for index, each in enumerate([*inputs, *constants, *computed])}

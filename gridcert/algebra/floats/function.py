@@ -1,19 +1,20 @@
-"""Expressions evaluated in plain floating point. Nothing here is rigorous."""
+"""Expressions evaluated in plain floating point, by compiled code. Nothing here is rigorous."""
 
-import math
-import operator
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gridcert.algebra.constants import enclose_constant
-from gridcert.algebra.expression import ARITHMETIC, FUNCTIONS, Expr
-from gridcert.algebra.floats.means import exprel, sinc
-from gridcert.algebra.floats.splines import invert
+from gridcert.algebra.expression import Expr, walk
+from gridcert.algebra.floats.machine import machine
+from gridcert.algebra.floats.routine import routine_of
 from gridcert.algebra.program import flatten
 from gridcert.support.arrays import Array
 from gridcert.support.budget import check_deadline
+
+_POINTS_AT_ONCE = 8192  # between looks at the clock
 
 
 def to_float(constant: Expr) -> float:
@@ -23,51 +24,23 @@ def to_float(constant: Expr) -> float:
     return enclose_constant(constant)[0]
 
 
-def _columns(values: Sequence[Any]) -> Array:
-    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, values)), axis=1)
+class _Compiled:
+    """Expressions in which every spline's value is among the inputs."""
 
+    def __init__(self, outputs: Sequence[Expr], inputs: Sequence[Expr]) -> None:
+        program, constants = flatten(outputs, inputs)
+        words, literals = routine_of(program, len(inputs), len(constants))
+        self._tables = words, np.array([*map(to_float, constants), *literals])
+        self._addresses = [each.ctypes.data for each in self._tables]
+        self._run, self._inputs, self._outputs = machine(), len(inputs), len(outputs)
 
-def _factor(*entries: Any) -> Array:
-    size = math.isqrt(len(entries))
-    return invert(_columns(entries).reshape(-1, size, size))
-
-
-def _switched(level: Any, above: Any, below: Any, kind: str) -> Array:
-    at_zero = {"sign": 0.0, "heaviside": np.nan, ">": below}.get(kind, above)
-    return np.select([level > 0, level < 0, level == 0], [above, below, at_zero], np.nan)
-
-
-_ON_SCALARS: dict[str, Any] = (
-    ARITHMETIC
-    | {name: getattr(math, name) for name in FUNCTIONS}
-    | {
-        "power": operator.pow,
-        "item": operator.getitem,
-        "switch": _switched,
-        "exprel": lambda z, order: math.expm1(z) / z if z and not order else exprel(z, order),
-        "sinc": lambda z, order: math.sin(z) / z if z and not order else sinc(z, order),
-        "factor": lambda *entries: np.linalg.inv(
-            np.reshape(entries, (math.isqrt(len(entries)), -1))
-        ),
-        "solve": lambda inverse, *right: (inverse @ right).tolist(),
-    }
-)
-_ON_ARRAYS: dict[str, Any] = (
-    ARITHMETIC
-    | {name: getattr(np, name) for name in FUNCTIONS}
-    | {
-        "power": operator.pow,
-        "item": operator.getitem,
-        "spline": lambda *args: args[-1].at(_columns(args[:-1])),
-        "preimage": lambda *args: args[-1].solve(_columns(args[:-1])).T,
-        "switch": _switched,
-        "exprel": exprel,
-        "sinc": sinc,
-        "factor": _factor,
-        "solve": lambda inverse, *right: (inverse @ _columns(right)[..., None])[..., 0].T,
-    }
-)
-_POINTS_AT_ONCE = 8192
+    def __call__(self, points: Array) -> Array:
+        points = np.ascontiguousarray(points, float)
+        if points.shape[1:] != (self._inputs,):
+            raise ValueError(f"each point needs {self._inputs} values")
+        results = np.empty((len(points), self._outputs))
+        self._run(*self._addresses, points.ctypes.data, results.ctypes.data, len(points))
+        return results
 
 
 class Function:
@@ -77,30 +50,41 @@ class Function:
     """
 
     def __init__(self, outputs: Any, inputs: Sequence[Expr]) -> None:
-        table = np.array(outputs, dtype=object)
-        self.shape = table.shape
-        self._program, constants = flatten(list(table.flat), inputs)
-        self._constants = [to_float(constant) for constant in constants]
-        self._array_constants = list(map(np.float64, self._constants))  # these never raise
+        self._table, self._inputs = np.array(outputs, dtype=object), list(inputs)
+        self.shape = self._table.shape
 
-    @np.errstate(all="ignore")
+    @cached_property
+    def _stages(self) -> tuple[list[tuple[Expr, _Compiled, list[Expr]]], _Compiled]:
+        """Each spline or preimage, with its arguments and the items that are read of it; and then
+        the outputs. The items of each stage are further inputs of the later ones."""
+        outputs, known, stages = list(self._table.flat), list(self._inputs), []
+        items: dict[Expr, list[Expr]] = {}
+        for each in walk(outputs, into_constants=False):
+            if each.op == "item" and each.args[0].op in ("spline", "preimage"):
+                items.setdefault(each.args[0], []).append(each)
+        for whole, read in items.items():
+            stages.append((whole, _Compiled(whole.args, known), read))
+            known += read
+        return stages, _Compiled(outputs, known)
+
     def __call__(self, points: Array) -> Array:
         """(N, inputs) -> (N, *shape)."""
-        result = np.empty((len(self._program.outputs), len(points)))
-        for start in range(0, len(points), _POINTS_AT_ONCE):
-            check_deadline()
-            part = slice(start, start + _POINTS_AT_ONCE)
-            columns = np.ascontiguousarray(points[part].T, dtype=float)
-            slots = [columns[k] for k in range(len(columns))] + self._array_constants
-            for row, value in enumerate(self._program.run(_ON_ARRAYS, slots)):
-                result[row, part] = value
-        return result.T.reshape(len(points), *self.shape)
+        if len(points) > _POINTS_AT_ONCE:
+            parts = range(0, len(points), _POINTS_AT_ONCE)
+            return np.concatenate([self(points[k : k + _POINTS_AT_ONCE]) for k in parts])
+        check_deadline()
+        stages, outputs = self._stages
+        for whole, arguments, read in stages:
+            with np.errstate(all="ignore"):
+                at = arguments(points)
+                values = whole.data.at(at) if whole.op == "spline" else whole.data.solve(at).T
+                points = np.vstack([points.T, *(values[each.data] for each in read)]).T
+        return outputs(points).reshape(len(points), *self.shape)
 
     def at(self, point: Array) -> Array:
-        """(inputs,) -> shape. Much quicker than a batch of one."""
-        try:
-            values = self._program.run(_ON_SCALARS, point.tolist() + self._constants)
-        except (ArithmeticError, ValueError):
-            return self(point[None])[0]
-        result = np.array(values, float)
-        return result if result.shape == self.shape else result.reshape(self.shape)
+        """(inputs,) -> shape."""
+        return self(point[None])[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses mean nothing in another process."""
+        return {key: value for key, value in vars(self).items() if key != "_stages"}

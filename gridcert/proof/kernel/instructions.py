@@ -6,7 +6,7 @@ operands, and fills the rows at `out`, which overlap none of them.
 
 from collections.abc import Callable
 
-from gridcert.proof.kernel.lanes import DOUBLE, LANES, ROW, WORD, Int, Lanes, Memory, Total, span
+from gridcert.support.native.lanes import DOUBLE, LANES, ROW, WORD, Int, Lanes, Memory, Total, span
 
 EPSILON = 2.0**-52  # twice the relative error of one rounded operation
 INFLATION = 1 + 2.0**-38  # covers the rounding of up to 30,000 steps on non-negative numbers

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from gridcert.proof.kernel.instructions import BLOCKS, NEXT_BLOCK
-from gridcert.proof.kernel.lanes import LANES
 from gridcert.proof.kernel.layout import Layout
 from gridcert.proof.kernel.machine import machine
 from gridcert.proof.kernel.rows import Operand, Step, Table, stack
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
+from gridcert.support.native.lanes import LANES
 from gridcert.support.threads import offer
 
 _WORTH_A_THREAD = 2_000_000  # rows filled, times cells: about half a millisecond

@@ -11,11 +11,11 @@ from gridcert.certificates.on_section import Returns
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.basin.returns import PushEnclosures
 from gridcert.proof.basin.tree import NEVER
-from gridcert.proof.kernel.lanes import LANES
 from gridcert.search.tuning import basin as tuning
 from gridcert.search.tuning.thin import FEW_STATES
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
+from gridcert.support.native.lanes import LANES
 
 _UNTRIED, _PROMISING = 0, -1  # in place of a piece's strides
 

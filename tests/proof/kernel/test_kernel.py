@@ -18,7 +18,6 @@ import pytest
 from gridcert import InputError
 from gridcert.proof.kernel import kernel, machine
 from gridcert.proof.kernel.kernel import Kernel, Run
-from gridcert.proof.kernel.lanes import LANES
 from gridcert.proof.kernel.routine import routine
 from gridcert.proof.kernel.rows import (
     Bilinear,
@@ -33,6 +32,7 @@ from gridcert.proof.kernel.rows import (
     where,
 )
 from gridcert.support import threads
+from gridcert.support.native.lanes import LANES
 
 SPECIAL = [0, 5e-324, 3e-310, 2.0**-1022, 1e-160, 0.1, 1, 2.5, 2.0**53, 1e160, 1.7e308, np.inf]
 NUMBERS = np.array(

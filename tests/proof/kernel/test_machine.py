@@ -55,8 +55,9 @@ def test_a_folder_that_others_may_enter_is_not_used(tmp_path):
 FORK = """
 import os, signal, threading
 from gridcert.proof.kernel import machine
-compiled, started = machine._compiled, threading.Event()
-machine._compiled = lambda *args: started.set() or compiled(*args)
+from gridcert.support.native import loading
+compiled, started = loading._compiled, threading.Event()
+loading._compiled = lambda *args: started.set() or compiled(*args)
 machine.load_in_background()
 started.wait()
 if not os.fork():

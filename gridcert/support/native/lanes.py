@@ -1,4 +1,4 @@
-"""The language that the kernel is written in: Python's operators, which emit LLVM instructions.
+"""The language that compiled code is written in: Python's operators, which emit LLVM instructions.
 
 No instruction carries a fast-math flag. So each is one IEEE 754 operation on each lane, rounded to
 nearest, and LLVM may neither reorder nor drop it. Only `Total.add_product` may be fused.
@@ -184,7 +184,7 @@ class Total:
 
 
 def span(start: Int | int, stop: Int) -> Iterator[Int]:
-    """`range` for the kernel: the body of a `for` over it is emitted once, inside a loop."""
+    """`range` for compiled code: the body of a `for` over it is emitted once, inside a loop."""
     code = stop.code
     before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
     first = Int(code, _word(start))
