@@ -13,7 +13,7 @@ from gridcert.api.result import Result
 from gridcert.api.stored_run import Source, certificate_of
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
 from gridcert.certificates.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
-from gridcert.proof.check import Outcome, check
+from gridcert.proof.check import Ruling, check
 from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.box import Box
@@ -55,7 +55,7 @@ def verify(
         claimed = as_saved(claimed)
     load_in_background()
     provers, misfit = Provers(budget), contents_of(claimed).problem.misfit
-    checked, outcome = claimed, Outcome("not_proved")
+    checked, outcome = claimed, Ruling("not_proved")
     if not misfit:
         with suppress(OutOfTime), budget.enforced(), one_thread_each(), np.errstate(all="ignore"):
             checked, outcome = _narrowest_needed(claimed, provers)
@@ -89,7 +89,7 @@ def verify(
 
 def _narrowest_needed(
     certificate: CertificateData, provers: Provers
-) -> tuple[CertificateData, Outcome]:
+) -> tuple[CertificateData, Ruling]:
     """The certificate and its outcome; or those of a narrower copy, for an honest early file.
 
     `widening` is checked last, so the region as it is stored has then met every other condition.
@@ -108,9 +108,9 @@ def _narrowest_needed(
         if again.verdict == "proved":
             return copy, again
         if not _is_too_wide(again):
-            return certificate, Outcome(outcome.verdict) if again.out_of_time else outcome
+            return certificate, Ruling(outcome.verdict) if again.out_of_time else outcome
     return certificate, outcome
 
 
-def _is_too_wide(outcome: Outcome) -> bool:
+def _is_too_wide(outcome: Ruling) -> bool:
     return outcome.unproved is not None and outcome.unproved.condition == "widening"

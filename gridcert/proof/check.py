@@ -8,6 +8,7 @@ from typing import Literal
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.claims import Basin
 from gridcert.proof.prover import Prover, Provers
+from gridcert.proof.statement import conditions
 from gridcert.proof.statement.domain import Region
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
@@ -15,6 +16,18 @@ from gridcert.proof.statement.unproved import Unproved, Unreached
 from gridcert.support.budget import OutOfTime
 
 Verdict = Literal["proved", "conditional", "not_proved"]
+
+# These hypotheses need no metric and are about single points, so the search tests them on samples.
+REGULARITY = (
+    conditions.defined,  # every expression is smooth on K
+    conditions.moving,  # the flow never stops
+    conditions.crossing,  # whether a jump fires is strictly decided, also across a reset
+)
+INVARIANCE = (
+    conditions.inflow,  # the flow enters K through every edge
+    conditions.landing,  # jumps land in K, off its firing guards
+    conditions.no_cycle_left_out,  # what is cut off holds no cycle
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class Statement:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Ruling:
     verdict: Verdict
     unproved: Unproved | Unreached | None = None  # a hypothesis that was not shown
 
@@ -39,39 +52,27 @@ class Outcome:
         return self.verdict != "proved" and self.unproved is None
 
 
-def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Outcome:
+def check(statement: Statement, provers: Provers, cells: float = math.inf) -> Ruling:
     """Proves the hypotheses of docs/guarantee.md. A claim on the metric may take so many cells."""
     prove = provers.of(statement.system, statement.regions)
     with prove.expecting(statement.metrics, statement.rate, statement.overshoot, cells):
-        return _outcome(statement, prove, cells)
+        return _ruling(statement, prove, cells)
 
 
-def _outcome(statement: Statement, prove: Prover, cells: float) -> Outcome:
+def _ruling(statement: Statement, prove: Prover, cells: float) -> Ruling:
     metrics = statement.metrics
     verdict: Verdict = "not_proved"
     try:
         if unproved := (
-            prove.defined()  # every expression is smooth on K
-            or prove.moving()  # the flow never stops
-            or prove.crossing()  # whether a jump fires is strictly decided, also across a reset
-            or prove.behind_guards()  # a jump cuts off only what lies behind its guard
-            or prove.true_start()  # not all of K lies beyond a switch
-            or _last_failure(  # `jump` is slow to record, so it is begun while `flow` runs
-                prove.flow(metrics, statement.rate, cells),  # W is definite, and the flow contracts
-                prove.jump(metrics, cells),  # jumps stretch nothing across the flow
-            )
+            prove.pointwise(REGULARITY)
+            or kept_part(prove)
+            or contraction(prove, metrics, statement.rate, cells)
             or prove.overshoot(metrics, statement.overshoot, cells)  # W is near to the user's units
         ):
-            return Outcome(verdict, unproved)
+            return Ruling(verdict, unproved)
         verdict = "conditional"
-        if unproved := (
-            prove.inflow()  # the flow enters K through every edge
-            or prove.landing()  # jumps land in K, off its firing guards
-            or prove.no_cycle_left_out()  # what is cut off holds no cycle
-            or prove.connected()  # K is one piece, and not empty
-            or prove.widening()  # K is the region that was typed, to within the tolerance
-        ):
-            return Outcome(verdict, unproved)
+        if unproved := prove.pointwise(INVARIANCE) or shape(prove):
+            return Ruling(verdict, unproved)
         verdict = "not_proved"
         if basin := statement.basin:
             basin.check_fit(statement.system, statement.regions)
@@ -81,11 +82,30 @@ def _outcome(statement: Statement, prove: Prover, cells: float) -> Outcome:
                 or prove.beyond.pushes(basin)  # each reaches the core cell
                 or prove.beyond.cell_sets(basin)  # each cell reaches it, or cells of lower number
             ):
-                return Outcome(verdict, unreached)
+                return Ruling(verdict, unreached)
     except OutOfTime:
-        return Outcome(verdict)
-    return Outcome("proved")
+        return Ruling(verdict)
+    return Ruling("proved")
 
 
-def _last_failure(first: Unproved | None, second: Unproved | None) -> Unproved | None:
-    return second or first
+def kept_part(prove: Prover) -> Unproved | None:
+    return (
+        prove.behind_guards()  # a jump cuts off only what lies behind its guard
+        or prove.true_start()  # not all of K lies beyond a switch
+    )
+
+
+def contraction(
+    prove: Prover, metrics: Sequence[Metric], rate: float, cells: float
+) -> Unproved | None:
+    """`jump` is slow to record, so it is begun while `flow` runs. It is named if both fail."""
+    along_flow = prove.flow(metrics, rate, cells)  # W is definite, and the flow contracts
+    at_jumps = prove.jump(metrics, cells)  # jumps stretch nothing across the flow
+    return at_jumps or along_flow
+
+
+def shape(prove: Prover) -> Unproved | None:
+    return (
+        prove.connected()  # K is one piece, and not empty
+        or prove.widening()  # K is the region that was typed, to within the tolerance
+    )

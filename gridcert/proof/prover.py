@@ -82,7 +82,7 @@ class Prover:
 
     def __init__(self, domains: Sequence[Domain], budget: Budget, allowance: float = math.inf):
         self.domains, self.budget, self.allowance, self.cells = domains, budget, allowance, 0
-        self._answers: dict[_Hypothesis, Unproved | None] = {}
+        self._answers: dict[_Hypothesis | Claims, Unproved | None] = {}
         self._proved: set[tuple[Claims, Domain]] = set()
         self._agenda = Agenda()
         self.beyond = BasinProver(domains[0].system, domains, budget)
@@ -102,17 +102,18 @@ class Prover:
         finally:
             self._agenda = Agenda()
 
-    @_once
-    def defined(self) -> Unproved | None:
-        return self._settle(conditions.defined, self.allowance)
+    def pointwise(self, hypotheses: Sequence[Claims]) -> Unproved | None:
+        """These are about the regions alone, so the first answer for each stands."""
+        for claims in hypotheses:
+            if claims not in self._answers:
+                self._answers[claims] = self._settle(claims, self.allowance)
+            if self._answers[claims]:
+                return self._answers[claims]
+        return None
 
-    @_once
-    def moving(self) -> Unproved | None:
-        return self._settle(conditions.moving, self.allowance)
-
-    @_once
-    def crossing(self) -> Unproved | None:
-        return self._settle(conditions.crossing, self.allowance)
+    def shows_within(self, hypotheses: Sequence[Claims], cells: float) -> bool:
+        """Whether each is proved with so many cells. If not, more cells may still prove it."""
+        return not any(self._settle(claims, cells) for claims in hypotheses)
 
     @_once
     def behind_guards(self) -> Unproved | None:
@@ -138,18 +139,6 @@ class Prover:
         self, metrics: Sequence[Metric], bound: Overshoot | None, cells: float = math.inf
     ) -> Unproved | None:
         return self._settle(_overshoot_of(metrics, bound), cells)
-
-    @_once
-    def inflow(self) -> Unproved | None:
-        return self._settle(conditions.inflow, self.allowance)
-
-    @_once
-    def landing(self) -> Unproved | None:
-        return self._settle(conditions.landing, self.allowance)
-
-    @_once
-    def no_cycle_left_out(self) -> Unproved | None:
-        return self._settle(conditions.no_cycle_left_out, self.allowance)
 
     @_once
     def connected(self) -> Unproved | None:

@@ -16,7 +16,7 @@ from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fit, Fitter
 from gridcert.search.metric.dips import MetricHunt
-from gridcert.search.overshoot import bound_for, bound_if_affordable, proved_bound
+from gridcert.search.overshoot import bound_for, overshoot_of
 from gridcert.search.task import Step, Steps
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
@@ -49,16 +49,23 @@ def _rate(step: Step) -> float:
 
 @stage("proving contraction")
 def _prove(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
-    bound = _overshoot(trial, fit)
+    """Proves contraction, and then an overshoot. `check` adds the rest, and gives the verdict.
+
+    The trial's prover keeps what it has shown, so `check` proves neither a second time.
+    """
+    before = trial.prover.cells
+    if unproved := trial.not_contracting(fit.candidate.metrics, fit.rate, fit.terms.cells):
+        return _failed(trial, [unproved])
+    bound = overshoot_of(trial, fit, trial.prover.cells - before)
     if isinstance(bound, Unproved):
         return _failed(trial, [bound])
     saved = as_saved(_sampled(trial, fit, bound))
-    outcome = check(statement_of(saved), trial.task.provers, fit.terms.cells)
-    if outcome.verdict == "not_proved":
-        if not isinstance(outcome.unproved, Unproved):
+    ruling = check(statement_of(saved), trial.task.provers, fit.terms.cells)
+    if ruling.verdict == "not_proved":
+        if not isinstance(ruling.unproved, Unproved):
             raise OutOfTime
-        return _failed(trial, [outcome.unproved])
-    certificate = CertificateData(outcome.verdict, saved.rate, contents_of(saved))
+        return _failed(trial, [ruling.unproved])
+    certificate = CertificateData(ruling.verdict, saved.rate, contents_of(saved))
     return _succeeded(trial, fitter, fit, certificate)
 
 
@@ -69,6 +76,8 @@ def _hunt(trial: Trial, fitter: Fitter, fit: Fit) -> Step:
     If that gives up much, the step has the worst points as well, for another round.
     """
     metrics, most = fit.candidate.metrics, trial.task.problem.settings.overshoot
+    if not most and trial.contracts_cheaply(metrics, fit.rate):
+        return _succeeded(trial, fitter, fit, _sampled(trial, fit, None))
     # The roomiest bound is the one that `verify` is likeliest to prove.
     bound = bound_for(metrics, trial.grids, math.log(most), False, most) if most else None
     hunt = MetricHunt(metrics, fitter.needed(fit), bound)
@@ -105,18 +114,6 @@ def _succeeded(trial: Trial, fitter: Fitter, fit: Fit, certificate: CertificateD
         "margins": {name: value for name, value in margins.items() if math.isfinite(value)},
     }
     return Step(certificate, (), 1, statistics, trial.notes)
-
-
-def _overshoot(trial: Trial, fit: Fit) -> Overshoot | Unproved | None:
-    """Only for a metric that contracts. Unless one was asked for, a claim can do without it."""
-    metrics, most = fit.candidate.metrics, trial.task.problem.settings.overshoot
-    before = trial.prover.cells
-    if unproved := trial.not_contracting(metrics, fit.rate, fit.terms.cells):
-        return unproved
-    cells = max(tuning.OVERSHOOT_WORK * (trial.prover.cells - before), tuning.OVERSHOOT_CELLS)
-    if most:
-        return proved_bound(trial, fit, fit.terms.cells, most) or fit.candidate.unproved()
-    return bound_if_affordable(trial, fit, cells)
 
 
 def _can_be_mended(trial: Trial, fit: Fit, step: Step) -> bool:

@@ -51,7 +51,15 @@ def bound_for(
     return Overshoot(constant, round((low + high - math.log(constant)) / 2, 4), slow)
 
 
-def proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot | Unproved | None:
+def overshoot_of(trial: Trial, fit: Fit, cells_of_flow: float) -> Overshoot | Unproved | None:
+    """For a metric that contracts. Unless an overshoot was asked for, a claim can do without."""
+    if most := trial.task.problem.settings.overshoot:
+        return _proved_bound(trial, fit, fit.terms.cells, most) or fit.candidate.unproved()
+    cells = max(tuning.OVERSHOOT_WORK * cells_of_flow, tuning.OVERSHOOT_CELLS)
+    return _bound_if_affordable(trial, fit, cells)
+
+
+def _proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot | Unproved | None:
     """With ever more room, until it is proved. None if the samples allow no bound at all."""
     metrics, is_rough, unproved = fit.candidate.metrics, False, None
     for room in tuning.OVERSHOOT_ROOMS:
@@ -65,11 +73,11 @@ def proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot
     return unproved
 
 
-def bound_if_affordable(trial: Trial, fit: Fit, cells: float) -> Overshoot | None:
+def _bound_if_affordable(trial: Trial, fit: Fit, cells: float) -> Overshoot | None:
     """Nobody asked for it, so it must not cost the proof of the rate its time."""
     try:
         with held_to(trial.prover.budget.part(tuning.OVERSHOOT_TIME), trial.prover):
-            found = proved_bound(trial, fit, cells, math.inf)
+            found = _proved_bound(trial, fit, cells, math.inf)
     except OutOfTime:
         return None
     return found if isinstance(found, Overshoot) else None

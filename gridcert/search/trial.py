@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from gridcert.proof.check import INVARIANCE, REGULARITY, contraction, kept_part, shape
 from gridcert.proof.prover import Prover
-from gridcert.proof.statement import conditions
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Region, build_domains
 from gridcert.proof.statement.metric import Metric
@@ -13,8 +13,7 @@ from gridcert.search.task import Task
 from gridcert.support.budget import stage
 
 Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
-_REGULARITY: Conditions = (conditions.defined, conditions.moving, conditions.crossing)
-INVARIANCE: Conditions = (conditions.inflow, conditions.landing, conditions.no_cycle_left_out)
+_CELLS_OF_A_HUNT = 20_000  # in the plane, a proof with so many takes about as long as a hunt
 
 
 def _without_metric(domain: Domain) -> list[Claim]:
@@ -24,9 +23,10 @@ def _without_metric(domain: Domain) -> list[Claim]:
 
 
 class Trial:
-    """Samples come first, as they are quick. What the prover shows, it will not show again.
+    """Tests the hypotheses of `proof/check.py` on samples, and then with the prover.
 
-    A quick run hunts between the samples in place of most proofs.
+    A quick run hunts between the samples in place of most proofs. Within bounds in the plane, a
+    proof mostly costs less than either, so every run tries a short one first.
     `notes` go with any certificate for these regions.
     """
 
@@ -43,8 +43,10 @@ class Trial:
         self.task, self.regions, self.notes = task, regions, notes
         self.domains = domains or build_domains(task.problem.system, regions)
         count, sparse = task.problem.settings.samples, task.starts_sparse
+        self._proves_first = all(d.dimension <= 2 and d.mode.bounds for d in self.domains)
+        hunted = task.quick and not self._proves_first
         self.grids = [
-            Grid(domain, count, task.reference.points(domain), sparse, task.quick)
+            Grid(domain, count, task.reference.points(domain), sparse, hunted)
             for domain in self.domains
         ]
         self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
@@ -59,39 +61,40 @@ class Trial:
 
     @stage("proving regularity")
     def irregular(self) -> Unproved | None:
-        """`defined`, `moving`, `crossing` and `cut_off`."""
+        """The hypotheses without which no metric is worth looking for."""
         if not self.samples:
             return Unproved(
                 "connected", "the region is empty", self.domains[0], self.grids[0].points
             )
-        if unproved := self.on_samples(_REGULARITY):
+        if unproved := self._pointwise(REGULARITY):
             return unproved
-        prove = self.prover
-        if self.task.quick:
-            return (
-                self.on_samples((_without_metric,)) or prove.behind_guards() or prove.true_start()
-            )
-        return prove.defined() or prove.moving() or prove.crossing() or prove.behind_guards()
+        return (self.task.quick and self.on_samples((_without_metric,))) or kept_part(self.prover)
 
     def not_contracting(
         self, metrics: Sequence[Metric], rate: float, cells: float
     ) -> Unproved | None:
-        """`jump`, `metric` and `flow`."""
-        return self.prover.jump(metrics, cells) or self.prover.flow(metrics, rate, cells)
+        """`jump` is tried first, as it takes the fewest cells to refute."""
+        return self.prover.jump(metrics, cells) or contraction(self.prover, metrics, rate, cells)
+
+    def contracts_cheaply(self, metrics: Sequence[Metric], rate: float) -> bool:
+        """Whether a proof with few cells spares a quick run its hunt."""
+        return self._proves_first and not self.not_contracting(metrics, rate, _CELLS_OF_A_HUNT)
 
     @stage("proving invariance")
     def leak(self) -> Unproved | None:
-        """`inflow`, `landing`, `connected` and `widening`."""
-        if unproved := self.on_samples(INVARIANCE):
-            return unproved
-        prove = self.prover
-        if self.task.quick:
-            return self.shape_fault()
-        return prove.inflow() or prove.landing() or prove.no_cycle_left_out() or self.shape_fault()
+        """The hypotheses that `proved` needs beyond those of `conditional`."""
+        return self._pointwise(INVARIANCE) or self.shape_fault()
 
     def shape_fault(self) -> Unproved | None:
         """Even a quick run proves these: samples cannot tell two close pieces from one."""
-        return self.prover.connected() or self.prover.widening()
+        return shape(self.prover)
+
+    def _pointwise(self, group: Conditions) -> Unproved | None:
+        if self._proves_first and self.prover.shows_within(group, _CELLS_OF_A_HUNT):
+            return None
+        if (unproved := self.on_samples(group)) or self.task.quick:
+            return unproved
+        return self.prover.pointwise(group)
 
     def on_samples(self, group: Conditions) -> Unproved | None:
         self.task.budget.check()

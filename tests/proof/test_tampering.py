@@ -10,7 +10,7 @@ from hand_built import briskly, polynomial, strip, tube, two_modes, weighted
 
 import gridcert
 from gridcert.certificates.certificate import as_saved, encoded, statement_of
-from gridcert.proof.check import check
+from gridcert.proof.check import INVARIANCE, REGULARITY, check
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement import conditions
 from gridcert.support.budget import Budget
@@ -133,8 +133,8 @@ def test_the_rate_is_proved_as_the_decimal_that_is_printed(monkeypatch):
 def test_the_checker_proves_nothing_twice_and_forgets_for_other_regions():
     provers, case = Provers(Budget()), CASES["barrier"]
     early = provers.of(case.problem.system, case.regions)
-    assert not (early.defined() or early.moving() or early.crossing() or early.inflow())
-    assert not (early.landing() or early.connected() or early.widening())
+    assert not (early.pointwise(REGULARITY) or early.pointwise(INVARIANCE))
+    assert not (early.connected() or early.widening())
     before, alone = provers.cells, case.prover
     assert not (alone.jump(case.metrics) or alone.flow(case.metrics, case.rate))
     assert check(statement_of(as_saved(case.certificate)), provers).verdict == "proved"

@@ -47,10 +47,17 @@ def test_a_leak_between_the_samples_is_not_sampled():
     assert result.failures[0].point["t"] == pytest.approx(0.4321, abs=2e-4)
 
 
+def test_a_short_proof_in_the_plane_spares_the_hunt_and_is_still_only_sampled(monkeypatch):
+    monkeypatch.setattr("gridcert.search.probe.hunt", None)
+    result = quick(WHEEL, gamma=0.1)
+    assert result.verdict == "sampled" and result.tightness > 0.99
+
+
 def test_a_lowered_rate_is_kept_if_no_better_metric_is_found(monkeypatch):
     def dipping(hunt, grid):
         yield loop.Unproved("flow", "W", grid.domain, grid.points[:1]), hunt.rate / 2
 
+    monkeypatch.setattr(loop.Trial, "contracts_cheaply", lambda *_: False)
     monkeypatch.setattr(loop.MetricHunt, "faults", dipping)
     monkeypatch.setattr(Fitter, "again", lambda _, last, unproved: unproved)
     result = quick(WHEEL)

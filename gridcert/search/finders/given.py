@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from gridcert.proof.check import INVARIANCE
 from gridcert.proof.prover import Provers
+from gridcert.proof.statement import conditions
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.claims import Fitter
 from gridcert.search.finders.finder import FinderInBounds
 from gridcert.search.loop import refine
 from gridcert.search.reference import Reference
 from gridcert.search.task import Step, Steps, Task
-from gridcert.search.trial import INVARIANCE, Trial
+from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget, OutOfTime
 
@@ -26,7 +28,8 @@ class GivenRegion(FinderInBounds):
         share = min(tuning.SECONDS_BEFORE_POLES / max(budget.remaining, 1e-9), 1)
         with suppress(OutOfTime):
             return super().reference(provers, budget.part(share))
-        if provers.of(self.problem.system, [box.region for box in self.typed_domains]).defined():
+        prover = provers.of(self.problem.system, [box.region for box in self.typed_domains])
+        if prover.pointwise([conditions.defined]):
             return Reference()
         return super().reference(provers, budget)
 

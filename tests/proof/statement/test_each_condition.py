@@ -21,6 +21,7 @@ from hand_built import (
     weighted,
 )
 
+from gridcert.proof.statement import conditions
 from gridcert.proof.statement.metric import Metric
 
 LN2 = math.log(2)
@@ -399,7 +400,8 @@ def test_slack_beyond_a_guard_cannot_join_two_pieces():
 
 
 def test_a_guard_on_one_face_does_not_excuse_the_opposite_one():
-    assert strip(dx="x - 0.1").prover.inflow().subject == "the lower bound of x"
+    unproved = strip(dx="x - 0.1").prover.pointwise([conditions.inflow])
+    assert unproved.subject == "the lower bound of x"
 
 
 def test_a_silent_watch_does_not_make_a_proof(monkeypatch):
@@ -441,4 +443,4 @@ def test_a_jump_must_land_in_the_next_segment(width, holds):
     case = tube(gates=(0.5, 0.5))
     first, second = case.segments
     case = replace(case, segments=(first, replace(second, chart=straight_chart(width=(width, 0)))))
-    assert (case.prover.landing() is None) == holds
+    assert (case.prover.pointwise([conditions.landing]) is None) == holds
