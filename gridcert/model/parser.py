@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -227,12 +228,16 @@ def _comparison(sign: str, earlier: list[str]) -> str:
     return sign
 
 
-def parse(text: str, span: tuple[int, int] | None = None) -> list[Term]:
-    """The terms of an expression, or of the part of the text that `span` marks."""
+@lru_cache(maxsize=4096)
+def parse(text: str, span: tuple[int, int] | None = None) -> tuple[Term, ...]:
+    """The terms of an expression, or of the part of the text that `span` marks.
+
+    Parameters are still names in them, so they serve every value in a sweep or a continuation.
+    """
     _refuse_doubts(text)
     parser = _Parser(text)
     try:
-        return parser.run(*(span or (0, len(text))))
+        return tuple(parser.run(*(span or (0, len(text)))))
     except InputError as error:
         raise mistake_at(text, parser.position, str(error)) from None
 

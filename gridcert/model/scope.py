@@ -116,7 +116,7 @@ class Scope:
         return formulas
 
     def _define(self, formulas: Mapping[str, tuple[Key, Any]]) -> None:
-        terms, needs = dict[Key, list[Term]](), {name: list[str]() for name in formulas}
+        terms, needs = dict[Key, Sequence[Term]](), {name: list[str]() for name in formulas}
         for name, (home, formula) in formulas.items():
             for key, text in texts_of(formula, home):
                 with at_key(key):
@@ -138,7 +138,7 @@ class Scope:
                 with at_key(key):
                     _number(self._restrict(self._meanings[name], ()))
 
-    def _meaning_of(self, formula: Any, key: Key, terms: Mapping[Key, list[Term]]) -> _Meaning:
+    def _meaning_of(self, formula: Any, key: Key, terms: Mapping[Key, Sequence[Term]]) -> _Meaning:
         if isinstance(formula, str):
             with at_key(key):
                 return self._evaluate(formula, terms[key])
@@ -157,7 +157,7 @@ class Scope:
             raise KeyedError(key, "min must be below max. For one value, give a plain number.")
         return Range(name, low, high)
 
-    def _parse(self, text: str, span: tuple[int, int] | None = None) -> list[Term]:
+    def _parse(self, text: str, span: tuple[int, int] | None = None) -> Sequence[Term]:
         terms = parse(text, span)
         bezier_points = sum(term.data for term in terms if term.op == "bezier")
         self._term_count += len(terms) + _TERMS_A_BEZIER_POINT * bezier_points

@@ -1,7 +1,7 @@
 """Ranges, overrides and swept keys that nothing in a config reads."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from gridcert.algebra.expression import Expr, walk
@@ -44,6 +44,21 @@ def _is_in_claim(key: Key) -> bool:
     return key[0] not in ("parameters", "search", "sweep") and within[:2] != ("region", "start")
 
 
+@lru_cache(maxsize=4096)  # the points of a sweep share their names, and nearly all their texts
+def _names_read(names: frozenset[str], text: str, is_inequality: bool = False) -> frozenset[str]:
+    """With every name a variable, `0 * k` does not read k, but `c * k` does even if c is 0."""
+    written = frozenset(NAME.findall(text))
+    symbols = Scope(names & written)
+    try:
+        if is_inequality:
+            roots = [each.value for each in symbols.inequalities(text, (), names)]
+        else:
+            roots = [symbols.expression(text, (), names)]
+    except InputError:  # (-1)^n and a[0] have a meaning only once n and a have their values
+        return written
+    return frozenset(each.data for each in walk(roots) if each.op == "variable")
+
+
 class Reading:
     """Which parameters and definitions a config reads, whatever their values are."""
 
@@ -51,20 +66,7 @@ class Reading:
         self._config, self._ranges = config, scope.ranges
         self._texts = [each for each in scope.texts if each[0][0] != "parameters"]
         self._formulas = config.get("parameters", {}) | config.get("definitions", {})
-        # With every name a variable, `0 * k` does not read k, but `c * k` does even if c is 0.
-        self._names = {*all_states(config), *self._formulas}
-        self._symbols = Scope(self._names)
-        self._names_in = cache(self._parsed_names)
-
-    def _parsed_names(self, text: str, is_inequality: bool = False) -> set[str]:
-        try:
-            if is_inequality:
-                roots = [each.value for each in self._symbols.inequalities(text, (), self._names)]
-            else:
-                roots = [self._symbols.expression(text, (), self._names)]
-        except InputError:  # (-1)^n and a[0] have a meaning only once n and a have their values
-            return set(NAME.findall(text))
-        return {each.data for each in walk(roots) if each.op == "variable"}
+        self._names_in = partial(_names_read, frozenset([*all_states(config), *self._formulas]))
 
     def _needs(self, name: str) -> set[str]:
         texts = texts_of(self._formulas.get(name, {}), ())
