@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dgeqrt
+from scipy.linalg.lapack import dgeqrt, dtrtri
 from scipy.sparse import csr_array
 
 from gridcert.algebra.bsplines import ORDER
 from gridcert.algebra.floats.splines import control_weights
 from gridcert.algebra.monomials import Monomials, unit
 from gridcert.algebra.spline import Spline
-from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
 
-_QR_BLOCK = 16  # columns. In blocks, so tall a matrix takes half as long as with NumPy's `qr`
+# In blocks of so many columns, a tall matrix takes half as long as with NumPy's `qr`.
+_QR_BLOCK = 16
+
+
+# A few points for each term fix a polynomial. A small family gets more, as they cost nothing.
+_POINTS_FOR_EACH_TERM, _MORE_POINTS = 4, 100
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Family:
     @property
     def size(self) -> int:
         return len(self.terms) * (self.pieces + ORDER if self.pieces else 1)
+
+    def thinned(self, points: Array) -> Array:
+        """Just enough of the points to tell its functions apart."""
+        wanted = _POINTS_FOR_EACH_TERM * self.size + _MORE_POINTS
+        return points[:: 1 + len(points) // wanted]
 
     def design(self, points: Array, axis: int | None = None) -> Any:
         """(N, size): each function, or its derivative along an axis. Sparse if in pieces."""
@@ -64,6 +73,12 @@ class Family:
         return csr_array(layout, shape=(len(points), self.size))
 
 
+# The conditions use slopes as well as values, so a function's size counts its slopes by this much.
+_ROUGHNESS = 0.1
+# This bounds the monomial coefficients of a basis function, and with them its rounding.
+_RIDGE = 1e-7
+
+
 class Basis:
     """A family's functions, mixed so that a vector's length is its function's size on K."""
 
@@ -71,13 +86,12 @@ class Basis:
         self.family = family
         self._mix: Array | None = None  # B-splines are well conditioned and sparse as they are
         if family.pieces is None:
-            wanted = tuning.NORM_SAMPLES_FOR_EACH_TERM * family.size + tuning.FEWEST_NORM_SAMPLES
-            some = points[:: 1 + len(points) // wanted]
-            slopes = [tuning.ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
+            some = family.thinned(points)
+            slopes = [_ROUGHNESS * family.design(some, axis) for axis in range(some.shape[1])]
             rows = np.vstack([family.design(some), *slopes]) / np.sqrt(max(len(some), 1))
-            rows = np.vstack([rows, tuning.RIDGE * np.eye(family.size)])
+            rows = np.vstack([rows, _RIDGE * np.eye(family.size)])
             triangle = np.triu(dgeqrt(min(family.size, _QR_BLOCK), rows)[0][: family.size])
-            self._mix = np.triu(np.linalg.inv(triangle))
+            self._mix = dtrtri(triangle)[0]
 
     @property
     def size(self) -> int:

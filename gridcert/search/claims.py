@@ -7,19 +7,19 @@ import numpy as np
 
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.grid import QUICK_SHARE
 from gridcert.search.metric.fitting import MetricSearch
 from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.target import Target
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
-from gridcert.search.tuning.grid import QUICK_SHARE
 from gridcert.support.budget import stage
 from gridcert.support.rounding import towards_zero
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Those of one round. They grow more generous with each that fails."""
+    """What one round gives up and may spend. Each round that fails makes the next more generous."""
 
     round: int
     margin: float  # the share of the rate on the samples that is given up
@@ -53,7 +53,7 @@ class Fit:
 
 
 class Fitter:
-    """Its search resumes where it was, which is cheap on a grid that was only tightened."""
+    """Fits a metric in each round. The search resumes where it was, as the grid only tightens."""
 
     def __init__(self, trial: Trial) -> None:
         self._task, self._grids = trial.task, trial.grids
@@ -106,7 +106,7 @@ class Fitter:
 
     @property
     def kept_share(self) -> float:
-        """Of a claim: if a metric keeps less than this, a new metric is worth its time."""
+        """If a metric keeps less than this share of its rate, a new one is worth a round."""
         return tuning.SMALLEST_KEPT_PLANAR_RATE if self._is_planar else tuning.SMALLEST_KEPT_RATE
 
     @stage("searching for a metric")
@@ -145,14 +145,14 @@ class Fitter:
     def _target(self, terms: Terms) -> tuple[Target, float]:
         """What to ask of the search, and the rate on the samples that is good enough."""
         preset, wanted, margin = self._task.preset, self._wanted, terms.margin
-        limit, stride = self._scales()
+        limit, arc_time = self._scales()
         enough = (preset.target_share - (margin - preset.margin)) * limit
         if wanted and wanted < limit:
             room = min(limit - wanted, tuning.FIXED_RATE_ROOM * wanted)
             margin = room / limit * tuning.FIXED_RATE_MARGIN
             limit, enough = wanted + room, wanted + room * tuning.FIXED_RATE_ENOUGH
         at_jumps = min(
-            tuning.JUMP_MARGIN_SHARE * margin * limit * stride, tuning.LARGEST_JUMP_MARGIN
+            tuning.JUMP_MARGIN_SHARE * margin * limit * arc_time, tuning.LARGEST_JUMP_MARGIN
         )
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
@@ -173,8 +173,8 @@ class Fitter:
             return self._task.best_rate, cycle.period / len(cycle.arcs)
         speeds = [np.linalg.norm(each.site.field, axis=1) for each in flows_of(self._grids)]
         speed = np.nan_to_num(np.median(np.concatenate([[1.0], *speeds])), nan=1.0)
-        stride = 2 / float(np.clip(speed, *tuning.SPEED_RANGE))  # across the cube
-        return max(1 / stride, tuning.ABOVE_FIXED_RATE * (self._wanted or 0)), stride
+        arc_time = 2 / float(np.clip(speed, *tuning.SPEED_RANGE))  # across the cube
+        return max(1 / arc_time, tuning.ABOVE_FIXED_RATE * (self._wanted or 0)), arc_time
 
 
 def _rounded_down(rate: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,8 +16,7 @@ from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.kinds import kind_of
-from gridcert.search.probe import Probe
-from gridcert.search.tuning import grid as tuning
+from gridcert.search.probe import QUICK_SEEDS, Probe
 from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
@@ -53,7 +53,11 @@ class FlowSamples:
     def log_speed_rate(self) -> Array:
         """The time derivative of log |F|²."""
         field = self.site.field
-        return 2 * np.einsum("ni,nij,nj->n", field, self.A, field) / (field**2).sum(axis=1)
+        return (
+            2
+            * np.einsum("ni,nij,nj->n", field, self.A, field)
+            / np.einsum("ni,ni->n", field, field)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +75,21 @@ class JumpSamples:
         return pulled_across(self.after.E, self.G, self.before.field[..., None], self.z[..., None])
 
 
+# A dip's width is unknown, so points are added at these distances from one that failed.
+_CLUSTER_RADII = (0.003, 0.015, 0.05)
+
+
 def cluster(points: Array, domain: Domain) -> Array:
     """The points, and a few around each at several distances."""
     size = domain.dimension
-    around = np.vstack(
-        [
-            r * lattice(size, size, k * tuning.CLUSTER_SKIP)
-            for k, r in enumerate(tuning.CLUSTER_RADII)
-        ]
-    )
+    radii = np.repeat(_CLUSTER_RADII, size)
+    around = radii[:, None] * lattice(len(radii), size, 1)  # the very first point is the origin
     around[:, 0] /= kind_of(domain).elongation
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
+
+
+# Samples are added so many pieces along a tube from a dip that was found.
+_STREAK = (0, -0.5, 0.5, -1, 1, -2, 2, -3, 3, -4.5, 4.5, -6, 6)
 
 
 def streaks(points: Array, domain: Domain) -> Array:
@@ -90,7 +98,7 @@ def streaks(points: Array, domain: Domain) -> Array:
     The worst direction across a tube turns slowly. So a dip that is mended at one piece of the
     weight would otherwise only move on to the next.
     """
-    along = np.outer(tuning.STREAK, np.eye(1, domain.dimension)) * 2 / domain.pieces
+    along = np.outer(_STREAK, np.eye(1, domain.dimension)) * 2 / domain.pieces
     return (points[:, None] + along).reshape(-1, domain.dimension).clip(-1, 1)
 
 
@@ -98,6 +106,37 @@ def along_flow(domain: Domain) -> Claim:
     """The part of `flow` that needs no metric. A thin tube must meet it beyond its exit too."""
     claim = on_region("flow", "the flow", domain, goals=domain.flow_goals())
     return replace(claim, excuses=()) if domain.is_thin else claim
+
+
+# Fits stray most on the boundary, so it is sampled more densely than the inside. A hunted grid has
+# more still, as each dip there costs a further fit.
+_BOUNDARY_DENSITY, _QUICK_BOUNDARY_DENSITY = 3, 12
+# A hunt costs less than the samples that it makes needless, so a hunted grid keeps this share.
+QUICK_SHARE = 0.3
+# With many states, a guard would otherwise get more samples than the whole region. In the plane it
+# is only a curve.
+_MOST_GUARD_SEEDS, _MOST_PLANAR_GUARD_SEEDS = 10_000, 250
+# Some projections fail, so each point on the boundary or a guard has so many seeds.
+_SPARE_SEEDS = 2
+# Any smaller growth is not worth evaluating every sample again.
+_LEAST_GROWTH = 1.2
+# A region may fill very little of the cube. These end the search for an empty one, and bound the
+# memory.
+_MOST_DRAWS, _LARGEST_BATCH = 2_000_000, 250_000
+# A batch is this much larger than the yield so far suggests, so that it usually suffices.
+_SPARE_DRAWS = 1.1
+# Inner points are scattered so many times over, and this far, so that enough fall outside.
+_TRIES_FOR_BOUNDARY, _SCATTER = 8, 0.2
+# This pushes a share of the scattered points to the ends of each parameter's range.
+_PARAMETER_STRETCH = 1.2
+# The conditions are tight near the cycle, so it gets more samples at these distances.
+_AROUND_CYCLE = (0.3, 0.1, 0.03)
+# So many of the cycle's points stand for its jump. Each dimension adds more samples around them.
+_NEAREST_TO_GUARD, _AROUND_JUMP = 8, 16
+# The cycle is known at few values of the parameters, so its neighbours spread farther in those.
+_PARAMETER_SCATTER = 4
+# The distance to the cycle only weights a reward, so it may be off by this share.
+_DISTANCE_ERROR = 0.3
 
 
 class Grid:
@@ -117,14 +156,14 @@ class Grid:
         """
         self.domain, self._kind = domain, kind_of(domain)
         self.count = count or self._kind.sample_count(domain)
-        self._boundary_density, self._guard_seeds = tuning.BOUNDARY_DENSITY, tuning.MOST_GUARD_SEEDS
+        self._boundary_density, self._guard_seeds = _BOUNDARY_DENSITY, _MOST_GUARD_SEEDS
         self._around = streaks if hunted and domain.pieces > 1 else cluster
         if sparse and hunted:
-            self.count = round(tuning.QUICK_SHARE * self.count)
-            self._boundary_density = tuning.QUICK_BOUNDARY_DENSITY
-            self._guard_seeds = tuning.QUICK_SEEDS
+            self.count = round(QUICK_SHARE * self.count)
+            self._boundary_density = _QUICK_BOUNDARY_DENSITY
+            self._guard_seeds = QUICK_SEEDS
         if sparse and domain.dimension <= 2:
-            self._guard_seeds = tuning.MOST_PLANAR_GUARD_SEEDS
+            self._guard_seeds = _MOST_PLANAR_GUARD_SEEDS
         self._region = Probe(on_region("flow", "the region", domain))
         self.guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
@@ -139,20 +178,21 @@ class Grid:
     def _surround(self, cycle: Array) -> None:
         """The cycle, its jumps, and points near both: there every condition is tight."""
         size, y = self.domain.dimension, self.domain.coordinates
-        offsets = lattice(max(len(cycle), tuning.AROUND_JUMP * size), size, tuning.CYCLE_SKIP)
-        offsets[:, self.domain.size :] *= tuning.PARAMETER_SCATTER
+        offsets = lattice(max(len(cycle), _AROUND_JUMP * size), size, 1)
+        offsets[:, self.domain.size :] *= _PARAMETER_SCATTER
         offsets[:, 0] /= self._kind.elongation
-        radii = tuning.AROUND_PLANAR_CYCLE if size <= 2 else tuning.AROUND_CYCLE
+        # In the plane the grid itself is finer than the largest radius.
+        radii = _AROUND_CYCLE[1:] if size <= 2 else _AROUND_CYCLE
         near = [(cycle + r * offsets[: len(cycle)]).clip(-1, 1) for r in radii]
         on_guards = []
         for exit, guard in zip(self.domain.exits, self.guards, strict=True):
             passed = Function(exit.guard.passed, y)(cycle)
             distance = np.where((passed[:, 1:] > 0).all(axis=1), np.abs(passed[:, 0]), np.inf)
-            nearest = cycle[np.argsort(distance)[: tuning.NEAREST_TO_GUARD]]
-            ends = np.resize(nearest, (tuning.AROUND_JUMP * size * bool(len(cycle)), size))
+            nearest = cycle[np.argsort(distance)[:_NEAREST_TO_GUARD]]
+            ends = np.resize(nearest, (_AROUND_JUMP * size * bool(len(cycle)), size))
             seeds = [
-                ends[: tuning.NEAREST_TO_GUARD],
-                *(ends + r * offsets[: len(ends)] for r in tuning.AROUND_CYCLE),
+                ends[:_NEAREST_TO_GUARD],
+                *(ends + r * offsets[: len(ends)] for r in _AROUND_CYCLE),
             ]
             on_guards.append(guard.nearest(np.vstack(seeds).clip(-1, 1)))
         self._include([cycle, self._region.within(np.vstack(near))], on_guards)
@@ -164,8 +204,8 @@ class Grid:
         inner = inner if len(inner) else fallback
         along_boundary = count ** (1 - 1 / max(self.domain.dimension, 2))
         on_boundary = round(self._boundary_density * along_boundary)
-        boundary = self._region.nearest(self._just_outside(inner, on_boundary, skip))
-        anywhere = self._kind.spread(self.domain, tuning.SPARE_SEEDS * on_boundary, skip)
+        boundary = self._region.nearest(self._just_outside(inner, on_boundary))
+        anywhere = self._kind.spread(self.domain, _SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
         seeds, for_guards = self._kind.with_guard_seeds(seeds)
         for_guards = for_guards[:: 1 + len(for_guards) // self._guard_seeds]
@@ -181,36 +221,33 @@ class Grid:
 
     def grow(self, count: int) -> None:
         """Makes the grid denser everywhere, up to `count` points inside."""
-        if count > tuning.LEAST_GROWTH * self.count:
+        if count > _LEAST_GROWTH * self.count:
             self._extend(count - self.count, self.points[:0])
             self.count = count
 
     def _draw(self, count: int) -> Array:
-        found, limit = self.points[:0], self._drawn + tuning.MOST_DRAWS
+        found, limit = self.points[:0], self._drawn + _MOST_DRAWS
         while len(found) < count and self._drawn < limit:
-            missing = tuning.SPARE_DRAWS * (count - len(found))
-            wanted = missing * max(self._drawn, 1) / max(self._accepted, 1)
-            most = min(tuning.BATCH_GROWTH * self._drawn + count, tuning.LARGEST_BATCH)
-            batch = int(np.clip(wanted, tuning.SMALLEST_BATCH, most))
+            draws_for_each = _SPARE_DRAWS * (self._drawn + 1) / (self._accepted + 1)
+            batch = min(math.ceil(draws_for_each * (count - len(found))), _LARGEST_BATCH)
             inside = self._region.within(self._kind.spread(self.domain, batch, self._drawn))
             self._drawn, self._accepted = self._drawn + batch, self._accepted + len(inside)
             found = np.vstack([found, inside])
         return found[:count]
 
-    def _just_outside(self, inner: Array, count: int, skip: int) -> Array:
+    def _just_outside(self, inner: Array, count: int) -> Array:
         """Points a little beyond K's boundary, all round it, as seeds for projection."""
         if not len(inner):
             return inner
-        centres = np.resize(inner, (tuning.TRIES_FOR_BOUNDARY * count, self.domain.dimension))
-        points = centres + tuning.SCATTER * lattice(
-            len(centres), self.domain.dimension, tuning.BOUNDARY_SKIP + skip
-        )
+        centres = np.resize(inner, (_TRIES_FOR_BOUNDARY * count, self.domain.dimension))
+        # The offsets come from further on in the lattice, or they would line up with the centres.
+        offsets = lattice(len(centres), self.domain.dimension, self._drawn)
+        points = centres + _SCATTER * offsets
         parameters = points[:, self.domain.size :]
-        np.clip(tuning.PARAMETER_STRETCH * parameters, -1, 1, out=parameters)
-        outside = (np.abs(points) > 1).any(axis=1) | (self._region.edge_values(points) < 0).any(
-            axis=1
-        )
-        return points[outside][: tuning.SPARE_SEEDS * count]
+        np.clip(_PARAMETER_STRETCH * parameters, -1, 1, out=parameters)
+        outside = (np.abs(points) > 1).any(axis=1)
+        outside |= (self._region.edge_values(points) < 0).any(axis=1)
+        return points[outside][: _SPARE_SEEDS * count]
 
     def add(self, points: Array) -> None:
         """Tightens the grid at and around the points."""
@@ -218,7 +255,9 @@ class Grid:
         inner, on_guards = self._region.nearest(seeds), []
         for guard in self.guards:
             landed = guard.nearest(seeds)
-            on_guards.append(landed[KDTree(points).query(landed)[0] < tuning.CLUSTER_REACH])
+            # A seed that moves much farther to reach a guard says nothing about these points.
+            is_near = KDTree(points).query(landed)[0] < 2 * max(_CLUSTER_RADII)
+            on_guards.append(landed[is_near])
         self.added = np.vstack([self.added, inner, *on_guards])
         self._include([inner], on_guards)
 
@@ -226,7 +265,7 @@ class Grid:
         """0 on the cycle, rising smoothly to 1 at the farthest point."""
         if self._cycle is None or not len(points):
             return np.zeros(len(points))
-        distance = self._cycle.query(points, eps=tuning.DISTANCE_ERROR)[0]
+        distance = self._cycle.query(points, eps=_DISTANCE_ERROR)[0]
         return (distance / (distance.max() + TINY)) ** 2
 
     @cached_property
@@ -290,7 +329,7 @@ class Grid:
             on_surface = claim.surfaces or claim.face
             seeds = np.vstack([self.seeds, self.added]) if on_surface else self.points
             if hunts and claim.condition == "flow":  # nothing was fitted to its goals, so few serve
-                seeds = seeds[:: 1 + len(seeds) // (tuning.SPARE_SEEDS * tuning.QUICK_SEEDS)]
+                seeds = seeds[:: 1 + len(seeds) // (_SPARE_SEEDS * QUICK_SEEDS)]
             if unproved := Probe(claim).check(seeds, hunts):
                 return unproved
         return None

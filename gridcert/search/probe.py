@@ -12,9 +12,15 @@ from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.hunt import Dips, hunt
 from gridcert.search.small_matrices import least_eigenvalue
-from gridcert.search.tuning import grid as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import project, project_with_rows
+
+# Each seed for a claim on a surface costs a projection. The index is the domain's dimension.
+_SEEDS = (16, 64, 256, 1024, 4096)
+# A hunt needs no more seeds than this, as its descents go on from the worst of them.
+QUICK_SEEDS = 600
+# In a hunt, the few points whose projection takes more steps are not worth waiting for.
+_STEPS_TO_SETTLE = 7
 
 
 class Probe:
@@ -98,10 +104,10 @@ class Probe:
         claim = self.claim
         if not (self._surfaces and len(seeds)):
             return seeds
-        dimension = min(claim.domain.dimension - 1, tuning.MOST_SURFACE_DIMENSIONS)
-        most = tuning.SEEDS_ON_SURFACE * tuning.SEEDS_GROWTH**dimension
-        most = most if claim.options else most // tuning.FEWER_IF_EMPTY
-        most = min(most, tuning.QUICK_SEEDS) if hunts else most
+        # Any one point refutes that a surface is empty, so a claim without goals needs fewer.
+        dimension = min(claim.domain.dimension, len(_SEEDS) - 1)
+        most = _SEEDS[dimension if claim.options else dimension - 1]
+        most = min(most, QUICK_SEEDS) if hunts else most
         seeds = seeds[:: -(-len(seeds) // most)]
         if not claim.options:
             return self._on_surfaces(seeds)
@@ -139,7 +145,7 @@ class Probe:
             astray = astray[(self.edge_values(seeds) < 0).any(axis=1)]
         size, equalities = self.claim.domain.size, len(self._surfaces)
         points, rows = project_with_rows(
-            self._constraints, seeds[astray], size, equalities, tuning.STEPS_TO_SETTLE
+            self._constraints, seeds[astray], size, equalities, _STEPS_TO_SETTLE
         )
         settled[astray] = np.nan
         settled[astray[rows]] = points

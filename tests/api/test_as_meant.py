@@ -227,7 +227,7 @@ def test_every_least_push_of_a_tube_stays_in_it_at_every_phase():
 
 @pytest.mark.slow
 @short_pushes()
-@mock.patch("gridcert.search.tuning.basin.NEGLIGIBLE", 0.5)
+@mock.patch("gridcert.search.basin.growth._NEGLIGIBLE", 0.5)
 def test_a_long_flight_counts_against_the_coverage():
     """Every start converges, and the fastest fly for sixteen periods."""
     config = {

@@ -163,7 +163,9 @@ WHEEL_WINDOW = {
 
 def short_pushes():
     """Long pushes, and their last thousandth, take most of a small basin's time."""
-    return mock.patch.multiple("gridcert.search.tuning.basin", LONGEST_PUSH=1, SHORTEST_PIECE=0.01)
+    return mock.patch.multiple(
+        "gridcert.search.basin.pushes", _LONGEST_PUSH=1, _SHORTEST_PIECE=0.01
+    )
 
 
 @cache

@@ -8,10 +8,15 @@ import numpy as np
 from gridcert.proof.basin.tree import LEAF, NEVER, Numbered, Tree
 from gridcert.proof.enclosure.cells import Cells
 from gridcert.search.basin.splitting import axes_to_split, heaviest
-from gridcert.search.tuning import basin as tuning
 from gridcert.support.arrays import Array
 
 Follow = Callable[[Cells], tuple[Array, Array]]  # as a `Follower`, to the stones proved by now
+
+
+# So many landings are enough to weigh the stones.
+_MOST_LANDINGS = 200_000
+# A stone counts by this power of its landings, and by the rest of its size against its distance.
+_BY_MASS = 0.7
 
 
 class Landings:
@@ -22,7 +27,7 @@ class Landings:
     """
 
     def __init__(self, later: Array, passes: Array, least: float) -> None:
-        later = later[:: 1 + len(later) // tuning.MOST_LANDINGS]
+        later = later[:: 1 + len(later) // _MOST_LANDINGS]
         self._later, self._passes, self._least = later.T, passes, least
         self._leaves, self._mass = np.zeros(len(later), int), np.ones(1)
 
@@ -33,7 +38,8 @@ class Landings:
         is_above = self._later[tree.axes[at], np.flatnonzero(moved)] > tree.cuts[at]
         self._leaves[moved] = tree.children[at] + is_above
         counts = np.bincount(self._leaves, minlength=len(tree))[len(self._mass) :].reshape(-1, 2)
-        shares = (counts + tuning.PRIOR_LANDINGS) / (counts + tuning.PRIOR_LANDINGS).sum(1)[:, None]
+        likely = counts + 0.5  # Jeffreys's prior, so that a half without landings keeps some mass
+        shares = likely / likely.sum(axis=1, keepdims=True)
         self._mass = np.append(self._mass, self._mass[parents, None] * shares)
 
     def need(self, leaves: Array, cells: Cells) -> Array:
@@ -41,7 +47,21 @@ class Landings:
         offsets = (np.abs(cells.centres - each) + cells.radii / 2 for each in self._passes)
         distance = np.min([np.linalg.norm(each, axis=1) for each in offsets], axis=0)
         nearness = (cells.radii / (distance + self._least)[:, None]).prod(axis=1)
-        return np.asarray(nearness ** (1 - tuning.BY_MASS) * self._mass[leaves] ** tuning.BY_MASS)
+        return np.asarray(nearness ** (1 - _BY_MASS) * self._mass[leaves] ** _BY_MASS)
+
+
+# A smaller batch of cells takes hardly less time.
+FEWEST_CELLS = 1000
+# Each round may split more cells than the last, up to a limit. A round that the time limit cuts
+# short then loses little.
+_GROWTH, _MOST_CELLS_AT_ONCE = 1.4, 120_000
+# A round splits the heaviest cells, up to the first share of the unproved weight. It tries them
+# again up to the second.
+_SPLIT_SHARE, _SWEEP_SHARE = 0.6, 0.9
+# All those cells are tried again if this share of a first few succeeds.
+_WORTH_A_SWEEP = 0.03
+# If a sample in a cell converges, at least this share of the cell is taken to.
+_PROMISE_OF_VISIT = 0.5
 
 
 class GrowingCells:
@@ -60,7 +80,7 @@ class GrowingCells:
         self._leaves = np.zeros(self._visits.shape[1], int)  # that hold the visits
         self.proved_share = 0.0  # of the cube
         self.seconds = self.seconds_to_check = 0.0
-        self._count = float(tuning.FIRST_CELLS)
+        self._count = float(FEWEST_CELLS)
 
     @property
     def missed(self) -> float:
@@ -74,7 +94,7 @@ class GrowingCells:
         """For each unproved leaf: about how large a share of the basin it holds."""
         leaves, weights = self._unproved(), np.zeros(len(self.cells.tree))
         counts = np.bincount(self._leaves, minlength=len(weights))[leaves]
-        promise = np.maximum(self._promise[leaves], tuning.PROMISE_OF_VISIT * (counts > 0))
+        promise = np.maximum(self._promise[leaves], _PROMISE_OF_VISIT * (counts > 0))
         if self._landings:
             weights[leaves] = promise * self._landings.need(leaves, self.cells.tree.cells[leaves])
         else:
@@ -87,14 +107,14 @@ class GrowingCells:
         began = time.monotonic()
         self._sweep(follow)
         split = self._refine(int(min(self._count, room)), follow)
-        self._count = min(max(self._count, tuning.GROWTH * split), tuning.MOST_CELLS_AT_ONCE)
+        self._count = min(max(self._count, _GROWTH * split), _MOST_CELLS_AT_ONCE)
         self.seconds += time.monotonic() - began
         return split > 0
 
     def _refine(self, count: int, follow: Follow) -> int:
         """Splits up to so many cells, and tries the halves. Gives how many it split."""
         old = self.cells.tree
-        leaves = heaviest(self.weights(), old, count, tuning.SPLIT_SHARE)
+        leaves = heaviest(self.weights(), old, count, _SPLIT_SHARE)
         tree = old.split(leaves, axes_to_split(old.cells[leaves], self._stretch[leaves]))
         new, parents = np.arange(len(old), len(tree)), np.repeat(leaves, 2)
         self.cells = Numbered(
@@ -109,7 +129,7 @@ class GrowingCells:
 
         failed = self._try(new, follow)
         self._promise[failed[self._probe(failed, follow)]] += 0.5
-        self._explore(max(len(failed), tuning.FEWEST_IN_SWEEP), follow)
+        self._explore(max(len(failed), FEWEST_CELLS), follow)
         return len(leaves)
 
     def _probe(self, leaves: Array, follow: Follow) -> Array:
@@ -121,26 +141,24 @@ class GrowingCells:
     def _explore(self, count: int, follow: Follow) -> None:
         """Cells that were written off may only have lacked patches or stones at the time."""
         leaves = self._unproved()
-        leaves = leaves[self._promise[leaves] < tuning.PROMISE_OF_VISIT / 2]
+        leaves = leaves[self._promise[leaves] < _PROMISE_OF_VISIT / 2]
         if len(leaves):
             # The root favours small cells, which lie along the basin's edge.
             chances = np.cumsum(np.sqrt(self._volumes[leaves]))
             leaves = leaves[
                 np.searchsorted(chances, np.sort(self._rng.random(count)) * chances[-1])
             ]
-            self._promise[leaves[self._probe(leaves, follow)]] = tuning.PROMISE_OF_VISIT
+            self._promise[leaves[self._probe(leaves, follow)]] = _PROMISE_OF_VISIT
 
     def _sweep(self, follow: Follow) -> None:
         """Tries the promising cells again, for as long as many only waited for new stones."""
         while True:
-            leaves = heaviest(
-                self.weights(), self.cells.tree, tuning.MOST_NODES, tuning.SWEEP_SHARE
-            )
-            some = self._rng.random(len(leaves)) < max(
-                1 / 16, tuning.FEWEST_IN_SWEEP / (1 + len(leaves))
-            )
+            tree = self.cells.tree
+            leaves = heaviest(self.weights(), tree, len(tree), _SWEEP_SHARE)
+            tried_first = max(1 / 16, FEWEST_CELLS / (1 + len(leaves)))
+            some = self._rng.random(len(leaves)) < tried_first
             gain = 1 - len(self._try(leaves[some], follow)) / max(some.sum(), 1)
-            if not some.any() or gain < tuning.WORTH_A_SWEEP:
+            if not some.any() or gain < _WORTH_A_SWEEP:
                 return
             self._try(leaves[~some], follow)
 
@@ -148,7 +166,7 @@ class GrowingCells:
         """Proves its cells afresh. `in_turn` is for cells that lean on those of lower number."""
         old, waiting = self.cells, np.zeros(0, int)
         self.cells = Numbered(old.tree, np.full(len(old.tree), NEVER, np.int16))
-        turns = old.numbers[old.claimed] * in_turn
+        turns = old.numbers[old.claimed] if in_turn else np.zeros(len(old.claimed))
         for turn in np.unique(turns):
             waiting = self._try(np.append(waiting, old.claimed[turns == turn]), follow)
 

@@ -12,10 +12,9 @@ from gridcert.proof.basin.follower import Follower
 from gridcert.proof.basin.prover import BasinProver
 from gridcert.proof.basin.tree import NEVER
 from gridcert.proof.enclosure.cells import Cells
-from gridcert.search.basin.cells import GrowingCells, Landings
+from gridcert.search.basin.cells import FEWEST_CELLS, GrowingCells, Landings
 from gridcert.search.basin.patches import Patches
 from gridcert.search.basin.samples import Samples, frame_around
-from gridcert.search.tuning import basin as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 
@@ -24,8 +23,26 @@ def _distances(points: Array, passes: Array) -> Array:
     return np.min([np.abs(points - each).max(axis=1) for each in passes], axis=0)
 
 
+# Renumbering and the last check take about so many times as long as the cells first did.
+_CHECK_TIME = 3.0
+# The search ends once the cells that are left hold less of the basin than this.
+_NEGLIGIBLE = 2e-4
+# So many nodes in both trees fit in memory, and keep a certificate to a few megabytes.
+_MOST_NODES = 6_000_000
+# A round splits at least so many patches, and otherwise this share of all.
+_FIRST_PATCHES, _PATCH_GROWTH = 48, 0.1
+# While the patches seem to lose more than the first share of what is unproved, they may have the
+# second share of the time.
+_PATCH_SHARES = (1.0, 1.0), (0.5, 0.55), (0.1, 0.35)
+# The window waits until the stones miss less than this share of the samples.
+_STONES_FIRST = 0.9
+# While the stones miss more than the first share of what is left, they may have the second share of
+# the window's time.
+_STONE_SHARES = (0.5, 1.5), (0.1, 0.4)
+
+
 class Growth:
-    """Each pair is the window's and the stones'."""
+    """Its frames, cells and patches come in pairs: first the window's, and then the stones'."""
 
     def __init__(
         self, bare: Basin, window: Frame, samples: Samples, passes: Array, prover: BasinProver
@@ -85,12 +102,12 @@ class Growth:
         with budget.bar("proving the basin", total=1000) as bar:
             while True:
                 to_check = sum(each.seconds_to_check for each in self._cells)
-                quiet.seconds, now = budget.seconds - tuning.CHECK_TIME * to_check, quiet.elapsed
+                quiet.seconds, now = budget.seconds - _CHECK_TIME * to_check, quiet.elapsed
                 quiet.check()
                 left = max(window.weights().sum(), window.missed)
                 bar.update(int(1000 * max(1 - left, 0)) - bar.n)
-                room = (tuning.MOST_NODES - sum(len(each.cells.tree) for each in self._cells)) // 2
-                if left < tuning.NEGLIGIBLE or room < tuning.FIRST_CELLS:
+                room = (_MOST_NODES - sum(len(each.cells.tree) for each in self._cells)) // 2
+                if left < _NEGLIGIBLE or room < FEWEST_CELLS:
                     return
                 if self._wants_patches(left, patch_seconds / max(now - began, 1e-9)):
                     is_finer = self._refine_patches(quiet)
@@ -104,21 +121,21 @@ class Growth:
         """Cells gain nothing while the patches lose as much as is left."""
         loss = sum(each.losses.sum() for each in self._patches)
         return any(
-            loss > of_left * left and share_of_time < most for of_left, most in tuning.PATCH_SHARES
+            loss > of_left * left and share_of_time < most for of_left, most in _PATCH_SHARES
         )
 
     def _refine_patches(self, budget: Budget) -> bool:
         losses = np.sort(np.concatenate([each.losses for each in self._patches]))
-        count = max(tuning.FIRST_PATCHES, int(tuning.PATCH_GROWTH * len(losses)))
+        count = max(_FIRST_PATCHES, int(_PATCH_GROWTH * len(losses)))
         least = max(losses[-count:][0], 1e-300)
         return sum(each.refine(least, budget) for each in self._patches) > 0
 
     def _refine_cells(self, room: int, left: float, budget: Budget) -> bool:
         """One tree has a turn, and the other only if that has nothing to split."""
         (window, stones), followers = self._cells, self._prover.followers(self._basin)
-        shares = (share for of_left, share in tuning.STONE_SHARES if stones.missed > of_left * left)
+        shares = (share for of_left, share in _STONE_SHARES if stones.missed > of_left * left)
         is_behind = stones.seconds < next(shares, 0) * window.seconds
-        order = (1, 0) if is_behind or stones.missed > tuning.STONES_FIRST else (0, 1)
+        order = (1, 0) if is_behind or stones.missed > _STONES_FIRST else (0, 1)
         return any(
             self._cells[k].improve(room, partial(self._follow, followers[k], budget)) for k in order
         )

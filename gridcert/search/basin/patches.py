@@ -5,10 +5,14 @@ import numpy as np
 from gridcert.proof.basin.returns import PatchEnclosures
 from gridcert.proof.basin.tree import LEAF, NEVER, Numbered, Tree
 from gridcert.search.basin.splitting import axes_to_split, heaviest
-from gridcert.search.tuning import basin as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.limits import MAX_PATCHES
+
+# An error loses about so many times its share of the distance to the cycle.
+_LOSS_BY_ERROR = 10.0
+# A patch that holds no sample is taken to lose this share of what its parent did.
+_INHERITED = 0.2
 
 
 class Patches:
@@ -35,9 +39,9 @@ class Patches:
     def _losses(self) -> Array:
         """For each leaf: about how large a share of the basin its error keeps from being proved."""
         leaves, errors = self.tree.locate(self._visits), np.nan_to_num(self._errors, nan=np.inf)
-        lost = np.minimum(tuning.LOSS_BY_ERROR * errors[leaves] / self._distances, 1)
+        lost = np.minimum(_LOSS_BY_ERROR * errors[leaves] / self._distances, 1)
         seen = np.bincount(leaves, lost, len(self.tree)) * self._each
-        unseen = self._inherited * np.minimum(tuning.LOSS_BY_ERROR * errors, 1)
+        unseen = self._inherited * np.minimum(_LOSS_BY_ERROR * errors, 1)
         return np.where(self.tree.axes == LEAF, np.maximum(seen, unseen), 0)
 
     def refine(self, least: float, budget: Budget) -> int:
@@ -51,8 +55,6 @@ class Patches:
         _, errors, blame = self._enclosures(tree.cells[len(self.tree) :], budget)
         self.tree, self._blame = tree, np.vstack([self._blame, blame])
         self._errors = np.append(self._errors, errors.max(axis=1))
-        self._inherited = np.append(
-            self._inherited, np.repeat(self.losses[leaves], 2) * tuning.INHERITED
-        )
+        self._inherited = np.append(self._inherited, np.repeat(self.losses[leaves], 2) * _INHERITED)
         self.losses = self._losses()
         return len(leaves)

@@ -14,7 +14,6 @@ from gridcert.algebra.floats.function import Function, to_float
 from gridcert.algebra.system import TypedSection
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.flow.steering.pace import Hints
-from gridcert.search.tuning import basin as tuning
 from gridcert.simulation.cycle import Cycle, given_start
 from gridcert.simulation.scales import arc_scales
 from gridcert.simulation.trajectory import Simulator
@@ -26,6 +25,22 @@ from gridcert.support.errors import InputError
 class _Pass(NamedTuple):
     time: float  # since the cycle's beginning
     section: Section
+
+
+# The cycle is looked at so often within each of the integrator's steps, and along a whole arc.
+_LOOKS_IN_STEP, _LOOKS_IN_ARC = 8, 401
+# The cycle only touches a value that it passes by less than this share of the state's scale.
+_TOUCHING = 1e-3
+# A reset that lands within this share of the scale from the section lands on it.
+_ON_SECTION = 1e-9
+# The cycle's point keeps two digits below this share of each scale, and so prints in full.
+_POINT_RESOLUTION = 1e-8
+# A smooth cycle is joined this share of a period early, so that a start on the section passes it.
+_JUST_BEFORE_START = 0.02
+# The state of the home section should move steadily for this share of the arc after the jump.
+_STEADY_FOR = 0.2
+# A landing that varies by less than this share of its scale is no better.
+_LEAST_SPREAD = 0.1
 
 
 class SectionChooser:
@@ -62,7 +77,7 @@ class SectionChooser:
         exponents = tuple(
             tuple(np.round(np.log2(s)).clip(-400, 400).astype(int).tolist()) for s in self.scales
         )
-        scales = tuning.POINT_RESOLUTION * self.scales[own.mode]
+        scales = _POINT_RESOLUTION * self.scales[own.mode]
         point = [_rounded(x, scale) for x, scale in zip(own.point, scales, strict=True)]
         point[own.axis] = own.value
         return replace(own, point=tuple(point)), Hints(exponents, float(stride))
@@ -83,7 +98,7 @@ class SectionChooser:
         ):
             if before.jump is None or not self._can_hold_section(arc.mode):
                 continue
-            times = np.linspace(0, tuning.STEADY_FOR * arc.duration, tuning.LOOKS_IN_STEP)
+            times = np.linspace(0, _STEADY_FOR * arc.duration, _LOOKS_IN_STEP)
             speeds = self._fields[arc.mode](arc.at(times)) / self.scales[arc.mode]
             steady = (speeds * np.sign(speeds[0])).min(axis=0) * arc.duration
             # The share of its scale by which each state's landing moves, when all others do.
@@ -91,7 +106,7 @@ class SectionChooser:
             end = before.states[-1]
             slopes = before.event.derivative(end, self._fields[before.mode].at(end))
             spread = np.abs(slopes) @ self.scales[before.mode] / self.scales[arc.mode]
-            merit = np.nan_to_num(steady / (spread + tuning.LEAST_SPREAD))
+            merit = np.nan_to_num(steady / (spread + _LEAST_SPREAD))
             if merit.max() > best:
                 best, axis = merit.max(), int(merit.argmax())
                 direction, point = 1 if speeds[0, axis] > 0 else -1, tuple(arc.states[0].tolist())
@@ -107,12 +122,12 @@ class SectionChooser:
             if self._system.modes[mode].sliding:
                 remark = "crosses it only while it slides along a switch"
                 continue
-            times = arc.finer_times(tuning.LOOKS_IN_STEP)
+            times = arc.finer_times(_LOOKS_IN_STEP)
             states = arc.at(times)
             levels, rates = (states[:, axis] - value) / scale, self._fields[mode](states)[:, axis]
             turns = np.flatnonzero(rates[:-1] * rates[1:] <= 0)
-            touches = times[turns[np.abs(levels[turns]) < tuning.TOUCHING]]
-            levels[np.abs(levels) < tuning.ON_SECTION] = 0
+            touches = times[turns[np.abs(levels[turns]) < _TOUCHING]]
+            levels[np.abs(levels) < _ON_SECTION] = 0
             if arc.jump is not None and levels[-1] == 0:
                 remark = "meets it only at a jump, where a start could count as before it or after"
             for k in np.flatnonzero((levels[:-1] == 0) | (levels[:-1] * levels[1:] < 0)):
@@ -126,7 +141,7 @@ class SectionChooser:
                 between = [
                     (times > min(time, each)) & (times < max(time, each)) for each in touches
                 ]
-                if any((np.abs(levels[each]) < 2 * tuning.TOUCHING).all() for each in between):
+                if any((np.abs(levels[each]) < 2 * _TOUCHING).all() for each in between):
                     continue
                 point = arc.at(np.array([time]))[0]
                 point[axis] = value
@@ -164,10 +179,10 @@ class SectionChooser:
         nearest, origin = math.inf, 0.0
         for begin, arc in zip(self._begins, self._cycle.arcs, strict=False):
             if arc.mode == mode:
-                times = arc.finer_times(tuning.LOOKS_IN_STEP)
+                times = arc.finer_times(_LOOKS_IN_STEP)
                 distances = np.abs((arc.at(times) - start) / self.scales[mode]).sum(axis=1)
                 if distances.min() < nearest:
-                    early = times[distances.argmin()] - tuning.JUST_BEFORE_START * arc.duration
+                    early = times[distances.argmin()] - _JUST_BEFORE_START * arc.duration
                     nearest, origin = distances.min(), begin + (early if arc.jump is None else 0)
 
         def is_outside(section: Section) -> bool:
@@ -187,7 +202,7 @@ class SectionChooser:
             enumerate(self._cycle.arcs),
             key=lambda each: each[1].duration * self._can_hold_section(each[1].mode),
         )
-        times = np.linspace(0, arc.duration, tuning.LOOKS_IN_ARC)
+        times = np.linspace(0, arc.duration, _LOOKS_IN_ARC)
         states, scale = arc.at(times), self.scales[arc.mode]
         speeds, middle = self._fields[arc.mode](states) / scale, len(times) // 2
         if arc.jump is None:  # a smooth cycle has no middle, so each state offers that of its range

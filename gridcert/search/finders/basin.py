@@ -18,7 +18,6 @@ from gridcert.search.basin.samples import Sampler
 from gridcert.search.basin.section import SectionChooser
 from gridcert.search.finders.tube import TubeAroundCycle
 from gridcert.search.task import Step, Task
-from gridcert.search.tuning import basin as tuning
 from gridcert.support.budget import Budget, held_to, stage
 from gridcert.support.errors import InputError
 from gridcert.support.limits import MAX_BASIN_STATES
@@ -29,6 +28,10 @@ _PUSHES_CUT_SHORT = "Time ran out while the pushes of {} were still growing."
 _CELLS_CUT_SHORT = "Time ran out while the basin was still growing."
 _MORE_TIME = " A longer `search.time_limit` may prove more."
 _NO_CELLS = "No cell of the window was shown to reach the core."
+
+
+# In a search for a basin, the pushes and then the samples get these shares of the time left.
+_PUSH_SHARE, _SAMPLE_SHARE = 0.18, 0.06
 
 
 class BasinAroundTube(TubeAroundCycle):
@@ -68,7 +71,7 @@ class BasinAroundTube(TubeAroundCycle):
                 return
             basin = Basin(section, home, cell, hints, ((0.0,),) * len(section.point), 0)
             returns = Returns(system, home, hints, cell.frame)
-            pushing = budget.part(tuning.PUSH_SHARE if self._typed.with_cells else 1.0)
+            pushing = budget.part(_PUSH_SHARE if self._typed.with_cells else 1.0)
             lengths = simulated_pushes(returns, section, hints.scales_of(section.mode), pushing)
             follow = prover.push_enclosures(basin)
             pushes = proved_pushes(follow, lengths, returns.most_strides, pushing)
@@ -80,7 +83,7 @@ class BasinAroundTube(TubeAroundCycle):
             with stage("proving the basin"):
                 sampler = Sampler(system, basin, returns)
                 window, known = sampler.window(budget)
-                samples = sampler.samples(window, known, budget.part(tuning.SAMPLE_SHARE))
+                samples = sampler.samples(window, known, budget.part(_SAMPLE_SHARE))
                 growth = Growth(basin, window, samples, returns.cycle_points, prover)
                 basin = growth.grown(budget)
             assert basin.window
@@ -99,19 +102,28 @@ def _notes_on_pushes(system: HybridSystem, section: Section, pushes: Pushes) -> 
 def _unread_bounds(system: HybridSystem, section: Section) -> list[str]:
     assert system.section is not None
     name, window = system.modes[section.mode].states[section.axis], system.section.window
-    own = [f"The bounds of {name} are not used, since the section fixes it."]
-    others = ["Bounds count only in the section's mode."]
-    differ = any(each != window[section.mode] and any(each) for each in window)
-    return own * bool(window[section.mode][section.axis]) + others * differ
+    notes = []
+    if window[section.mode][section.axis]:
+        notes.append(f"The bounds of {name} are not used, since the section fixes it.")
+    if any(each != window[section.mode] and any(each) for each in window):
+        notes.append("Bounds count only in the section's mode.")
+    return notes
+
+
+# Saving and the summary's simulations need these seconds, but get only a share of a short limit.
+_SPARE_SECONDS, _SPARE_SHARE = 10.0, 0.1
+# Without a `time_limit` the search ends early, so that `verify` stays quick too. A step costs more
+# with many states, so each state across the flow may add time.
+_USUAL_SECONDS, _SECONDS_FOR_STATE = 220.0, 55.0
 
 
 def _search_budget(task: Task) -> Budget:
     """It leaves time for what follows the search."""
     settings, whole = task.problem.settings, task.budget
-    seconds = whole.seconds - min(tuning.SPARE_SECONDS, tuning.SPARE_SHARE * whole.seconds)
+    seconds = whole.seconds - min(_SPARE_SECONDS, _SPARE_SHARE * whole.seconds)
     if "time_limit" not in task.problem.config.get("search", ()):
         states = max(len(mode.states) for mode in task.problem.system.modes)
-        usual = max(tuning.USUAL_SECONDS, tuning.SECONDS_FOR_STATE * (states - 1))
+        usual = max(_USUAL_SECONDS, _SECONDS_FOR_STATE * (states - 1))
         seconds = min(seconds, usual * settings.effort)
     budget = whole.part(1.0)
     budget.seconds = seconds - whole.elapsed
@@ -124,6 +136,6 @@ def _checked(task: Task, core: Step, basin: Basin, prover: BasinProver) -> Itera
     contents = replace(contents_of(core.certificate), basin=basin)
     saved = as_saved(CertificateData("proved", core.certificate.rate, contents))
     with held_to(task.budget.endless(), prover):
-        outcome = check(statement_of(saved), task.provers)
-    if outcome.verdict == "proved":
+        ruling = check(statement_of(saved), task.provers)
+    if ruling.verdict == "proved":
         yield replace(core, certificate=saved)

@@ -8,21 +8,23 @@ from gridcert.certificates.kinds import coordinate_map
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
 from gridcert.search.terms import ChosenDegree, terms_for
-from gridcert.search.tuning.grid import COUNT_BEYOND, COUNTS
-from gridcert.search.tuning.metric import WEIGHTED_DEGREES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
+
+# The key is the dimension. The counts rise slowly, as refinement adds samples where needed.
+COUNTS = {1: 200, 2: 2000, 3: 12_000, 4: 16_000}
 
 
 class BoxKind:
     elongation = 1.0
-    degrees: Sequence[tuple[int, int]] = WEIGHTED_DEGREES
+    # The degree of P lags, as P costs a conic program and the weight only a linear one.
+    degrees: Sequence[tuple[int, int]] = ((2, 0), (4, 1), (6, 2), (8, 2), (11, 3), (14, 4), (18, 5))
     spline_axes = 0
     fits_constant_shape = True
     has_speed_term = True  # a box may come near an equilibrium
 
     def sample_count(self, domain: Domain) -> int:
-        return COUNTS.get(domain.dimension, COUNT_BEYOND)
+        return COUNTS[min(domain.dimension, max(COUNTS))]
 
     def spread(self, domain: Domain, count: int, skip: int) -> Array:
         """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""

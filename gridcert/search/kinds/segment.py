@@ -7,39 +7,43 @@ import numpy as np
 from gridcert.algebra.monomials import up_to
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
+from gridcert.search.kinds.box import COUNTS
 from gridcert.search.terms import ChosenDegree, terms_for, within_limit
-from gridcert.search.tuning import grid as tuning
-from gridcert.search.tuning.metric import (
-    DEGREES_ACROSS_TUBE,
-    SHAPE_DEGREE_ALONG_TUBE,
-)
 from gridcert.search.tuning.tube import MOST_PIECES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
+# A tube's coordinates make the dynamics nearly linear, so beyond the plane it needs fewer samples
+# than a box.
+_COUNT_IN_TUBE = 6000
+# Seeds for the guard start at this s. From afar they would slide off to the tube's boundary.
+_NEAR_TUBE_END = 0.95
+# The cycle gets so many times the points, as the weight is a spline with many pieces along it.
+_CYCLE_POINTS_IN_TUBE = 4
+
 
 class SegmentKind:
-    elongation: float = tuning.TUBE_ELONGATION
-    degrees: Sequence[tuple[int, int]] = DEGREES_ACROSS_TUBE
+    elongation = 8.0  # the first axis spans a whole arc
+    degrees: Sequence[tuple[int, int]] = ((0, 0), (1, 0), (2, 0))  # the identity nearly serves
     spline_axes = 1
     fits_constant_shape = False  # a tube is shaped for P to be the identity
     has_speed_term = False  # the speed is nearly constant in its coordinates
 
     def sample_count(self, domain: Domain) -> int:
-        return tuning.COUNT_IN_TUBE if domain.dimension > 2 else tuning.COUNTS[domain.dimension]
+        return _COUNT_IN_TUBE if domain.dimension > 2 else COUNTS[domain.dimension]
 
     def spread(self, domain: Domain, count: int, skip: int) -> Array:
         return domain.spread(count, skip)
 
     def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        near_end = np.column_stack([np.full(len(seeds), tuning.NEAR_TUBE_END), seeds[:, 1:]])
+        near_end = np.column_stack([np.full(len(seeds), _NEAR_TUBE_END), seeds[:, 1:]])
         return np.vstack([seeds, near_end]), near_end
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int
     ) -> Array:
         """The cycle is the first axis."""
-        s = np.linspace(-1, 1, tuning.CYCLE_POINTS_IN_TUBE * count)
+        s = np.linspace(-1, 1, _CYCLE_POINTS_IN_TUBE * count)
         points = np.outer(s, np.eye(1, domain.dimension))
         points[:, domain.size :] = domain.spread(len(s))[:, domain.size :]
         return points
@@ -51,7 +55,8 @@ class SegmentKind:
     def weighted_families(
         self, domain: Domain, degree: int, of_shape: int, chosen: ChosenDegree
     ) -> tuple[Family, Family]:
-        across, along = domain.dimension - 1, SHAPE_DEGREE_ALONG_TUBE * bool(of_shape)
+        # P is at most quadratic along the tube, as the weight's spline follows the quick changes.
+        across, along = domain.dimension - 1, 2 if of_shape else 0
         weight = Family(
             within_limit(degree, [0] + [degree] * across), min(domain.pieces, MOST_PIECES)
         )

@@ -1,7 +1,7 @@
 """A polynomial B for each mode, such that B >= 0 is invariant and holds most starts that converge.
 
 Invariance asks for `Ḃ > 0` where B = 0, and `B₊ > 0` where B >= 0 on a guard. Given B's sign at
-each sample, the conditions `Ḃ + κ|B| > 0` and `B₊ > μB` are linear. The signs come from a descent
+each sample, the conditions `Ḃ + |B| > 0` and `B₊ > μB` are linear. The signs come from a descent
 on penalties, and a quadratic program then enforces the conditions. Each fit adds samples on the
 boundary that it found.
 """
@@ -29,7 +29,6 @@ from gridcert.search.reference import Reference
 from gridcert.search.solving.program import Block, Program, Term
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.terms import term_count, terms_for
-from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice, project
 
@@ -42,6 +41,43 @@ class _Fitted(NamedTuple):
     samples: list[Samples]
 
 
+# Convergence is judged by the distance to so many points on each arc.
+_CYCLE_POINTS = 200
+# A start gets some periods to reach the cycle and some e-folds to close in, within a limit.
+_HORIZON_PERIODS, _HORIZON_E_FOLDS, _MOST_PERIODS = 3, 6, 60
+# The Floquet rate may be infinite, so the unit of Ḃ is at most so many e-folds in a period.
+_MOST_E_FOLDS = 10
+# These degrees are tried in turn, for as long as the dense programs stay small.
+_DEGREES, _MOST_TERMS = (4, 6, 8, 10, 13, 16), 220
+# The margins keep the last few converging starts out at any degree.
+_ENOUGH_COVERAGE = 0.96
+# A degree that gains less coverage ends the search, unless the region is still poor.
+_LEAST_GAIN, _FAIR_COVERAGE = 0.01, 0.5
+# Each condition has this margin, so that it holds between samples. B is about 1 on good starts.
+_MARGIN = 0.03
+# New samples mend a violation, but only a wider margin helps a proof that is undecided.
+_GROWTH_IF_VIOLATED, _GROWTH_IF_UNDECIDED = 1.25, 2
+# This is μ where B > 0, and 1/μ elsewhere. It is small, as only B's sign must survive a jump.
+_KEPT_BY_JUMP = 0.1
+# B's size has this price, without which the margin would mean nothing.
+_PENALTY = 1e-6
+# The conditions keep failing starts out already, so this low weight only makes B's zeros clean.
+_WEIGHT_OF_FAILURES = 0.2
+# The prices of broken conditions rise, so that the region can grow first. Samples are added after
+# each group.
+_PRICES = ((1e1, 1e2, 1e3), (1e3, 1e4), (1e4, 1e5))
+# Moving B is cheap, so that meeting the conditions comes first.
+_PRICE_OF_MOVING = 0.01
+# A fit moves the boundary, so another must follow with samples on the new one.
+_SETTLING_ROUNDS = 2
+# Each fit adds so many samples on B = 0. A surface needs more than a curve.
+_ON_PLANAR_BOUNDARY, _ON_BOUNDARY_BEYOND = 500, 1500
+# This puts a share of their seeds on the cube's faces, where B = 0 ends.
+_SEED_STRETCH = 1.1
+# Samples this far to the side hold the conditions when the boundary moves a little.
+_BESIDE_BOUNDARY = 0.01
+
+
 class BarrierSearch:
     def __init__(
         self, boxes: Sequence[Domain], reference: Reference, count: int | None, solver: Solver
@@ -50,14 +86,14 @@ class BarrierSearch:
         assert cycle is not None
         self._boxes, self._solver = boxes, solver
         period, rate = cycle.period, cycle.floquet_rate
-        self._unit = max(min(rate, tuning.MOST_E_FOLDS / period), 1 / period)
-        cycles = [reference.points(box, tuning.CYCLE_POINTS) for box in boxes]
+        self._unit = max(min(rate, _MOST_E_FOLDS / period), 1 / period)
+        cycles = [reference.points(box, _CYCLE_POINTS) for box in boxes]
         singular = [SingularPoints(box, points) for box, points in zip(boxes, cycles, strict=True)]
         self._samples = [
             Samples(s, points, count) for s, points in zip(singular, cycles, strict=True)
         ]
-        needed = tuning.HORIZON_PERIODS * period + tuning.HORIZON_E_FOLDS / rate
-        horizon = min(needed, tuning.MOST_PERIODS * period)
+        needed = _HORIZON_PERIODS * period + _HORIZON_E_FOLDS / rate
+        horizon = min(needed, _MOST_PERIODS * period)
         starts = [samples.starts for samples in self._samples]
         outcomes = Outcomes(singular, cycles, horizon, solver.budget, period).clearances(starts)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
@@ -65,7 +101,7 @@ class BarrierSearch:
         self._simulated = self._samples
         self._barriers: list[Spline] | None = None
         self._x: Array | None = None
-        self._needed, self._margin, self._draws = 0.0, tuning.MARGIN, 0
+        self._needed, self._margin, self._draws = 0.0, _MARGIN, 0
 
     def _use(self, degree: int) -> None:
         self.degree, self._x = degree, None
@@ -74,8 +110,8 @@ class BarrierSearch:
 
     def _degrees(self) -> list[int]:
         size = max(box.dimension for box in self._boxes)
-        small = [d for d in tuning.DEGREES if term_count(d, [d] * size) <= tuning.MOST_TERMS]
-        return small or [tuning.FALLBACK_DEGREE]
+        small = [d for d in _DEGREES if term_count(d, [d] * size) <= _MOST_TERMS]
+        return small or [2]  # no lower degree can enclose anything
 
     @property
     def regions(self) -> list[Box]:
@@ -98,7 +134,7 @@ class BarrierSearch:
 
         If a degree has `served` for a region that is proved, it tries at most one higher.
         """
-        self._needed, self._margin, best = clearance, tuning.MARGIN, None
+        self._needed, self._margin, best = clearance, _MARGIN, None
         degrees = self._degrees()
         for degree in degrees[: degrees.index(served) + 2] if served else degrees:
             # Samples on the boundaries of earlier fits would only slow this one.
@@ -107,12 +143,12 @@ class BarrierSearch:
             if not self._grow():
                 continue
             covered, before = self.coverage(), best.coverage if best else -1.0
-            if before > tuning.FAIR_COVERAGE and covered < before + tuning.LEAST_GAIN:
+            if before > _FAIR_COVERAGE and covered < before + _LEAST_GAIN:
                 break
             if covered > before:
                 assert self._x is not None
                 best = _Fitted(covered, degree, self._x, self._bases, self._samples)
-            if covered >= tuning.ENOUGH_COVERAGE:
+            if covered >= _ENOUGH_COVERAGE:
                 break
         if best:
             self._use(best.degree)
@@ -124,7 +160,7 @@ class BarrierSearch:
         """Fits again, with more samples where a condition failed, and a wider margin."""
         self._samples[unproved.domain.index].add(cluster(unproved.points, unproved.domain))
         violated = unproved.how == "violated"
-        self._margin *= tuning.GROWTH_IF_VIOLATED if violated else tuning.GROWTH_IF_UNDECIDED
+        self._margin *= _GROWTH_IF_VIOLATED if violated else _GROWTH_IF_UNDECIDED
         while not self._settle():
             higher = [degree for degree in self._degrees() if degree > self.degree]
             if not higher:
@@ -146,15 +182,15 @@ class BarrierSearch:
     def _grow(self) -> bool:
         """Trades the region's size against penalties on the conditions, and then enforces those."""
         x = np.zeros(self._columns[-1].stop)
-        for prices in tuning.PRICES:
+        for prices in _PRICES:
             demands = [each for index in range(len(self._samples)) for each in self._demands(index)]
             wishes = [each for index in range(len(self._samples)) for each in self._wishes(index)]
             for price in prices:
                 self._solver.budget.check()
                 each_sample = price / max(sum(len(demand.signed) for demand in demands), 1)
-                goal = tuning.MARGINS_IN_DESCENT * self._margin
+                goal = 2 * self._margin  # penalties always leave a shortfall
                 penalties = [(demand, goal, each_sample) for demand in demands]
-                x = least_shortfall([*wishes, *penalties], x, tuning.PENALTY)
+                x = least_shortfall([*wishes, *penalties], x, _PENALTY)
             self._adopt(x)
             self._sample_boundaries()
         return self._settle()
@@ -162,7 +198,7 @@ class BarrierSearch:
     def _settle(self) -> bool:
         """Moves B as little as it can to meet every condition. Returns whether it does."""
         feasible = False
-        for _ in range(tuning.SETTLING_ROUNDS):
+        for _ in range(_SETTLING_ROUNDS):
             x = self._x
             assert x is not None
             demands = [each for index in range(len(self._samples)) for each in self._demands(index)]
@@ -180,13 +216,13 @@ class BarrierSearch:
                 [self._table(k, samples.even.points) for k, samples in enumerate(self._samples)]
             )
             gram = rows.T @ (rows / (1 + (rows @ x)[:, None] ** 2)) / max(len(rows), 1)
-            gram = tuning.PRICE_OF_MOVING * (gram + tuning.PENALTY * np.eye(len(x)))
-            tolerance = self._margin / tuning.MARGIN_IN_TOLERANCES
+            gram = _PRICE_OF_MOVING * (gram + _PENALTY * np.eye(len(x)))
+            # Half of the margin must be left, so the program may miss it only by less.
+            accepted, tolerance = self._margin / 2, self._margin / 3
             found = Program(blocks, gram, gram @ x, {"soft": tolerance}).solve(self._solver, x)
             if found is None:
                 return False
             self._adopt(found)
-            accepted = self._margin / tuning.MARGIN_IN_SHORTFALLS
             feasible = all(block.least(found).min() > -accepted for block in blocks)
             self._sample_boundaries()
         return feasible
@@ -195,13 +231,13 @@ class BarrierSearch:
         """Fresh points on B = 0, and a little to either side."""
         assert self._barriers is not None
         domain, self._draws = self._boxes[index], self._draws + 1
-        count = tuning.ON_PLANAR_BOUNDARY if domain.dimension <= 2 else tuning.ON_BOUNDARY_BEYOND
-        seeds = lattice(count, domain.dimension, tuning.SEED_SKIP * self._draws)
-        seeds = (tuning.SEED_STRETCH * seeds).clip(-1, 1)
+        count = _ON_PLANAR_BOUNDARY if domain.dimension <= 2 else _ON_BOUNDARY_BEYOND
+        seeds = lattice(count, domain.dimension, count * self._draws)
+        seeds = (_SEED_STRETCH * seeds).clip(-1, 1)
         faces = [domain.face(axis, side).value for axis in domain.faces for side in (-1, 1)]
         barrier = self._barriers[index].expressions(domain.coordinates)[0]
         points = project(Function([barrier, *faces], domain.coordinates), seeds, domain.size, 1)
-        beside = points + tuning.BESIDE_BOUNDARY * lattice(len(points), domain.dimension)
+        beside = points + _BESIDE_BOUNDARY * lattice(len(points), domain.dimension)
         return np.vstack([points, beside.clip(-1, 1)])
 
     def _table(self, index: int, points: Array, rates: bool = False) -> Array:
@@ -209,9 +245,9 @@ class BarrierSearch:
         table, basis = np.zeros((len(points), self._columns[-1].stop)), self._bases[index]
         if rates:
             field = self._samples[index].singular_points.field(points)
-            # Against the local pace, or a fast flow would have to keep B nearly constant.
+            # Unless it is scaled by the local pace, a fast flow would keep B nearly constant.
             pace = self._unit + np.linalg.norm(field, axis=1, keepdims=True) / 2
-            with np.errstate(all="ignore"):  # the flow may be undefined at barred samples
+            with np.errstate(all="ignore"):  # the flow may be undefined at excluded samples
                 table[:, self._columns[index]] = np.nan_to_num(basis.rates(points, field / pace))
         else:
             table[:, self._columns[index]] = basis.values(points)
@@ -221,19 +257,19 @@ class BarrierSearch:
         """What must be positive for the region to be invariant, and to hold the cycle."""
         samples = self._samples[index]
         allowed = samples.inner.clearance >= self._needed
-        free, barred = samples.inner.points[allowed], samples.inner.points[~allowed]
+        free, excluded = samples.inner.points[allowed], samples.inner.points[~allowed]
         rates = self._table(index, free, rates=True)
         demands = [
-            Demand(-self._table(index, barred)),
-            Demand(self._table(index, samples.cycle) / tuning.CYCLE_MARGINS),
-            Demand(self._table(index, free), rates, tuning.KAPPA, -tuning.KAPPA),
+            Demand(-self._table(index, excluded)),
+            Demand(self._table(index, samples.cycle) / 2),  # the cycle must lie well inside
+            Demand(self._table(index, free), rates, 1.0, -1.0),
         ]
         for exit, marked, landing in zip(
             samples.domain.exits, samples.guards, samples.landings, strict=True
         ):
             points = marked.points[marked.clearance >= self._needed]
             after = self._table(exit.target.index, landing(points))
-            mu = tuning.KEPT_BY_JUMP
+            mu = _KEPT_BY_JUMP
             demands.append(Demand(self._table(index, points), after, -mu, -1 / mu))
         return [demand for demand in demands if len(demand.signed)]
 
@@ -245,5 +281,5 @@ class BarrierSearch:
         unwanted, weight = -self._table(index, samples.even.points[~good]), 1 / max(len(wanted), 1)
         return [
             (Demand(wanted), 1.0, weight),
-            (Demand(unwanted), 1.0, tuning.WEIGHT_OF_FAILURES * weight),
+            (Demand(unwanted), 1.0, _WEIGHT_OF_FAILURES * weight),
         ]

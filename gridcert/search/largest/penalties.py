@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 
 
@@ -32,6 +31,12 @@ class Demand:
         return rows if self.base is None else rows + self.base[samples]
 
 
+# The descent only chooses signs for the program, so it may stop early.
+_MOST_DESCENT_STEPS, _STALLED_DESCENT = 12, 0.998
+# A full step overshoots where it changes signs, so these shares of it are tried in turn.
+_LENGTHS = np.geomspace(1, 4e-5, 12)
+
+
 def least_shortfall(terms: Sequence[tuple[Demand, float, float]], x: Array, ridge: float) -> Array:
     """Gauss-Newton steps from x. Each term is a demand, the value it should reach, and a weight."""
 
@@ -40,16 +45,16 @@ def least_shortfall(terms: Sequence[tuple[Demand, float, float]], x: Array, ridg
         return float(ridge * x @ x + sum(shortfalls))
 
     before = cost(x)
-    for _ in range(tuning.MOST_DESCENT_STEPS):
+    for _ in range(_MOST_DESCENT_STEPS):
         gram, pull = ridge * np.eye(len(x)), np.zeros(len(x))
         for demand, goal, weight in terms:
             rows = demand.rows(x, np.flatnonzero(demand.values(x) < goal))
             gram += weight * rows.T @ rows
             pull += weight * goal * rows.sum(axis=0)
         step = np.linalg.solve(gram, pull) - x
-        trials = (x + step * tuning.BACKTRACKING**k for k in range(tuning.MOST_BACKTRACKS))
+        trials = (x + step * length for length in _LENGTHS)
         x, after = next(((t, c) for t in trials if (c := cost(t)) < before), (x, before))
-        if after > tuning.STALLED_DESCENT * before:
+        if after > _STALLED_DESCENT * before:
             break
         before = after
     return x

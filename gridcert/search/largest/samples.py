@@ -14,7 +14,6 @@ from gridcert.search.grid import Grid
 from gridcert.search.kinds import kind_of
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.search.probe import Probe
-from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -31,6 +30,18 @@ class Marked:
 
     def __getitem__(self, which: Array | slice) -> Marked:
         return Marked(self.points[which], self.clearance[which])
+
+
+# Each start must be simulated, so there are no more unless the user asks.
+_MOST_STARTS = 6000
+# The region's boundary may have to pass this near to the cycle.
+_AROUND_CYCLE = (0.002, 0.008, 0.03)
+# A point this near to an edge is on it. That is well above the error of a projection.
+_ON_BOUNDARY = 1e-7
+# A grazing entry is hard to prove, so the sine of the flow's angle to an edge must reach this.
+_INWARD = 0.02
+# Only the new samples that are nearest to a guard are also projected onto it.
+_TO_GUARD_ONE_IN, _TO_GUARD_ANYWAY = 8, 64
 
 
 class Samples:
@@ -52,13 +63,12 @@ class Samples:
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
         ]
         self.cycle = self.region.within(cycle)
-        count = count or min(kind_of(domain).sample_count(domain), tuning.MOST_STARTS)
+        count = count or min(kind_of(domain).sample_count(domain), _MOST_STARTS)
         self._grid = grid = Grid(domain, count, cycle, sparse=True)
         self._even = self.region.within(domain.spread(grid.count))
         offsets = lattice(len(cycle), domain.dimension)
         near = [
-            self.region.within((cycle + radius * offsets).clip(-1, 1))
-            for radius in tuning.AROUND_CYCLE
+            self.region.within((cycle + radius * offsets).clip(-1, 1)) for radius in _AROUND_CYCLE
         ]
         self.starts = np.vstack(
             [self._even, *grid.on_guards, grid.points[grid.count // 2 :], *near]
@@ -78,21 +88,21 @@ class Samples:
         return copied
 
     def _clearance_here(self, points: Array) -> Array:
-        """Without simulation: a state is barred at a singular point, or where the flow leaves."""
+        """Without simulation: a state is excluded at a singular point, or where the flow leaves."""
         boundary = self._boundary(points)
         slope = np.linalg.norm(boundary[..., 2:], axis=2)
         speed = np.linalg.norm(self.singular_points.field(points), axis=1, keepdims=True)
-        on_boundary = boundary[..., 0] < tuning.ON_BOUNDARY * slope
-        leaving = on_boundary & (boundary[..., 1] < tuning.INWARD * slope * speed)
-        barred = leaving.any(axis=1) & ~self._is_firing(points)
-        return np.where(barred, -1.0, self.singular_points.clearance(points))
+        on_boundary = boundary[..., 0] < _ON_BOUNDARY * slope
+        leaving = on_boundary & (boundary[..., 1] < _INWARD * slope * speed)
+        excluded = leaving.any(axis=1) & ~self._is_firing(points)
+        return np.where(excluded, -1.0, self.singular_points.clearance(points))
 
     def _is_firing(self, points: Array) -> Array:
         """An edge may lie just behind a guard, and the jump then comes first."""
         firing = np.zeros(len(points), bool)
         for guard, gradient in zip(self.singular_points.guards, self._guard_gradients, strict=True):
             values, slope = guard(points), np.linalg.norm(gradient(points), axis=1)
-            firing |= (values[:, 0] > -tuning.ON_BOUNDARY * slope) & (values[:, 1:] > 0).all(axis=1)
+            firing |= (values[:, 0] > -_ON_BOUNDARY * slope) & (values[:, 1:] > 0).all(axis=1)
         return firing
 
     def add(self, seeds: Array) -> None:
@@ -101,7 +111,7 @@ class Samples:
         self.inner += Marked(points, self._clearance_here(points))
         for index, (exit, guard) in enumerate(zip(self.domain.exits, self._guards, strict=True)):
             distance = np.abs(self.singular_points.guards[index](seeds)[:, 0])
-            count = len(seeds) // tuning.TO_GUARD_ONE_IN + tuning.TO_GUARD_ANYWAY
+            count = len(seeds) // _TO_GUARD_ONE_IN + _TO_GUARD_ANYWAY
             points = guard.nearest(seeds[np.argsort(distance)[:count]])
             target = self._of_all_modes[exit.target.index]
             landed = target.singular_points.clearance(self.landings[index](points))

@@ -6,9 +6,17 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.domain import Domain
-from gridcert.search.tuning import largest as tuning
 from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
+
+# A state that has this share of the median speed is clear of equilibria.
+_SLOW = 0.25
+# A state that is this far off in the cube is clear of a doubtful jump.
+_NEAR = 0.1
+# A simulation may stray this far beyond a face by its own error.
+_BEYOND_FACE = 1e-6
+# The medians only set scales, so few samples serve.
+_SAMPLES_FOR_MEDIANS = 512
 
 
 class SingularPoints:
@@ -19,9 +27,9 @@ class SingularPoints:
         self.field = Function(domain.field, y)
         self._edges = Function([edge.value for edge in domain.edges], y)
         self.guards = [Function(exit.guard.passed, y) for exit in domain.exits]
-        points = domain.spread(tuning.SAMPLES_FOR_MEDIANS)
+        points = domain.spread(_SAMPLES_FOR_MEDIANS)
         self._typical = [_typical(guard(points)) for guard in self.guards]
-        self._limits = np.array([tuning.SLOW * _typical(self._speed(points)), tuning.NEAR])
+        self._limits = np.array([_SLOW * _typical(self._speed(points)), _NEAR])
         if len(cycle):
             self._limits = np.minimum(self._limits, self._distances(cycle).min(axis=0)) + TINY
 
@@ -41,7 +49,7 @@ class SingularPoints:
 
     def clearance(self, points: Array) -> Array:
         """(N,). It is -1 outside the user's region, and where anything is undefined."""
-        in_cube = (np.abs(points) <= 1 + tuning.BEYOND_FACE).all(axis=1)
+        in_cube = (np.abs(points) <= 1 + _BEYOND_FACE).all(axis=1)
         inside = in_cube & (self._edges(points) >= 0).all(axis=1)
         clearance = (self._distances(points) / self._limits).min(axis=1)
         return np.where(inside & ~np.isnan(clearance), clearance, -1.0)

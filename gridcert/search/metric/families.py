@@ -9,7 +9,6 @@ from gridcert.proof.statement.metric import entry_basis
 from gridcert.search.basis import Family
 from gridcert.search.kinds import kind_of
 from gridcert.search.terms import TOO_LARGE, ChosenDegree, term_count
-from gridcert.search.tuning import metric as tuning
 from gridcert.support import limits
 from gridcert.support.errors import InputError
 
@@ -23,11 +22,15 @@ class MetricFamily:
     shapes: list[Family] | None
 
 
+# These degrees are tried in turn for a W that has no weight.
+_PLAIN_DEGREES = (2, 4, 6, 8, 10, 12)
+
+
 def metric_families(domains: Sequence[Domain], settings: Settings) -> list[MetricFamily]:
     chosen = settings.degree
     fixed = max(chosen.values()) if isinstance(chosen, Mapping) else chosen
     if settings.formulation == "paper" or settings.metric == "polynomial":
-        degrees = _modest(tuning.PLAIN_DEGREES, domains) if fixed is None else [fixed]
+        degrees = _modest(_PLAIN_DEGREES, domains) if fixed is None else [fixed]
         families = _plain(domains, degrees, chosen)
     elif fixed is not None:
         families = [_weighted(domains, fixed, min(fixed, max(1, fixed // 2)), chosen)]
@@ -39,13 +42,19 @@ def metric_families(domains: Sequence[Domain], settings: Settings) -> list[Metri
     return families
 
 
+# A dense program's work grows as the cube of its unknowns. Only a degree that the user fixes has
+# more.
+_MOST_WEIGHT_TERMS, _MOST_SHAPE_UNKNOWNS = 330, 260
+
+
 def _plain(
     domains: Sequence[Domain], degrees: Sequence[int], chosen: ChosenDegree
 ) -> list[MetricFamily]:
     families: list[MetricFamily] = []
+    most = 2 * _MOST_SHAPE_UNKNOWNS  # with no weight, P must do all the work
     for degree in degrees:
         shapes = [kind_of(domain).plain_family(domain, degree, chosen) for domain in domains]
-        if not families or _shape_unknowns(domains, shapes) <= tuning.MOST_PLAIN_UNKNOWNS:
+        if not families or _shape_unknowns(domains, shapes) <= most:
             families.append(MetricFamily(degree, None, shapes))
     return families
 
@@ -57,7 +66,7 @@ def _rising(domains: Sequence[Domain]) -> list[MetricFamily]:
     return [first] + [
         family
         for family in others
-        if all(weight.size <= tuning.MOST_WEIGHT_TERMS for weight in family.weights or [])
+        if all(weight.size <= _MOST_WEIGHT_TERMS for weight in family.weights or [])
     ]
 
 
@@ -69,7 +78,7 @@ def _weighted(
     planar = all(domain.size <= 2 for domain in domains)  # the weight alone can then be any metric
     if planar or not (of_shape or kind_of(domains[0]).fits_constant_shape):
         return MetricFamily(degree, weights, None)
-    if of_shape and _shape_unknowns(domains, shapes) > tuning.MOST_SHAPE_UNKNOWNS:
+    if of_shape and _shape_unknowns(domains, shapes) > _MOST_SHAPE_UNKNOWNS:
         return _weighted(domains, degree, of_shape - 1, chosen)
     return MetricFamily(degree, weights, shapes)
 

@@ -17,8 +17,21 @@ from gridcert.search.metric.shape import ShapeSearch
 from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.tuning import metric as tuning
 from gridcert.support.budget import OutOfTime, held_to
+
+# The grid grows with the family, or the fit would dip between samples. Memory sets the limit.
+SAMPLES_FOR_EACH_TERM, _MOST_SAMPLES = 80, 40_000
+# The search ends after so many families in a row gain nothing. After one, the next may still gain.
+_FUTILE_FAMILIES = 2
+# So many families may be passed over when they are sure to fall short.
+_MOST_SKIPPED = 2
+# This share of the time left may go into bettering a valid metric. The proof needs the rest.
+_TIME_TO_IMPROVE = 0.4
+# Dinkelbach's method need not converge. A family is left once it seems unable to reach the goal
+# within `_PATIENCE` steps.
+_MOST_STEPS, _PATIENCE = 10, 2
+# The last family has no next, so it goes on while a step gains this share of the rate expected.
+_WORTH_A_STEP = 0.01
 
 
 class MetricSearch:
@@ -55,7 +68,7 @@ class MetricSearch:
         is_fixed = settings.degree is not None or settings.rate
         if is_fixed and found.valid and found.rate < goal and self._families[self._index].weights:
             free = self._climb(replace(target, prices_overshoot=False), goal)
-            worth = 0 if settings.rate else tuning.WORTH_A_STEP * target.unit
+            worth = 0 if settings.rate else _WORTH_A_STEP * target.unit
             return free if free.valid and free.rate > found.rate + worth else found
         return found
 
@@ -75,10 +88,10 @@ class MetricSearch:
                     if self.lowest_degree is None:
                         self.lowest_degree = self.degree
                     if self._solver.budget is whole:  # leave time to prove what there is
-                        improving = whole.part(tuning.TIME_TO_IMPROVE)
+                        improving = whole.part(_TIME_TO_IMPROVE)
                         once_valid.enter_context(held_to(improving, self._solver))
                         once_valid.enter_context(suppress(OutOfTime))
-                if (best.valid and best.rate >= goal) or futile == tuning.FUTILE_FAMILIES:
+                if (best.valid and best.rate >= goal) or futile == _FUTILE_FAMILIES:
                     break
                 gaps = [*gaps, target.ceiling - found.rate] if found.valid else []
                 index = self._next_worth_fitting(index, gaps, target.ceiling - goal)
@@ -92,8 +105,8 @@ class MetricSearch:
         """
         index += 1
         if len(gaps) == 2 and 0 < gaps[1] < gaps[0]:
-            gain = (gaps[1] / gaps[0]) ** tuning.BOLDEST_GAIN
-            for skipped in range(1, tuning.MOST_SKIPPED + 1):
+            gain = (gaps[1] / gaps[0]) ** 2  # as if each later family gained twice as much
+            for skipped in range(1, _MOST_SKIPPED + 1):
                 later = self._families[index : index + 2]
                 if len(later) < 2 or later[1].shapes or gaps[1] * gain**skipped < allowed:
                     break
@@ -103,8 +116,8 @@ class MetricSearch:
     def _grow_grids(self, family: MetricFamily, density: float) -> None:
         if self._settings.samples is None:
             for grid, part in zip(self._grids, family.weights or family.shapes or [], strict=True):
-                wanted = round(density * tuning.SAMPLES_FOR_EACH_TERM * part.size)
-                grid.grow(min(wanted, tuning.MOST_SAMPLES))
+                wanted = round(density * SAMPLES_FOR_EACH_TERM * part.size)
+                grid.grow(min(wanted, _MOST_SAMPLES))
 
     def _searches_for(self, index: int) -> tuple[WeightSearch | None, ShapeSearch | None]:
         def bases(parts: list[Family]) -> list[Basis]:
@@ -135,9 +148,9 @@ class MetricSearch:
         """Improves the weight and P in turn, while that pays."""
         self._grow_grids(self._families[index], target.density)
         weight, shape = self._searches_for(index)
-        metrics, rate = self._metrics, self._rate or tuning.FIRST_RATE * target.ceiling
+        metrics, rate = self._metrics, self._rate or target.ceiling / 2
         best = found = self._measure(metrics, target)
-        for step in range(tuning.MOST_STEPS):
+        for step in range(_MOST_STEPS):
             if shape and (step or not weight):
                 metrics = shape.improve(metrics, rate, target) or metrics
             if weight:
@@ -151,13 +164,17 @@ class MetricSearch:
                 break
             # Go on only while a few more such steps would reach the goal.
             gain = found.rate - before.rate
-            slow = before.valid and before.rate > 0 and tuning.PATIENCE * gain < goal - found.rate
+            slow = before.valid and before.rate > 0 and _PATIENCE * gain < goal - found.rate
             has_next = index + 1 < len(self._families)
-            slow = slow and (has_next or gain < tuning.WORTH_A_STEP * target.unit)
+            slow = slow and (has_next or gain < _WORTH_A_STEP * target.unit)
             if step and (slow or not _gains(found, before, target)):
                 break
         self._rate = best.rate if best.valid and best.rate > 0 else None
         return best
+
+
+# While a margin or the rate is negative, a step must remove this share of it.
+_LEAST_PROGRESS = 0.05
 
 
 def _gains(new: Candidate, old: Candidate, target: Target) -> bool:
@@ -168,7 +185,7 @@ def _gains(new: Candidate, old: Candidate, target: Target) -> bool:
         return (
             new.valid
             or not old.least["metric"] > 0
-            or new.shortfall < tuning.JUMP_SHORTFALL_LEFT * old.shortfall
+            or new.shortfall < (1 - _LEAST_PROGRESS) * old.shortfall
         )
-    noise = tuning.GAIN_IN_TOLERANCES * target.tolerance * target.unit
-    return new.rate - old.rate > noise + tuning.GAIN_OF_NEGATIVE_RATE * max(-old.rate, 0)
+    noise = 2 * target.tolerance * target.unit  # each of the two may be off by the tolerance
+    return new.rate - old.rate > noise + _LEAST_PROGRESS * max(-old.rate, 0)

@@ -16,10 +16,11 @@ from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.metric.stretch import log_lengths
 from gridcert.search.small_matrices import eigen, least_eigenvalue
-from gridcert.search.tuning import metric as tuning
 from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
 
+# A reset that forgets everything, or a singular P, would give a program an infinite logarithm.
+LARGEST_LOG = 60.0
 _Result = TypeVar("_Result")
 _REQUIRED = ("metric", "jump", "overshoot")
 
@@ -53,7 +54,7 @@ def shape_at(metric: Metric, site: Site) -> Array:
 
 
 def log_speed(site: Site) -> Array:
-    return np.log((site.field**2).sum(axis=1))
+    return np.log(np.einsum("ni,ni->n", site.field, site.field))
 
 
 def log_scale(metric: Metric, site: Site) -> Array:
@@ -92,7 +93,7 @@ def _on_flow(samples: FlowSamples, shape: Spline) -> tuple[Array, Array]:
 def _on_jump(jump: JumpSamples, before: Spline, after: Spline) -> Array:
     pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, _matrices(after, jump.after)))
     growth = -least_eigenvalue(-metric_matrix(pulled, _matrices(before, jump.before)))
-    return -np.log(np.maximum(growth, np.exp(-tuning.LARGEST_JUMP_MARGIN)))
+    return -np.log(np.maximum(growth, np.exp(-LARGEST_LOG)))
 
 
 @_for_latest_shapes

@@ -15,12 +15,16 @@ from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.metric import margins
-from gridcert.search.metric.shape import ShapeSearch, identities
+from gridcert.search.metric.shape import SHAPE_FLOOR, ShapeSearch, identities
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Term
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
+
+# The paper's multipliers are about so many times W where its LMIs are tight.
+_MULTIPLIER_SIZE = 30.0
+# An equation below this share of the largest only repeats others.
+_LEAST_SINGULAR_VALUE = 1e-7
 
 
 class PaperSearch(ShapeSearch):
@@ -45,11 +49,11 @@ class PaperSearch(ShapeSearch):
             return Term.scalar(basis.values(site.points), start)
         along = covectors.mT @ site.field[..., None] / speed
         return Term(
-            (tuning.MULTIPLIER_SIZE * along @ along.mT)[:, None], basis.values(site.points), start
+            (_MULTIPLIER_SIZE * along @ along.mT)[:, None], basis.values(site.points), start
         )
 
     def frame(self, metric: Metric, site: Site) -> Array:
-        return margins.whitener(margins.shape_at(metric, site), tuning.SHAPE_FLOOR)
+        return margins.whitener(margins.shape_at(metric, site), SHAPE_FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float
@@ -82,7 +86,7 @@ class PaperSearch(ShapeSearch):
         rows = np.vstack([np.zeros(self.unknowns), *map(self._orthogonality, jumps)])
         # The samples repeat a few independent equations many times over, which solvers dislike.
         _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-        return signs, directions[sizes > tuning.LEAST_SINGULAR_VALUE * sizes[0]]
+        return signs, directions[sizes > _LEAST_SINGULAR_VALUE * sizes[0]]
 
     def _orthogonality(self, jump: JumpSamples) -> Array:
         """The rows of `W z - α f`."""

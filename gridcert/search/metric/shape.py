@@ -16,16 +16,28 @@ from gridcert.search.basis import Basis, lay_out
 from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.search.metric import margins
 from gridcert.search.metric.stretch import covector_norms
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, Target
 from gridcert.search.solving.program import Block, Program, Term
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.tuning import metric as tuning
 from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 
 
 def identities(count: int, size: int, factor: float) -> Array:
     return np.tile(factor * np.eye(size), (count, 1, 1))
+
+
+# W may grow or shrink by this factor in one step, as the step is scaled by the last W.
+STEP_FACTOR = 5.0
+# A step may miss this share of the most that it could gain.
+_STEP_TOLERANCE = 0.02
+# Where W is below this share of its median, it may not shrink further.
+SHAPE_FLOOR = 1e-3
+# A change of P has this price. It also fixes the part along the flow, which the reduced form leaves
+# free.
+_SHAPE_PENALTY = 2e-3
+# The ratio of the weights across a jump is capped, or it would swamp the rest of its block.
+_LARGEST_LOG_RATIO = 20
 
 
 class ShapeSearch:
@@ -51,7 +63,7 @@ class ShapeSearch:
     def frame(self, metric: Metric, site: Site) -> Array:
         """The covectors on which the LMIs must hold, orthonormal in the previous P."""
         P = margins.shape_at(metric, site)
-        return site.E @ margins.whitener(metric_matrix(site.E, P), tuning.SHAPE_FLOOR)
+        return site.E @ margins.whitener(metric_matrix(site.E, P), SHAPE_FLOOR)
 
     def flow_terms(
         self, samples: FlowSamples, frame: Array, growth: Array, unit: float
@@ -67,13 +79,13 @@ class ShapeSearch:
 
     def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
         P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
-        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), tuning.SHAPE_FLOOR)
+        scaling = margins.whitener(metric_matrix(jump.after.E, P_after), SHAPE_FLOOR)
         log_ratio = target.jump_margin - margins.log_scale_step(metrics, jump)
-        ratio = np.exp(np.minimum(log_ratio, tuning.LARGEST_LOG_RATIO))
+        ratio = np.exp(np.minimum(log_ratio, _LARGEST_LOG_RATIO))
         before = self.form(jump.before, jump.pulled @ scaling)
         terms = [self.form(jump.after, jump.after.E @ scaling)]
         terms.append(replace(before, basis=-ratio[:, None] * before.basis))
-        reward = jump.remoteness * tuning.JUMP_REWARD
+        reward = jump.remoteness * JUMP_REWARD
         return Block("soft", identities(len(ratio), scaling.shape[1], 0.0), terms, reward)
 
     def _length_blocks(self, metrics: Sequence[Metric], target: Target) -> list[Block]:
@@ -81,7 +93,7 @@ class ShapeSearch:
         if target.spread == np.inf:
             return []
         low, high, _ = margins.length_range(metrics, self.grids)
-        spread = max(target.spread - tuning.ROOM_IN_SPREAD, high - low - np.log(tuning.STRIDE) / 2)
+        spread = max(target.spread - ROOM_IN_SPREAD, high - low - np.log(STEP_FACTOR) / 2)
         blocks = []
         for samples in margins.flows_of(self.grids):
             site, metric = samples.site, metrics[samples.site.domain.index]
@@ -113,12 +125,10 @@ class ShapeSearch:
             terms = self.flow_terms(samples, frame, growth, target.unit)
             form = self.form(site, frame)
             blocks.append(Block("rate", identities(count, size, 0.0), terms, samples.remoteness))
-            blocks.append(Block("hard", identities(count, size, -1 / tuning.STRIDE), [form]))
+            blocks.append(Block("hard", identities(count, size, -1 / STEP_FACTOR), [form]))
             traces = np.einsum("neii->ne", form.matrices)[..., None, None] / size
             blocks.append(
-                Block(
-                    "hard", identities(count, 1, tuning.STRIDE), [replace(form, matrices=-traces)]
-                )
+                Block("hard", identities(count, 1, STEP_FACTOR), [replace(form, matrices=-traces)])
             )
             if target.least_shape:
                 in_floors = self.form(site, site.E / np.sqrt(target.least_shape))
@@ -126,10 +136,10 @@ class ShapeSearch:
         blocks += [self.jump_block(metrics, jump, target) for jump in margins.jumps_of(self.grids)]
         blocks += self._length_blocks(metrics, target)
         previous = self._coefficients(metrics)
-        gram = tuning.SHAPE_PENALTY**2 * np.eye(self.unknowns)
-        ceiling = tuning.STRIDE * max(target.ceiling - rate, 0) / target.unit
+        gram = _SHAPE_PENALTY**2 * np.eye(self.unknowns)
+        ceiling = STEP_FACTOR * max(target.ceiling - rate, 0) / target.unit
         # A step that gains much need not be exact.
-        tolerance = max(target.tolerance, tuning.STEP_TOLERANCE * ceiling)
+        tolerance = max(target.tolerance, _STEP_TOLERANCE * ceiling)
         tolerances = replace(target, tolerance=tolerance).tolerances
         # Scalar rows are cheap, and with all of them the steps stall less often.
         drops = any(block.constant.shape[1] > 1 for block in blocks)
@@ -152,9 +162,7 @@ class ShapeSearch:
         for grid, basis, metric, part in zip(
             self.grids, self.bases, metrics, self.columns, strict=True
         ):
-            wanted = tuning.REFIT_SAMPLES_FOR_EACH_TERM * basis.size
-            points = grid.points[:: max(1, len(grid.points) // wanted)]
-            x[part] = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())[
-                0
-            ].T.ravel()
+            points = basis.family.thinned(grid.points)
+            nearest, *_ = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())
+            x[part] = nearest.T.ravel()
         return x

@@ -4,7 +4,13 @@ import math
 from dataclasses import dataclass
 
 from gridcert.search.solving.program import Kind
-from gridcert.search.tuning import metric as tuning
+
+# A margin at a jump is paid for in rate, so it earns only this share of the flow's reward.
+JUMP_REWARD = 0.25
+# The programs aim so many e-folds below `search.overshoot`, which is more than their tolerances.
+ROOM_IN_SPREAD = 0.07
+# The bounds on a step, which are the hard blocks, need only hold roughly.
+_STEP_TOLERANCE = 0.03
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,6 @@ class Target:
     def tolerances(self) -> dict[Kind, float]:
         return {
             "rate": self.tolerance,
-            "soft": self.jump_margin / tuning.JUMP_MARGIN_IN_TOLERANCES,
-            "hard": tuning.STRIDE_TOLERANCE,
+            "soft": self.jump_margin / 4,  # most of the margin must be left
+            "hard": _STEP_TOLERANCE,
         }

@@ -11,12 +11,23 @@ from gridcert.search.basis import Basis, lay_out
 from gridcert.search.grid import Grid, Site
 from gridcert.search.kinds import kind_of
 from gridcert.search.metric import margins
+from gridcert.search.metric.margins import LARGEST_LOG
 from gridcert.search.metric.stretch import log_lengths
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, Target
 from gridcert.search.solving.program import Block, Program, Term, dense
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.tuning import metric as tuning
 from gridcert.support.arrays import Array
+
+# The weight's size has this price, as the flow does not always fix it.
+_WEIGHT_PENALTY = 1e-3
+# A local rate that is more units than this from the target counts less, so that it cannot rule the
+# fit.
+_LEVELLED_WITHIN = 4
+# The scatter of lengths costs a few thousandths of the rate. Its price falls as a power of the
+# scatter, since a vast overshoot is not worth any rate.
+_PRICE_OF_OVERSHOOT, _DISCOUNT_OF_SCATTER = 0.015, 1.5
+# So many samples of a domain are enough for a variance.
+_LENGTH_SAMPLES = 1500
 
 
 class WeightSearch:
@@ -38,12 +49,12 @@ class WeightSearch:
     def _penalty(self, blocks: Sequence[Block], target: Target) -> tuple[Array, Array]:
         """Keeps the local rate level. One that swings widely also dips between the samples."""
         sizes = [part.stop - part.start for part in self._columns]
-        diagonal = np.repeat([tuning.WEIGHT_PENALTY * basis.norm for basis in self._bases], sizes)
+        diagonal = np.repeat([_WEIGHT_PENALTY * basis.norm for basis in self._bases], sizes)
         gram, pull = np.diag(diagonal**2), np.zeros(len(diagonal))
         rates = [block for block in blocks if block.kind == "rate"]
         for block in rates:
             (term,), excess = block.terms, block.constant[:, 0, 0] - target.ceiling / target.unit
-            discount = 1 + np.abs(excess) / tuning.LEVELLED_WITHIN
+            discount = 1 + np.abs(excess) / _LEVELLED_WITHIN
             weights = target.smoothing**2 / (len(excess) * len(rates)) / discount
             scaled = term.basis * np.sqrt(weights)[:, None]  # BLAS halves a product with itself
             gram[term.columns, term.columns] += dense(scaled.T @ scaled)
@@ -58,9 +69,9 @@ class WeightSearch:
             for index, sign in enumerate((1, -1)):
                 terms = [replace(half, matrices=sign * half.matrices)]
                 terms.append(Term.scalar(-sign * ones, start + index))
-                constant = sign * np.nan_to_num(lengths[index]).clip(*tuning.LOG_LENGTHS)
+                constant = sign * np.nan_to_num(lengths[index]).clip(-LARGEST_LOG, LARGEST_LOG)
                 blocks.append(Block("hard", constant[:, None, None], terms))
-        room = np.full((1, 1, 1), spread - tuning.ROOM_IN_SPREAD)
+        room = np.full((1, 1, 1), spread - ROOM_IN_SPREAD)
         return [*blocks, Block("soft", room, [Term.scalar(np.array([[1.0, -1.0]]), start)])]
 
     def _unevenness(self, metrics: Sequence[Metric]) -> tuple[Array, Array]:
@@ -71,14 +82,9 @@ class WeightSearch:
         size = self._columns[-1].stop
         gram, pull, terms, unweighted, present = np.zeros((size, size)), np.zeros(size), [], [], []
         for samples in margins.flows_of(self._grids):
-            site, some = (
-                samples.site,
-                slice(None, None, 1 + len(samples.A) // tuning.LENGTH_SAMPLES),
-            )
-            metric, few = (
-                metrics[site.domain.index],
-                Site(site.domain, site.points[some], site.field[some]),
-            )
+            site, metric = samples.site, metrics[samples.site.domain.index]
+            some = slice(None, None, 1 + len(samples.A) // _LENGTH_SAMPLES)
+            few = Site(site.domain, site.points[some], site.field[some])
             terms.append(self._value(few, 0.5))
             # P is fixed in the plane, so the lengths at all samples are computed only once.
             lengths = (
@@ -86,11 +92,11 @@ class WeightSearch:
                 if site.domain.size <= 2
                 else log_lengths(few, margins.shape_at(metric, few))
             )
-            unweighted.append(np.nan_to_num(lengths).clip(*tuning.LOG_LENGTHS).mean(axis=0))
+            unweighted.append(np.nan_to_num(lengths).clip(-LARGEST_LOG, LARGEST_LOG).mean(axis=0))
             present.append(unweighted[-1] + margins.log_scale(metric, few) / 2)
         every = np.concatenate(unweighted)
-        scatter = np.fmax(np.concatenate(present).std(), 1) ** tuning.DISCOUNT_OF_SCATTER
-        price = tuning.PRICE_OF_OVERSHOOT / scatter / len(every)
+        scatter = np.fmax(np.concatenate(present).std(), 1) ** _DISCOUNT_OF_SCATTER
+        price = _PRICE_OF_OVERSHOOT / scatter / len(every)
         for term, values in zip(terms, unweighted, strict=True):
             gram[term.columns, term.columns] += price * dense(term.basis.T @ term.basis)
             pull[term.columns] -= price * (term.basis.T @ (values - every.mean()))
@@ -109,7 +115,7 @@ class WeightSearch:
             constant = margins.shape_jump_margins(metrics, jump) - target.jump_margin
             terms = [self._value(jump.after, 1.0), self._value(jump.before, -1.0)]
             blocks.append(
-                Block("soft", constant[:, None, None], terms, jump.remoteness * tuning.JUMP_REWARD)
+                Block("soft", constant[:, None, None], terms, jump.remoteness * JUMP_REWARD)
             )
         gram, pull = self._penalty(blocks, target)
         # Beyond the plane, a tube's chart sets nearly all of the overshoot.
@@ -118,10 +124,8 @@ class WeightSearch:
             gram, pull = map(np.add, (gram, pull), self._unevenness(metrics))
         if target.spread < np.inf:  # two more unknowns bound the lengths, from below and above
             blocks += self._length_blocks(metrics, len(pull), target.spread)
-            gram, pull = (
-                block_diag(gram, tuning.WEIGHT_PENALTY**4 * np.eye(2)),
-                np.pad(pull, (0, 2)),
-            )
+            gram = block_diag(gram, _WEIGHT_PENALTY**4 * np.eye(2))
+            pull = np.pad(pull, (0, 2))
         program = Program(blocks, gram, pull, target.tolerances, target.ceiling / target.unit)
         answer = program.solve(self._solver, self._previous)
         if answer is None:

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix, csr_array
 
-from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
+
+# These bound the residuals and the duality gap. They are loose, because the samples judge each
+# answer, and solvers stall on the last digits.
+TOLERANCE, GAP = 1e-5, 1e-4
 
 
 class UnsuitableSolver(Exception):
@@ -42,13 +45,24 @@ class Conic:
         return all(np.isfinite(t).all() for t in (self.gram, self.pull, self.vanishing, *tables))
 
 
+# A spline's rows have a smaller share of entries that are not zero, and a polynomial's a larger.
+_SPARSE_BELOW = 0.1
+# A multiplication takes so many times as long in a sparse factorisation as in a dense one.
+_PRICE_OF_SPARSITY = 30
+
+
 def piqp_work(program: Conic) -> float:
     """About how many multiplications each of PIQP's iterations takes."""
     rows = program.inequalities[1][0][:, 0, 0]
     filled, unknowns = np.count_nonzero(rows), rows.shape[1]
-    if filled < tuning.SPARSE_BELOW * rows.size:
-        return tuning.PRICE_OF_SPARSITY * (len(rows) + unknowns) * (filled / len(rows)) ** 2
+    if filled < _SPARSE_BELOW * rows.size:
+        return _PRICE_OF_SPARSITY * (len(rows) + unknowns) * (filled / len(rows)) ** 2
     return (len(rows) + unknowns / 3) * unknowns**2
+
+
+# When the iterations run out, an answer this near is taken, as the next solver would be much
+# slower.
+_PIQP_ITERATIONS, _PIQP_ACCEPTED = 100, 1e-3
 
 
 def by_piqp(program: Conic) -> Array:
@@ -56,21 +70,18 @@ def by_piqp(program: Conic) -> Array:
     import piqp
 
     rows, constant = (each[:, 0, 0] for each in program.inequalities[1])
-    sparse = np.count_nonzero(rows) < tuning.SPARSE_BELOW * rows.size
+    sparse = np.count_nonzero(rows) < _SPARSE_BELOW * rows.size
     solver = piqp.SparseSolver() if sparse else piqp.DenseSolver()
     settings, matrix = solver.settings, csc_matrix if sparse else np.asfortranarray
-    settings.eps_abs, settings.eps_duality_gap_abs = tuning.PIQP_TOLERANCE, tuning.TOLERANCE
-    settings.max_iter = tuning.PIQP_ITERATIONS
+    settings.eps_abs, settings.eps_duality_gap_abs = TOLERANCE, GAP
+    settings.max_iter = _PIQP_ITERATIONS
     if not sparse:  # a basis of polynomials comes scaled, and each round takes as long as a step
         settings.preconditioner_iter, settings.preconditioner_scale_cost = 1, True
-        settings.eps_abs, settings.eps_duality_gap_abs = tuning.DENSE_PIQP_TOLERANCES
     zeros = np.zeros(len(program.vanishing))
     cost = matrix(2 * program.gram), -2 * program.pull
     solver.setup(*cost, matrix(program.vanishing), zeros, matrix(rows), -constant, None)
     status, info = solver.solve(), solver.result.info
-    is_near = all(
-        e < tuning.PIQP_ACCEPTED for e in (info.primal_res, info.dual_res, info.duality_gap)
-    )
+    is_near = all(e < _PIQP_ACCEPTED for e in (info.primal_res, info.dual_res, info.duality_gap))
     if status != piqp.PIQP_SOLVED and not (status == piqp.PIQP_MAX_ITER_REACHED and is_near):
         raise SolverFailed(f"ended with the status {status.name}")
     return np.array(solver.result.x)

@@ -12,7 +12,6 @@ from scipy.linalg.lapack import dgetrf
 from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.search.solving.conic import Conic
 from gridcert.search.solving.solvers import Solver
-from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
 
 Kind = Literal["rate", "soft", "hard"]
@@ -36,6 +35,10 @@ class Term:
         return slice(self.start, self.start + self.matrices.shape[1] * self.basis.shape[1])
 
 
+# Each anchor is picked from so many samples, which keeps the factorisation small.
+_CANDIDATES_FOR_ANCHOR = 10
+
+
 @dataclass(frozen=True)
 class Block:
     """`constant + terms ⪰ bound * I` at each of N samples.
@@ -55,7 +58,10 @@ class Block:
         total = self.constant.copy()
         for term in self.terms:
             weights = term.basis @ x[term.columns].reshape(-1, term.basis.shape[1]).T
-            total += np.einsum("ne,neij->nij", weights, term.matrices)
+            if weights.shape[1] == 1:  # `einsum` is slow along short axes
+                total += weights[..., None] * term.matrices[:, 0]
+            else:
+                total += np.einsum("ne,neij->nij", weights, term.matrices)
         return least_eigenvalue(total)
 
     def rows(self, samples: Array, unknowns: int) -> Array:
@@ -70,13 +76,13 @@ class Block:
     def anchors(self) -> Array:
         """Samples on which no polynomial is small unless it is small on all: Leja's points.
 
-        Without them in the solver, each answer swings wildly in some corner.
+        They never leave the solver. Without them, each answer swings wildly in some corner.
         """
         table = self.terms[0].basis
         if self.kind != "rate" or self.constant.shape[1] > 1 or not isinstance(table, np.ndarray):
             return np.empty(0, int)  # a spline's functions are local, and cannot swing far
         weights = np.cumsum(np.nan_to_num(np.einsum("nb,nb->n", table, table), posinf=0))
-        count = tuning.CANDIDATES_FOR_ANCHOR * table.shape[1]
+        count = _CANDIDATES_FOR_ANCHOR * table.shape[1]
         samples = np.unique(np.searchsorted(weights, np.arange(count) / count * weights[-1]))
         for row, pivot in enumerate(dgetrf(table[samples])[1].tolist()):
             samples[row], samples[pivot] = samples[pivot], samples[row]
@@ -85,6 +91,22 @@ class Block:
 
 def dense(matrix: Any) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+# A soft block's shortfall costs far more than it could gain in the rate.
+_PRICE_OF_SHORTFALL = 30.0
+# A margin far from the cycle is worth this little, and its worth falls to nothing at the full
+# reward.
+_PRICE_OF_REWARD, _FULL_REWARD = 0.03, 4.0
+# The rate's blocks set the objective, so a pass adds so many of their samples for each unknown.
+_RATE_QUOTA = 3
+# Even a tiny program should not need a pass for every few samples.
+_LEAST_QUOTA = 16
+# A block keeps so many quotas of samples. Only the first passes drop any, or they could go round in
+# circles.
+_QUOTAS_KEPT, _PASSES_THAT_DROP = 3, 3
+# This ends a program whose answers keep violating new samples.
+_MOST_PASSES = 25
 
 
 @dataclass(frozen=True)
@@ -118,11 +140,11 @@ class Program:
             )
             groups.setdefault(len(identity), []).append((rows, block.constant[samples]))
         gram = np.zeros((size, size))
-        gram[:-3, :-3], gram[-1, -1] = self.gram, tuning.PRICE_OF_REWARD / 2 / tuning.FULL_REWARD
+        gram[:-3, :-3], gram[-1, -1] = self.gram, _PRICE_OF_REWARD / 2 / _FULL_REWARD
         vanishing = np.empty((0, size - 3)) if self.vanishing is None else self.vanishing
         return Conic(
             gram,
-            np.append(self.pull, [0.5, -tuning.PRICE_OF_SHORTFALL / 2, tuning.PRICE_OF_REWARD / 2]),
+            np.append(self.pull, [0.5, -_PRICE_OF_SHORTFALL / 2, _PRICE_OF_REWARD / 2]),
             np.hstack([vanishing, np.zeros((len(vanishing), 3))]),
             {
                 m: (np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
@@ -132,9 +154,9 @@ class Program:
 
     def _quota(self, block: Block) -> int:
         """How many of a block's samples to add in a pass."""
-        share = tuning.RATE_QUOTA if block.kind == "rate" else 1
+        share = _RATE_QUOTA if block.kind == "rate" else 1
         return max(
-            tuning.LEAST_QUOTA,
+            _LEAST_QUOTA,
             int(share * len(self.pull) / block.constant.shape[1] / len(self.blocks) ** 0.5),
         )
 
@@ -152,7 +174,7 @@ class Program:
             for block, quota, fixed in zip(self.blocks, quotas, anchors, strict=True)
         ]
         x = None
-        for done in range(tuning.MOST_PASSES):
+        for done in range(_MOST_PASSES):
             answer = solver.solve(self._restricted(active))
             if answer is None:
                 break
@@ -162,39 +184,40 @@ class Program:
                 own, rewarded = active[index], reward * block.remoteness
                 surplus = block.least(x) - bounds[block.kind]
                 kept = own[np.argsort((surplus - rewarded)[own])]
-                surplus -= tuning.REWARD_ENFORCED * rewarded
+                surplus -= rewarded / 2  # half is as good a cushion, and takes fewer passes
                 surplus[own] = np.inf
                 if np.fmin.reduce(surplus, initial=np.inf) < -self.tolerances[block.kind]:
                     complete, violated = False, int(np.count_nonzero(surplus < 0))
-                    wanted = tuning.ADDED_FOR_EACH_VIOLATION * violated + tuning.ADDED_ANYWAY
+                    # Samples that nearly fail are likely to fail in the next pass.
+                    wanted = violated + _LEAST_QUOTA
                     added = _tightest(np.argsort(surplus), violated, min(quota, wanted))
-                    drops = self.drops_samples and done < tuning.PASSES_THAT_DROP
-                    share = (
-                        tuning.KEPT_BESIDE_ANCHORS if len(anchors[index]) else tuning.QUOTAS_KEPT
-                    )
-                    kept = kept[: share * quota if drops else None]
+                    drops = self.drops_samples and done < _PASSES_THAT_DROP
+                    room = max(_QUOTAS_KEPT * quota - len(anchors[index]), quota)
+                    kept = kept[:room] if drops else kept
                     active[index] = np.unique(np.concatenate([kept, added, anchors[index]]))
             if complete:
                 break
         return x
 
 
+# The guess is rough, so the first pass spreads over this part of the samples.
+_FIRST_AMONG_ONE_IN = 8
+
+
 def _first_samples(block: Block, guess: Array, quota: int) -> Array:
-    """From everywhere, from where the guess is tight, and from the cycle, which caps the rate."""
+    """A quota from everywhere, and one from where the guess is tight."""
     order = np.argsort(block.least(guess))
-    parts = [
-        _spread(np.arange(len(order)), quota),
-        _tightest(order, len(order) // tuning.FIRST_AMONG_ONE_IN, quota),
-    ]
-    if np.any(block.remoteness):
-        nearest = np.argsort(block.remoteness)[: 1 + len(order) // tuning.NEAR_CYCLE_ONE_IN]
-        parts.append(_spread(nearest, int(tuning.QUOTA_NEAR_CYCLE * quota)))
-    return np.unique(np.concatenate(parts))
+    tight = _tightest(order, len(order) // _FIRST_AMONG_ONE_IN, quota)
+    return np.union1d(_spread(np.arange(len(order)), quota), tight)
+
+
+# This part of a quota goes to the very worst samples.
+_WORST_ONE_IN = 3
 
 
 def _tightest(order: Array, among: int, count: int) -> Array:
     """The first few, and a spread of the next: the very worst tend to crowd in one place."""
-    worst = order[: count // tuning.WORST_ONE_IN]
+    worst = order[: count // _WORST_ONE_IN]
     return np.union1d(worst, _spread(order[: max(among, count)], count))
 
 

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from gridcert.search.solving.conic import (
+    GAP,
+    TOLERANCE,
     Conic,
     SolverFailed,
     UnsuitableSolver,
@@ -24,32 +26,59 @@ from gridcert.search.solving.interrupts import (
     reclaim_ctrl_c,
     was_interrupted,
 )
-from gridcert.search.tuning import solving as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 
+# The clock is read after so many seconds, so that Ctrl-C acts at once.
+_GLANCE = 0.02
+# A solver needs a time limit that is finite.
+_LONGEST_LIMIT = 1e6
+# When Clarabel's iterations run out, an answer this near is taken.
+_CLARABEL_ITERATIONS, _CLARABEL_ACCEPTED = 80, 1e-2
+# SCS would otherwise spend most of its time on digits that the samples do not need.
+_SCS_ITERATIONS = 5000
+
 
 def _options(name: str, seconds: float) -> dict[str, Any]:
-    seconds = min(max(seconds, tuning.SHORTEST_LIMIT), tuning.LONGEST_LIMIT)
+    seconds = min(max(seconds, _GLANCE), _LONGEST_LIMIT)
     if name == "CLARABEL":
-        wanted = tuning.CLARABEL_TOLERANCES
-        accepted = {f"reduced_{key}": tuning.CLARABEL_ACCEPTED for key in wanted}
-        limits = {"time_limit": seconds, "max_threads": 1, "max_iter": tuning.CLARABEL_ITERATIONS}
+        wanted = {"tol_gap_abs": GAP, "tol_gap_rel": GAP, "tol_feas": TOLERANCE / 10}
+        accepted = {f"reduced_{key}": _CLARABEL_ACCEPTED for key in wanted}
+        limits = {"time_limit": seconds, "max_threads": 1, "max_iter": _CLARABEL_ITERATIONS}
         return wanted | accepted | limits
     if name == "SCS":
         return {
             "time_limit_secs": seconds,
-            "eps_abs": tuning.TOLERANCE,
-            "eps_rel": tuning.TOLERANCE,
-            "max_iters": tuning.SCS_ITERATIONS,
+            "eps_abs": TOLERANCE,
+            "eps_rel": TOLERANCE,
+            "max_iters": _SCS_ITERATIONS,
         }
-    return {"abstol": tuning.TOLERANCE, "reltol": tuning.TOLERANCE} if name == "ECOS" else {}
+    return {"abstol": TOLERANCE, "reltol": TOLERANCE} if name == "ECOS" else {}
+
+
+# A solver's message is cut to so many characters, as it must fit in a summary.
+_LONGEST_ERROR = 200
 
 
 def _in_words(error: BaseException) -> str:
-    text = " ".join(str(error).split())[: tuning.LONGEST_ERROR].rstrip(".")
+    text = " ".join(str(error).split())[:_LONGEST_ERROR].rstrip(".")
     return text if isinstance(error, SolverFailed) else f"raised {type(error).__name__}: {text}"
+
+
+# The key is the size of the largest matrix. The quickest solver, by experiments/solvers.py, is
+# first.
+AUTO_SOLVERS = {
+    1: ("PIQP", "ECOS", "CLARABEL", "SCS"),
+    2: ("ECOS", "CLARABEL", "SCS"),
+    3: ("CLARABEL", "SCS"),
+}
+# A solver that heeds the time limit gets so many seconds more to return.
+_GRACE = 0.2
+# With so many multiplications in an iteration, PIQP takes as long as a process takes to start.
+_WORTH_A_PROCESS = 5e8
+# That process waits so long for the next program.
+_IDLE_SECONDS = 20.0
 
 
 class Solver:
@@ -58,7 +87,7 @@ class Solver:
         self._errors: dict[str, str] = {}  # by solver, on the last program that none solved
         self._solved = self._unsolved = 0
         self._process: Any = None
-        if self.name not in ("AUTO", *tuning.AUTO_SOLVERS[1]):
+        if self.name not in ("AUTO", *AUTO_SOLVERS[1]):
             import cvxpy
 
             if self.name not in cvxpy.installed_solvers():
@@ -94,7 +123,7 @@ class Solver:
         if not program.is_finite:
             return None  # the samples overflowed, which is no solver's fault
         errors = {}
-        suitable = tuning.AUTO_SOLVERS[min(program.largest, 3)]
+        suitable = AUTO_SOLVERS[min(program.largest, 3)]
         for name in suitable if self.name == "AUTO" else [self.name]:
             try:
                 x = self._attempt(program, name)
@@ -120,14 +149,14 @@ class Solver:
         if name != "PIQP" or program.largest > 1:
             call = partial(self._in_time, takes_ctrl_c=name in TAKE_CTRL_C)
             return by_cvxpy(program, name, _options(name, self.budget.remaining), call)
-        if piqp_work(program) > tuning.WORTH_A_PROCESS:
+        if piqp_work(program) > _WORTH_A_PROCESS:
             return self._in_process(partial(by_piqp, program))
         return by_piqp(program)  # a thread could not be waited on, as PIQP lets no other run
 
     def _result(self, future: Future[Any], at_each_glance: Callable[[], None] | None = None) -> Any:
-        deadline = time.monotonic() + max(self.budget.remaining, 0) + tuning.GRACE
+        deadline = time.monotonic() + max(self.budget.remaining, 0) + _GRACE
         while True:
-            done = wait([future], tuning.GLANCE).done
+            done = wait([future], _GLANCE).done
             if at_each_glance:
                 at_each_glance()
             if done:
@@ -166,7 +195,7 @@ class Solver:
         """PIQP has no time limit, but a process can be ended."""
         from gridcert.support.worker_process import WorkerProcess
 
-        self._process = self._process or WorkerProcess(tuning.IDLE_SECONDS)
+        self._process = self._process or WorkerProcess(_IDLE_SECONDS)
         future = self._process.submit(work)
         try:
             return self._result(future)

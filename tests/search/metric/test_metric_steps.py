@@ -11,12 +11,11 @@ from gridcert.algebra.monomials import up_to
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
-from gridcert.search.metric.fitting import MetricSearch
+from gridcert.search.metric.fitting import SAMPLES_FOR_EACH_TERM, MetricSearch
 from gridcert.search.metric.margins import measure
-from gridcert.search.metric.shape import ShapeSearch
+from gridcert.search.metric.shape import STEP_FACTOR, ShapeSearch
 from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch
-from gridcert.search.tuning.metric import SAMPLES_FOR_EACH_TERM, STRIDE
 
 # Its eigenvalues are -1 and -2, but it stretches lengths at first.
 SHEARED = ["1e4", "6 * z - y", "-2 * z"]
@@ -78,7 +77,7 @@ def test_a_floor_keeps_the_shape_from_becoming_singular():
             found = measure(search.improve(found.metrics, found.rate, wanted), [grid])
         return found.least["metric"]
 
-    assert least_eigenvalue(0) < 0.01 and least_eigenvalue(0.6) > 0.6 / STRIDE / 2
+    assert least_eigenvalue(0) < 0.01 and least_eigenvalue(0.6) > 0.6 / STEP_FACTOR / 2
 
 
 def test_the_search_reaches_the_floquet_rate_and_no_more():

@@ -165,7 +165,7 @@ def test_ctrl_c_that_an_abandoned_solver_took_is_passed_on():
 
 
 def test_a_large_program_goes_to_a_process_that_the_time_limit_ends(monkeypatch):
-    monkeypatch.setattr(solvers.tuning, "WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(solvers, "_WORTH_A_PROCESS", 0)
     solver = Solver("piqp", Budget())
     assert solver.solve(EASY) == pytest.approx([2], abs=1e-3)
     assert solver._in_process(os.getpid) != os.getpid()
