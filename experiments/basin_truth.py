@@ -11,9 +11,9 @@ from gridcert.algebra.floats.function import Function
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.on_section import Returns, ensemble_to, on_section, states_in
 from gridcert.proof.basin.claims import Basin
-from gridcert.simulation.cycle import find_cycle
+from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import NoCycle
-from gridcert.simulation.tuning import PRECISE_TOLERANCE
+from gridcert.simulation.ensemble import FINE
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
 
@@ -33,7 +33,7 @@ def _returns(certificate: Certificate, precisely: bool = False) -> Returns:
     returns = Returns(system, basin.section, basin.hints)
     if precisely:
         patient = replace(basin.hints, stride=_PATIENCE * basin.hints.stride)
-        returns.ensemble = ensemble_to(system, basin.section, patient, PRECISE_TOLERANCE)
+        returns.ensemble = ensemble_to(system, basin.section, patient, FINE)
     return returns
 
 
@@ -46,7 +46,7 @@ def _strides(returns: Returns, starts: Array) -> Array:
 def next_on_section(certificate: Certificate, mode: int, start: Array) -> Array:
     """NaN if it never gets there."""
     system, basin = contents_of(certificate).problem.system, basin_of(certificate)
-    ensemble = ensemble_to(system, basin.section, basin.hints, PRECISE_TOLERANCE)
+    ensemble = ensemble_to(system, basin.section, basin.hints, FINE)
     with np.errstate(all="ignore"):
         end = ensemble.to_section(mode, start[None], Budget())[0]
     return on_section(basin.section, basin.section.others(end))

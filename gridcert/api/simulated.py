@@ -15,8 +15,7 @@ from gridcert.report.sizes import Size, require_size
 from gridcert.report.summary import simulation_summary, table
 from gridcert.results.file_names import figure_files
 from gridcert.results.result import SimulationData
-from gridcert.simulation.course import Arrays, Course, as_arrays
-from gridcert.simulation.monodromy import monodromy
+from gridcert.simulation.course import Arrays, Course, as_arrays, monodromy_by_name
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike
@@ -70,7 +69,7 @@ class Simulation(SimulationData, Shown):
     @cached_property
     def monodromy(self) -> Array | None:
         """(n, n), at the first row, with the jumps. Its eigenvalues are 1 and the multipliers."""
-        return monodromy(self._cycle) if self._cycle else None
+        return monodromy_by_name(self._cycle) if self._cycle else None
 
     @cached_property
     def trajectory(self) -> Arrays | None:

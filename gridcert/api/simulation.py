@@ -16,8 +16,9 @@ from gridcert.results import advice
 from gridcert.results.result import cycle_of
 from gridcert.search.reference import simulate_reference
 from gridcert.simulation.course import Start, follow, read_start, require_duration
-from gridcert.simulation.cycle import Cycle, find_cycle, given_start
-from gridcert.simulation.trajectory import NeedsLatch, NoCycle
+from gridcert.simulation.cycle import Cycle, given_start
+from gridcert.simulation.settling import find_cycle
+from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 
@@ -46,12 +47,8 @@ def simulate(
     except ReadTooLate as error:
         late = advice.out_of_time("reading the model", budget.seconds, "`search.time_limit`")
         return Simulation(error.name, None, (late,))
-    while True:
-        try:
-            found = _simulate(problem, start, mode, duration, budget)
-            return replace(found, notes=(*problem.notes, *found.notes), _labels=problem.labels)
-        except NeedsLatch as error:
-            problem = problem.with_latches(error.latched)
+    found = _simulate(problem, start, mode, duration, budget)
+    return replace(found, notes=(*problem.notes, *found.notes), _labels=problem.labels)
 
 
 def _simulate(
@@ -65,8 +62,6 @@ def _simulate(
         fixed = replace(problem, system=system)
         cycle = _any_cycle(fixed, budget) if first is None else find_cycle(system, *first, budget)
         found = Simulation(system.name, cycle)
-    except NeedsLatch:
-        raise
     except NoCycle as error:
         found = Simulation(system.name, None, (advice.from_simulation(system, error, {}),))
     except OutOfTime:

@@ -12,11 +12,17 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.claims import Basin, Frame, Section
 from gridcert.proof.flow.steering.pace import Hints
-from gridcert.simulation import tuning
-from gridcert.simulation.ensemble import Ensemble, Goal, Orbits
+from gridcert.simulation.ensemble import FINE, ROUGH, Ensemble, Finish, Orbits
 from gridcert.simulation.fates import fates
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
+
+# Of the scales. The errors of a stride hide a core cell that is smaller than the first. A cycle
+# within the second is the known one, since a weak attraction magnifies those errors.
+_NEAR_CYCLE, _SAME_CYCLE = 1e-4, 1e-2
+# A start must be in the core cell after so many strides, and as many more as the multiplier needs
+# for so many e-folds. A weaker decay in a stride counts as the least.
+_SPARE_STRIDES, _E_FOLDS_TO_CORE, _LEAST_DECAY = 30, 25.0, 0.01
 
 
 def states_in(frame: Frame, coordinates: Array) -> Array:
@@ -41,11 +47,13 @@ def ensemble_to(
     system: HybridSystem,
     section: Section,
     hints: Hints,
-    tolerance: float = tuning.ENSEMBLE_TOLERANCE,
+    tolerance: float = ROUGH,
 ) -> Ensemble:
     scales = [hints.scales_of(mode) for mode in range(len(system.modes))]
-    goal = Goal(section.mode, section.level(system), np.array(section.point), section.after_jump)
-    return Ensemble(system, goal, scales, hints.stride, tolerance)
+    finish = Finish(
+        section.mode, section.level(system), np.array(section.point), section.after_jump
+    )
+    return Ensemble(system, finish, scales, hints.stride, tolerance)
 
 
 class Returns:
@@ -58,7 +66,7 @@ class Returns:
         self, system: HybridSystem, section: Section, hints: Hints, core: Frame | None = None
     ) -> None:
         self.section, self._core, self.point = section, core, np.array(section.point)
-        self._near = tuning.NEAR_CYCLE
+        self._near = _NEAR_CYCLE
         self.scales, self.ensemble = (
             hints.scales_of(section.mode),
             ensemble_to(system, section, hints),
@@ -82,19 +90,17 @@ class Returns:
     @cached_property
     def most_strides(self) -> int:
         """After which a start counts as not converging. It grows as the attraction weakens."""
-        offsets = tuning.NUDGE_FOR_DECAY * np.diag(self.section.others(self.scales))
+        offsets = _NEAR_CYCLE * np.diag(self.section.others(self.scales))
         first = np.vstack(
             [self.point, on_section(self.section, self.section.others(self.point) + offsets)]
         )
-        states, strides = first, tuning.STRIDES_FOR_DECAY
+        states, strides = first, 4  # a whole number of periods, for most cycles
         for _ in range(strides):
             states = self.ensemble.to_section(self.section.mode, states, Budget())
-        slopes = (
-            self.section.others((states[1:] - states[0]) / self.scales) / tuning.NUDGE_FOR_DECAY
-        )
+        slopes = self.section.others((states[1:] - states[0]) / self.scales) / _NEAR_CYCLE
         largest = np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()
-        decay = max(-np.log(max(largest, 1e-9)) / strides, tuning.LEAST_DECAY)
-        return int(tuning.SPARE_STRIDES + tuning.DECAY_TO_CORE / decay)
+        decay = max(-np.log(max(largest, 1e-9)) / strides, _LEAST_DECAY)
+        return int(_SPARE_STRIDES + _E_FOLDS_TO_CORE / decay)
 
     @cached_property
     def cycle_points(self) -> Array:
@@ -121,7 +127,7 @@ class Returns:
 
     def fates(self, others: Array, budget: Budget) -> Array:
         """(N, d) -> (N,), for starts on this section, however long or many their strides are."""
-        is_goal = self.arriving_within(tuning.SAME_CYCLE)._has_arrived
+        is_goal = self.arriving_within(_SAME_CYCLE)._has_arrived
         return fates(self.ensemble, on_section(self.section, others), is_goal, budget)
 
 
@@ -134,11 +140,11 @@ class ProvedStarts:
     @cached_property
     def _ensemble(self) -> Ensemble:
         basin = self._basin
-        return ensemble_to(self._system, basin.section, basin.hints, tuning.PRECISE_TOLERANCE)
+        return ensemble_to(self._system, basin.section, basin.hints, FINE)
 
     def is_on_section(self, states: Array, mode: int) -> Array:
         section = self._basin.section
-        if mode != section.mode:
+        if mode not in self._system.named(self._system.modes[section.mode].name):
             return np.zeros(len(states), bool)
         return np.asarray(np.abs(states[:, section.axis] - section.value) <= section.thickness)
 

@@ -16,8 +16,10 @@ from gridcert.model.problem import Find, Problem
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.kinds import kind_of
 from gridcert.search.tuning import grid as tuning
-from gridcert.simulation.cycle import Cycle, find_cycle, given_start
-from gridcert.simulation.trajectory import Arc, NeedsLatch, NoCycle
+from gridcert.simulation.continuation import Foothold
+from gridcert.simulation.cycle import Cycle, given_start
+from gridcert.simulation.settling import find_cycle
+from gridcert.simulation.trajectory import Arc, NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -42,6 +44,10 @@ class Reference:
     def slowest(self) -> Cycle | None:
         return min((cycle for _, cycle in self.cycles), key=lambda c: c.floquet_rate, default=None)
 
+    @property
+    def latches(self) -> list[int]:
+        return sorted({number for _, cycle in self.cycles for number in cycle.latches})
+
     def points(self, domain: Domain, count: int = tuning.CYCLE_POINTS) -> Array:
         """The cycles in a domain's coordinates."""
         return kind_of(domain).cycle_points(domain, self.cycles, count)
@@ -63,9 +69,8 @@ def _starts(
     nearby: Cycle | None,
     find: Find,
 ) -> Iterator[tuple[int, Array]]:
-    if nearby:
-        arc = nearby.arcs[0]
-        yield arc.mode, arc.at(np.array([arc.duration / 2]))[0]
+    if nearby and (start := Foothold.on(nearby.system, nearby.arcs).start_in(system)):
+        yield start
     start = given_start(system)
     if start:
         yield start
@@ -78,7 +83,7 @@ def _starts(
 
 
 def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget) -> Reference:
-    """Prefers a cycle that lies in the boxes, if there are any. It may raise NeedsLatch."""
+    """Prefers a cycle that lies in the boxes, if there are any."""
     system = problem.system
     reference, maps = Reference(), [coordinate_map(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
@@ -90,8 +95,6 @@ def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget
         for mode, state in _starts(fixed, maps, fractions, nearest and nearest[1], problem.find):
             try:
                 cycle = find_cycle(fixed, mode, state, budget)
-            except NeedsLatch:
-                raise
             except NoCycle as failure:
                 error = error or failure
                 if failure.orbit and not problem.find:

@@ -22,7 +22,6 @@ from gridcert.search.task import Step, Task
 from gridcert.search.thin.family import Lost
 from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
 from gridcert.search.tuning import loop as tuning
-from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.collector import reuse_freed_memory
 from gridcert.support.threads import one_thread_each
@@ -48,11 +47,7 @@ def certify_config(
 def certify_problem(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     load_in_background()
     reuse_freed_memory()
-    while True:
-        try:
-            return _run(problem, quick, budget)
-        except NeedsLatch as error:
-            problem = problem.with_latches(error.latched)
+    return _run(problem, quick, budget)
 
 
 def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
@@ -66,6 +61,9 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
         try:
             with stage("simulating"), budget.enforced():
                 reference = finder.reference(provers, budget)
+                if reference.latches:  # a proof needs other modes, and the cycle in terms of those
+                    finder = _finder_for(problem := problem.with_latches(reference.latches))
+                    system, reference = problem.system, finder.reference(provers, budget)
             if not (failures := _reasons_not_to_search(finder, reference)):
                 with stage("searching"), budget.enforced():
                     steps.extend(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,15 +14,16 @@ from scipy.spatial import KDTree
 from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.system import CLOCK, HybridSystem
 from gridcert.simulation.cycle import Cycle, mode_holding
-from gridcert.simulation.trajectory import Arc, NoCycle, Simulator
+from gridcert.simulation.simulator import Flock
+from gridcert.simulation.trajectory import Arc, NoCycle, Tracer
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 
 Start = Mapping[str, float] | Sequence[float] | Array
-_STEPS_AT_ONCE = 10  # a trajectory that blows up loses at most these
+_STEPS_AT_ONCE = 3  # a trajectory that blows up loses at most these
 # Steps and events: where it is left to settle, without and with a cycle, and for a given duration.
-_WITHOUT_CYCLE, _WITH_CYCLE, _FOR_DURATION = (300, 40), (8_000, 400), (100_000, 20_000)
+_WITHOUT_CYCLE, _WITH_CYCLE, _FOR_DURATION = (150, 40), (8_000, 4_000), (50_000, 20_000)
 _SETTLED = 5e-3  # of the cycle's size: about the width of a drawn line
 _POINTS_IN_STEP, _FEWEST_POINTS = 4, 200
 _POINTS_OF_TARGET = 4000  # on each arc of the cycle, so that they lie nearer than `_SETTLED`
@@ -48,6 +49,15 @@ def state_names(system: HybridSystem) -> tuple[str, ...]:
     """Those of every mode, each once. The clock of a forcing comes last."""
     names = dict.fromkeys(name for mode in system.modes for name in mode.states)
     return tuple(sorted(names, key=lambda name: bool(system.period) and name == CLOCK))
+
+
+def monodromy_by_name(cycle: Cycle) -> Array:
+    """(n, n), over `state_names`. It is NaN for a state that the first arc's mode lacks."""
+    names = state_names(cycle.system)
+    places = list(map(names.index, cycle.system.modes[cycle.arcs[0].mode].states))
+    matrix = np.full((len(names), len(names)), np.nan)
+    matrix[np.ix_(places, places)] = cycle.monodromy()
+    return matrix
 
 
 def smooth_times(arc: Arc, fewest: int = _FEWEST_POINTS) -> Array:
@@ -137,12 +147,6 @@ def _nearness(cycle: Cycle) -> Callable[[int, Array], bool]:
     return is_near
 
 
-def _until(arc: Arc, time: float) -> Arc:
-    kept, last = arc.times < time, np.array([time])
-    states = np.vstack([arc.states[kept], arc.at(last)])
-    return replace(arc, times=np.append(arc.times[kept], last), states=states, event=None)
-
-
 def follow(
     system: HybridSystem,
     start: tuple[int, Array],
@@ -151,7 +155,8 @@ def follow(
     budget: Budget,
 ) -> Course:
     """For `duration`, or else until one period after it has come near the cycle."""
-    simulator, (mode, state), arcs = Simulator(system, budget), start, list[Arc]()
+    simulator, mode, arcs = Tracer(system, budget), start[0], list[Arc]()
+    here: Array | Flock = start[1]
     most_steps, most_events = (
         _FOR_DURATION if duration else _WITH_CYCLE if cycle else _WITHOUT_CYCLE
     )
@@ -159,13 +164,12 @@ def follow(
     elapsed, end, events, reason = 0.0, duration or math.inf, 0, None
     try:
         while simulator.steps < most_steps and events < most_events:
-            with np.errstate(all="ignore"):
-                arc = simulator.arc(mode, state, _STEPS_AT_ONCE)
+            arc = simulator.arc(mode, here, _STEPS_AT_ONCE)
             if elapsed + arc.duration >= end:
-                return Course(system, (*arcs, _until(arc, end - elapsed)))
+                return Course(system, (*arcs, arc.until(end - elapsed)))
             arcs.append(arc)
             elapsed, events = elapsed + arc.duration, events + (arc.event is not None)
-            mode, state = arc.following()
+            (mode, state), here = arc.following(), arc.after
             if cycle and is_near and is_near(mode, state):
                 end, is_near = elapsed + cycle.period, None
         if duration or cycle:

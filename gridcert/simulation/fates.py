@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
-from gridcert.simulation.ensemble import Ensemble, Flock
+from gridcert.simulation.ensemble import Ensemble
+from gridcert.simulation.simulator import Flock
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 
@@ -21,7 +22,7 @@ FALLS, UNDECIDED, CONVERGES = range(3)
 _SPANS = 6  # that are compared. Noise is seldom monotone over so many
 _FIRST_SPAN = 48  # steps. It doubles for as long as a start drifts
 _LEAST_DRIFT = 1e-3  # of a speed's swing. The integrator's own drift is less
-_FAR, _GONE = 1e2, 1e12  # times the cycle's size, or its stride
+_GONE = 1e12  # times the cycle's size, or its stride
 # Of the scales. A start that has moved, and then comes back so near to itself, has joined a cycle.
 _MOVED, _REPEATING = 1e-4, 1e-7
 
@@ -39,10 +40,10 @@ class _Drift:
         self._seen: dict[int, Array] = {}
 
     def _signals_of(self, mode: int) -> Function:
-        system, goal = self._ensemble.system, self._ensemble.goal
+        system, finish = self._ensemble.system, self._ensemble.finish
         jumps = [jump for jump in system.jumps if jump.source == mode]
         levels = [part for jump in jumps for part in (jump.guard, *jump.typed_when)]
-        levels += [goal.level] if mode == goal.mode else []
+        levels += [finish.level] if mode == finish.mode else []
         phase = system.modes[mode]
         return Function([*phase.flow, *dict.fromkeys(levels)], phase.variables)
 
@@ -75,7 +76,8 @@ class _Drift:
             speeds = np.concatenate([highs[..., :size], lows[..., :size]], axis=2)
             is_steady = np.ptp(np.sign(np.diff(speeds, axis=0)), axis=0) == 0
             drifting |= (is_steady & (np.ptp(speeds, axis=0) > _LEAST_DRIFT * swing)).any(axis=1)
-            is_nearing = np.all(np.diff(lows[..., size:], axis=0) > 0, axis=0)
+            # It may have gone the wrong way at first, so only the later spans count.
+            is_nearing = np.all(np.diff(lows[_SPANS // 2 :, :, size:], axis=0) > 0, axis=0)
             drifting |= np.any(is_nearing, axis=1)
             # A start that has entered a mode for good, or left one, is still on its way.
             drifting |= np.count_nonzero(np.diff(np.isnan(highs).all(axis=2), axis=0), axis=0) == 1
@@ -87,23 +89,16 @@ def fates(
 ) -> Array:
     """For (N, n) starts on the ensemble's section. Those still going at the end are UNDECIDED."""
     found, drift = np.full(len(starts), FALLS), _Drift(ensemble, len(starts))
-    size = np.abs(np.concatenate([ensemble.goal.point, *ensemble.scales])).max()
     marks, returns = starts.copy(), np.zeros(len(starts), int)
     is_ambiguous = any(jump.skips or jump.dead_end for jump in ensemble.system.jumps)
     waiting = ensemble.flocks(ensemble.mode, starts)
 
-    def distance(flock: Flock) -> Array:
-        return np.asarray(np.abs(flock.states).max(axis=1, initial=0) / size)
-
     def is_going(mode: int, flock: Flock) -> Array:
         if is_ambiguous:  # such a jump resets the state to NaN
             found[flock.starts[np.isnan(flock.states).any(axis=1)]] = UNDECIDED
-        is_near = (distance(flock) < _GONE) & (flock.time < _GONE * ensemble.stride)
+        is_near = np.abs(flock.states).max(axis=1, initial=0) < _GONE * ensemble.size
+        is_near &= flock.time < _GONE * ensemble.stride
         return np.asarray(is_near & ~drift.has_ceased(mode, flock))
-
-    def roughness(flock: Flock) -> Array:
-        """Far out, errors count against the state's own size, or it could never run away."""
-        return np.asarray(np.maximum(distance(flock) / _FAR, 1))
 
     def relaunch(flock: Flock) -> None:
         """By Brent's test, a start has joined some cycle if it meets its own earlier state.
@@ -123,10 +118,10 @@ def fates(
         marks[marked.starts] = marked.states
         drift.restart(flock)
         if len(flock.starts):
-            waiting.setdefault(ensemble.mode, []).append(flock._replace(time=0 * flock.time))
+            waiting.setdefault(ensemble.mode, []).append(flock.restarted())
 
     with np.errstate(all="ignore"), suppress(OutOfTime):
-        for flock in ensemble.flown(waiting, is_going, budget, roughness):
+        for flock in ensemble.arrivals(waiting, is_going, budget):
             relaunch(flock)
     for flock in (each for flocks in waiting.values() for each in flocks):
         found[flock.starts] = UNDECIDED

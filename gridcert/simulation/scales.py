@@ -1,13 +1,16 @@
-"""The scale on which each state matters along a trajectory, in that state's own unit."""
+"""The scale on which each state matters along a cycle, in that state's own unit."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gridcert.simulation import tuning
 from gridcert.simulation.events import Flow
-from gridcert.simulation.trajectory import Arc, Simulator
+from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
+
+_LEAST_MOTION = 1e-3  # of a state's size. On any finer scale, rounding shows
+_NUDGE = 1e-3  # of a state's scale, to see what it does to the others
+_LOOKS = 15  # states at which that is judged. Only their median is taken
 
 
 def _sizes(values: Array) -> Array:
@@ -17,8 +20,7 @@ def _sizes(values: Array) -> Array:
 
 def _typical_size(values: Array, axis: int) -> Array:
     """The median. NumPy's own is slow on so few."""
-    ranked = np.sort(_sizes(values), axis).swapaxes(0, axis)
-    return np.asarray(ranked[len(ranked) // 2] / 2 + ranked[(len(ranked) - 1) // 2] / 2)
+    return np.sort(_sizes(values), axis).take(values.shape[axis] // 2, axis)
 
 
 def spectral_bound(matrices: Array) -> Array:
@@ -28,7 +30,7 @@ def spectral_bound(matrices: Array) -> Array:
 
 def motion(states: Array) -> Array:
     """(N, n) -> (n,): how far each state moves."""
-    return np.maximum(np.ptp(states, axis=0), tuning.LEAST_MOTION * np.abs(states).max(axis=0))
+    return np.maximum(np.ptp(states, axis=0), _LEAST_MOTION * np.abs(states).max(axis=0))
 
 
 def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
@@ -41,23 +43,29 @@ def driven(flow: Flow, states: Array, duration: float, scale: Array) -> Array:
     velocities = flow.field(states)
     for _ in scale:
         # Differences, as slopes would miss the square of a term that cancels.
-        nudged = states + tuning.NUDGE * np.diag(scale)[:, None]
+        nudged = states + _NUDGE * np.diag(scale)[:, None]
         changes = flow.field(np.concatenate(nudged)).reshape(nudged.shape) - velocities
         effects = _typical_size(changes, 1).max(axis=0)
-        scale, before = np.maximum(scale, effects * lasting / tuning.NUDGE), scale
-        if (scale <= tuning.SCALE_SETTLED * before).all():
+        scale, before = np.maximum(scale, effects * lasting / _NUDGE), scale
+        if (scale <= 2 * before).all():
             break
     return scale
 
 
-def arc_scales(simulator: Simulator, arcs: Sequence[Arc]) -> list[Array]:
-    """For each of a cycle's arcs. It is zero for a state that is zero, and that nothing drives."""
-    scales = [motion(arc.states) for arc in arcs]
-    for index, arc in enumerate(arcs):
-        before = arcs[index - 1]
-        assert before.event is not None
-        reset = _sizes(before.event.slopes.at(before.states[-1])[1:])
-        scale = np.maximum(scales[index], tuning.LEAST_MOTION * reset @ scales[index - 1])
-        states = arc.at(np.linspace(0, arc.duration, tuning.STATES_FOR_SCALES))
-        scales[index] = driven(simulator.flows[arc.mode], states, arc.duration, scale)
+def scales_of(flows: Sequence[Flow], arcs: Sequence[Arc]) -> dict[int, Array]:
+    """For each mode that the arcs visit. It is zero for a state that is zero, and is not driven."""
+    by_mode = {arc.mode: [each for each in arcs if each.mode == arc.mode] for arc in arcs}
+    states = {mode: np.vstack([arc.states for arc in own]) for mode, own in by_mode.items()}
+    scales = {mode: motion(each) for mode, each in states.items()}
+    for event, arc in {arc.event: arc for arc in arcs}.items():
+        if event and event.jump is not None and event.target in scales:
+            reset = _sizes(event.slopes.at(arc.states[-1])[1:]) @ scales[arc.mode]
+            scales[event.target] = np.maximum(scales[event.target], _LEAST_MOTION * reset)
+    for mode, own in by_mode.items():
+        some, duration = states[mode][:: 1 + len(states[mode]) // _LOOKS], period_of(own)
+        scales[mode] = driven(flows[mode], some, duration, scales[mode])
     return scales
+
+
+def period_of(arcs: Sequence[Arc]) -> float:
+    return sum(arc.duration for arc in arcs)

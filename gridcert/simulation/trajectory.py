@@ -1,28 +1,27 @@
-"""One trajectory of a hybrid system, from event to event."""
+"""One trajectory of a hybrid system, recorded from event to event."""
 
 from __future__ import annotations
 
-import copy
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
-from scipy.optimize import brentq
 
-from gridcert.algebra.expression import ZERO, Expr
+from gridcert.algebra.expression import ZERO
 from gridcert.algebra.identities import orientation
 from gridcert.algebra.system import HybridSystem, Transition
-from gridcert.simulation import tuning
-from gridcert.simulation.events import Event, Flow
-from gridcert.simulation.interpolant import EXPLICIT_DEGREE, IMPLICIT_DEGREE, Interpolant
+from gridcert.simulation.events import Event
+from gridcert.simulation.polynomials import Path
+from gridcert.simulation.simulator import Flock, Simulator, has_stalled
+from gridcert.simulation.watch import NO_EVENT
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-_LOOKS = np.linspace(0, 1, tuning.LOOKS_IN_STEP + 1)
+# For the last terms of a step's series, on a cycle and on the way to it. The path itself is about
+# a hundred times as accurate.
+PRECISE, ROUGH = 1e-10, 1e-7
+_STATES_IN_STEP = 4  # that an arc lists: about one for each quarter of a radian
+_ENDLESS = 1e150  # a state or a time whose square would soon overflow
 
 
 class NoCycle(Exception):
@@ -48,23 +47,16 @@ class TwoAtOnce(NoCycle):
     remedy = "Write one jump whose reset has both effects, or tell them apart with `when`."
 
 
-class NeedsLatch(NoCycle):
-    """A typed jump left the state on its guard, rising. Only a latch keeps it from firing again."""
-
-    def __init__(self, latched: Sequence[int], mode: int, state: Array) -> None:
-        super().__init__("lands on the guard that it has just passed", mode, state)
-        self.latched = sorted(latched)
-
-
 @dataclass(frozen=True)
 class Arc:
     """A stretch of flow from time 0, which ends at `event`, or else where the steps ran out."""
 
     mode: int
-    times: Array  # of the integrator's steps
+    times: Array  # closer together where the motion is quick
     states: Array
     at: Callable[[Array], Array]  # (N,) times -> (N, n) states
     event: Event | None
+    after: Flock  # the one start, ready for the next arc
 
     @property
     def duration(self) -> float:
@@ -84,92 +76,30 @@ class Arc:
     def ends_in_typed_jump(self) -> bool:
         return self.typed_jump is not None
 
+    @property
+    def middle(self) -> Array:
+        return self.at(np.array([self.duration / 2]))[0]
+
     def finer_times(self, parts: int) -> Array:
         steps = np.arange(len(self.times))
         return np.interp(np.arange(steps[-1] * parts + 1) / parts, steps, self.times)
 
     def following(self) -> tuple[int, Array]:
         """The mode and state in which the next arc starts."""
-        if self.event is None:
-            return self.mode, self.states[-1]
-        return self.event.target, self.event.reset.at(self.states[-1])
+        return self.event.target if self.event else self.mode, self.after.states[0]
+
+    def until(self, time: float) -> Arc:
+        kept, last = self.times < time, np.array([time])
+        states = np.vstack([self.states[kept], self.at(last)])
+        return replace(self, times=np.append(self.times[kept], last), states=states, event=None)
 
 
-class Simulator:
-    """For a system whose parameters are all fixed. `steps` counts the integrator's work."""
+class Tracer(Simulator):
+    """A simulator that records the path of one start. `steps` counts all that it has tried."""
 
     def __init__(self, system: HybridSystem, budget: Budget) -> None:
-        self.system, self.steps, self.budget = system, 0.0, budget
-        self.flows = [Flow(mode) for mode in system.modes]
-        self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
-        self.sizes = [np.zeros(len(mode.states)) for mode in system.modes]  # the largest seen
-        self._tolerances = [np.full(len(mode.states), tuning.TOLERANCE) for mode in system.modes]
-        self._dips = [np.full(len(mode.states), np.inf) for mode in system.modes]
-        self._limit = tuning.BLOWN_UP
-        self._stiff_steps = [0] * len(system.modes)  # copies of the simulator share it
-        self.longest_step: float | None = None  # in e-folds of the fastest rate
-
-    def is_stiff(self, mode: int) -> bool:
-        return self._stiff_steps[mode] >= tuning.STIFF_STEPS
-
-    def _solver(self, mode: int, time: float, state: Array, longest_step: float) -> Any:
-        flow, rtol = self.flows[mode], self._tolerances[mode]
-        atol = rtol * np.minimum(self._floor(mode), self._dips[mode])
-        start = lambda _, x: flow.field.at(x), time, state, tuning.END_OF_TIME
-        options = {"rtol": rtol, "atol": atol, "max_step": longest_step}
-        if not self.is_stiff(mode):
-            return DOP853(*start, **options)
-        # SciPy's own first step is a share of the whole time, which has no end here.
-        first = min(tuning.FIRST_STIFF_STEP / self._fastest_rate(mode, state), longest_step)
-        return LSODA(*start, first_step=first, jac=lambda _, x: flow.jacobian.at(x), **options)
-
-    def _fastest_rate(self, mode: int, state: Array) -> float:
-        slopes = np.nan_to_num(self.flows[mode].jacobian.at(state), posinf=0, neginf=0)
-        return float(np.abs(np.linalg.eigvals(slopes)).max()) or 1.0
-
-    def _turns_stiff(self, mode: int, solver: Any) -> bool:
-        """It counts the explicit steps that a fast decay kept short."""
-        if isinstance(solver, LSODA) or int(self.steps) % tuning.STEPS_BETWEEN_TESTS:
-            return False
-        is_held_back = solver.step_size * self._fastest_rate(mode, solver.y) > tuning.STIFF_STEP
-        self._stiff_steps[mode] += tuning.STEPS_BETWEEN_TESTS * is_held_back
-        return self.is_stiff(mode)
-
-    def fitted_to(self, arcs: Sequence[Arc], scales: Sequence[Array], share: float) -> Simulator:
-        """A copy whose errors are this share of the arcs' scales, whatever it has seen before."""
-        fitted = copy.copy(self)
-        fitted.sizes, fitted._tolerances = list(self.sizes), list(self._tolerances)
-        for mode in {arc.mode for arc in arcs}:
-            own = [k for k, arc in enumerate(arcs) if arc.mode == mode]
-            scale = np.max([scales[k] for k in own], axis=0)
-            size = np.abs(np.vstack([scale, *(arcs[k].states for k in own)])).max(axis=0)
-            relative = np.divide(scale, size, out=np.ones(len(size)), where=size > 0)
-            fitted.sizes[mode] = size
-            fitted._tolerances[mode] = np.maximum(share * relative, tuning.LEAST_TOLERANCE)
-        return fitted
-
-    def follow_dips(self, arcs: Sequence[Arc]) -> None:
-        """Keeps each state's relative error down to the least size that it has on the arcs.
-
-        A state may shrink by many orders of magnitude and grow again, and its error with it.
-        """
-        self._dips = list(self._dips)  # copies of the simulator share it
-        for arc in arcs:
-            sizes, size = np.abs(arc.states[1:-1]), self.sizes[arc.mode]
-            moves = sizes.max(axis=0, initial=0) > tuning.SMALL * size
-            deep = moves & (sizes > tuning.LEAST_SIZE) & (sizes < tuning.DEEP * size)
-            least = sizes.min(axis=0, initial=np.inf, where=deep)
-            self._dips[arc.mode] = np.minimum(self._dips[arc.mode], least)
-
-    def _floor(self, mode: int) -> Array:
-        size = self.sizes[mode]
-        return tuning.SMALL * np.where(
-            size > 0, np.maximum(size, tuning.LEAST_SIZE), tuning.SIZE_OF_ZERO
-        )
-
-    def resolution(self, mode: int) -> Array:
-        """The least scale on which each state is still integrated to ten digits."""
-        return self._floor(mode) * self._tolerances[mode] / tuning.TOLERANCE
+        super().__init__(system)
+        self.budget, self.steps, self._first_steps = budget, 0, dict[int, float]()
 
     def section(self, mode: int, state: Array, scale: Array) -> Event:
         """The plane through a state, across the flow."""
@@ -179,137 +109,65 @@ class Simulator:
         plane = sum(((x - at) * weight for x, at, weight in terms), ZERO)
         return Event(Transition(mode, mode, plane, (), tuple(phase.variables)), phase, None)
 
+    def _first_step(self, mode: int, state: Array) -> float:
+        """That of the mode's last arc, or else one e-fold of the fastest rate."""
+        if mode in self._first_steps:
+            return self._first_steps[mode]
+        slopes = np.nan_to_num(self.flows[mode].jacobian.at(state), posinf=0, neginf=0)
+        return 1 / (float(np.abs(np.linalg.eigvals(slopes)).max()) or 1.0)
+
+    @np.errstate(all="ignore")
     def arc(
         self,
         mode: int,
-        state: Array,
+        start: Array | Flock,
         most_steps: int,
         section: Event | None = None,
-        longest_step: float = np.inf,
+        tolerance: float = PRECISE,
     ) -> Arc:
-        field = self.flows[mode].field
-        if not np.isfinite(field.at(state)).all():
-            raise NoCycle("reaches a state where the flow is undefined", mode, state)
-        size = self.sizes[mode] = np.maximum(self.sizes[mode], np.abs(state))
-        solver, first = self._solver(mode, 0.0, state, longest_step), self.steps
-        events = [each for each in (*self.events, section) if each and each.source == mode]
-        levels = [self._first_level(each, state, size, each is section) for each in events]
-        times, states, fired = [0.0], [state], None
-        pieces: list[Any] = []
-        while fired is None and self.steps - first < most_steps and solver.status == "running":
+        """From a state, or from the `after` of the arc before. It keeps up to so many steps."""
+        flock = (start if isinstance(start, Flock) else Flock.of(start[None], 0)).restarted()
+        if not np.isfinite(self.flows[mode].field(flock.states)).all():
+            raise NoCycle("reaches a state where the flow is undefined", mode, flock.states[0])
+        goes_on = isinstance(start, Flock) and start.is_flowing[0]
+        if not goes_on:
+            flock = flock._replace(step=np.array([self._first_step(mode, flock.states[0])]))
+        kept, event = list[tuple[Array, ...]](), None
+        while not event and len(kept) < most_steps and flock.time[0] < _ENDLESS:
             self.budget.check()
-            if self.longest_step:
-                e_fold = 1 / self._fastest_rate(mode, solver.y)
-                solver.max_step = min(longest_step, self.longest_step * e_fold)
-            elif pieces and self._turns_stiff(mode, solver):
-                solver = self._solver(mode, solver.t, solver.y, longest_step)
-            self.steps += tuning.IMPLICIT_STEP if isinstance(solver, LSODA) else 1
-            _step_quietly(solver)
-            if self.steps <= tuning.FIRST_STEPS:
-                self._limit = max(self._limit, tuning.BLOWN_UP * np.abs([state, solver.y]).max())
-            if solver.status == "failed" or not np.abs(solver.y).max() < self._limit:
-                raise NoCycle("blows up, or leaves the flow's domain", mode, states[-1])
-            pieces.append(solver.dense_output())
-            time, fired = self._first_firing(events, levels, pieces[-1])
-            times.append(time)
-            states.append(pieces[-1](time) if fired else solver.y.copy())
-            if fired:
-                _require_alone(fired, events, states[-1])
-            if fired and not np.isfinite(fired.reset.at(states[-1])).all():
-                raise _undefined_reset(fired, states[-1])
-        self.sizes[mode] = np.maximum(size, np.abs(states).max(axis=0))
-        path = Interpolant(
-            pieces, IMPLICIT_DEGREE if isinstance(solver, LSODA) else EXPLICIT_DEGREE
-        )
-        return Arc(mode, np.array(times), np.array(states), path, fired)
+            before, tried = flock, self.advance(mode, flock, tolerance, section)
+            flock, self.steps = tried.flock, self.steps + 1
+            if tried.is_kept[0]:
+                kept.append((before.time, tried.lengths, before.states, tried.moves, flock.step))
+                event = None if tried.fired[0] == NO_EVENT else tried.events[tried.fired[0]]
+            if (has_stalled(flock)[0] and not event) or not abs(flock.states).max() < _ENDLESS:
+                raise NoCycle("blows up, or leaves the flow's domain", mode, before.states[0])
+        begins, lengths, firsts, moves, steps = zip(*kept, strict=True)
+        coefficients = self.method(mode).basis.coefficients(np.hstack(moves))
+        path = Path(np.hstack(begins), np.hstack(lengths), np.vstack(firsts), coefficients)
+        if not goes_on and flock.time[0]:
+            self._first_steps[mode] = min(steps[0][0], 1.5 * flock.time[0])
+        marks = np.arange(len(kept) * _STATES_IN_STEP + 1) / _STATES_IN_STEP
+        times = np.interp(marks, range(len(kept) + 1), np.append(path.begins, flock.time))
+        states = np.vstack([path(times[:-1]), flock.states])
+        return Arc(mode, times, states, path, event, self._past(event, flock) if event else flock)
 
-    def _first_level(self, event: Event, state: Array, size: Array, is_section: bool) -> float:
-        """The guard at an arc's start. A state that is on it but for rounding can still fire."""
-        if is_section:
-            return np.inf
-        level = float(event.guard.at(state))
-        nearby = event.guard(state + tuning.ON_GUARD * np.diag(size))
-        return 0.0 if 0 < level < np.abs(nearby - level).sum() else level
-
-    def _first_firing(
-        self, events: list[Event], levels: list[float], piece: Any
-    ) -> tuple[float, Event | None]:
-        """The first event within a step, or else the step's end. Moves `levels` to that end."""
-        first: tuple[float, Event | None] = (piece.t, None)
-        if not events:
-            return first
-        times = piece.t_old + (piece.t - piece.t_old) * _LOOKS
-        states, known = piece(times[1:]).T, dict[Expr, Array]()
-        for index, event in enumerate(events):
-            if (guard := event.transition.guard) not in known:  # a switch has several jumps
-                known[guard] = event.guard(states)
-            values = np.concatenate([[levels[index]], known[guard]])
-            levels[index] = values[-1]
-            below = values <= 0
-            for k in (below[:-1] > below[1:]).nonzero()[0]:
-                start, end = times[k : k + 2]
-                if np.isnan(values[k + 1]) and not (end := _above_zero(event, piece, start, end)):
-                    continue
-                try:
-                    time = _crossing_time(event, piece, start, end)
-                except ValueError:  # SciPy met NaN
-                    reason = "reaches a state where a guard is undefined"
-                    raise NoCycle(reason, event.source, piece(times[k])) from None
-                if time <= first[0] and (event.when.at(piece(time)) > 0).all():
-                    first = (time, event)
-        return first
-
-
-def _require_alone(fired: Event, events: Sequence[Event], state: Array) -> None:
-    own = fired.transition
-    for event in events if own.number is not None else ():
-        other = event.transition
-        is_twin = (
-            other.number not in (None, own.number) and orientation(other.guard, own.guard) == 1
-        )
-        if is_twin and (event.when.at(state) > 0).all():
-            first, second = sorted(str(each.number) for each in (own, other))
-            reason = f"fires jumps.{first} and jumps.{second} at once, as they share a guard"
-            raise TwoAtOnce(reason, fired.source, state)
-
-
-def _undefined_reset(event: Event, state: Array) -> NoCycle:
-    jump = event.transition
-    if skip := event.skip_at(state):
-        return SkipsGuard(f"cannot be followed, as {jump.skipping(skip)}", event.source, state)
-    return NoCycle(jump.dead_end or "reaches a jump whose reset is undefined", event.source, state)
-
-
-@np.errstate(all="ignore")
-def _step_quietly(solver: Any) -> None:
-    """LSODA also warns when it fails."""
-    with warnings.catch_warnings(action="ignore") if isinstance(solver, LSODA) else nullcontext():
-        solver.step()
-
-
-def _above_zero(event: Event, piece: Any, start: float, end: float) -> float | None:
-    """A time at which the guard is positive, shortly before it becomes undefined."""
-    for _ in range(tuning.MOST_HALVINGS):
-        middle = (start + end) / 2
-        level = event.guard.at(piece(middle))
-        if level > 0:
-            return middle
-        start, end = (start, middle) if np.isnan(level) else (middle, end)
-    return None
-
-
-def _crossing_time(event: Event, piece: Any, start: float, end: float) -> float:
-    def level(time: float) -> float:
-        return float(event.guard.at(piece(time)))
-
-    if level(start) >= 0:  # on the guard already: it fires now, unless it first dips below
-        looks = start + (end - start) * 0.5 ** np.arange(1, tuning.LOOKS_FOR_DIP)
-        dips = [t for t in looks if level(t) < 0]
-        if not dips:
-            return start
-        start = dips[0]
-    if not level(end) > 0:
-        return end
-    xtol = max(tuning.TIME_TOLERANCE * end, tuning.LEAST_TIME)
-    # At a multiple root it may run out of iterations, but by then it is very near.
-    return brentq(level, start, end, xtol=xtol, maxiter=tuning.ROOT_ITERATIONS, disp=False)
+    def _past(self, event: Event, flock: Flock) -> Flock:
+        jump, (state,), after = event.transition, flock.states, self.jumped(event, flock)
+        for other in self.events if jump.number is not None else ():
+            twin = other.transition
+            is_twin = twin.source == jump.source and twin.number not in (None, jump.number)
+            if (
+                is_twin
+                and orientation(twin.guard, jump.guard) == 1
+                and all(other.when.at(state) > 0)
+            ):
+                first, second = sorted(str(each.number) for each in (jump, twin))
+                reason = f"fires jumps.{first} and jumps.{second} at once, as they share a guard"
+                raise TwoAtOnce(reason, event.source, state)
+        if np.isfinite(after.states).all():
+            return after
+        if skip := event.skip_at(state):
+            raise SkipsGuard(f"cannot be followed, as {jump.skipping(skip)}", event.source, state)
+        reason = jump.dead_end or "reaches a jump whose reset is undefined"
+        raise NoCycle(reason, event.source, state)

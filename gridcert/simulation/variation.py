@@ -7,23 +7,25 @@ nothing, however wildly its neighbours move. No choice here depends on the units
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
-from gridcert.simulation import tuning
 from gridcert.simulation.events import Flow
-from gridcert.simulation.scales import arc_scales, spectral_bound
-from gridcert.simulation.trajectory import Arc, Simulator
+from gridcert.simulation.polynomials import radau_rule
+from gridcert.simulation.scales import spectral_bound
+from gridcert.simulation.simulator import Simulator
+from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
 
-_GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
-_RADAU = np.array([0.4 - np.sqrt(6) / 10, 0.4 + np.sqrt(6) / 10, 1])
-_RADAU_WEIGHTS = (np.vander(_RADAU, 4)[:, :-1] / [3, 2, 1]) @ np.linalg.inv(np.vander(_RADAU))
-_TAYLOR_GROUPS = 1 / np.cumprod([1.0, *range(1, tuning.TAYLOR_TERMS)]).reshape(-1, 4)
+_NODES, _WEIGHTS = radau_rule(4)
+_MOST_ENTRIES = 4_000_000  # in the transition matrices of one cycle, which bounds the time
+_STEPS_AT_ONCE = 512  # which bounds the memory
+_AGREEMENT = 1e-7  # of two results, of which the finer is a hundred times as accurate
+_ROUNDING = 1e-12  # of a multiplier, relative to the matrix. A smaller one counts as zero
+_LARGEST_EXPONENT = 700  # just short of overflow
 
 
 @dataclass(frozen=True)
@@ -39,19 +41,19 @@ class ReturnMap:
 
     @property
     def slope(self) -> Array:
-        return self.matrix * math.exp(min(self.log_size, tuning.LARGEST_EXPONENT))
+        return self.matrix * math.exp(min(self.log_size, _LARGEST_EXPONENT))
 
     @cached_property
     def _eigenvalues(self) -> Array:
         values = np.linalg.eigvals(np.nan_to_num(self.matrix)).astype(complex)
         values = values[np.argsort(-np.abs(values), kind="stable")][:-1]  # the flow's own is zero
-        values[np.abs(values) < tuning.ROUNDING * spectral_bound(self.matrix)] = 0
+        values[np.abs(values) < _ROUNDING * spectral_bound(self.matrix)] = 0
         return values
 
     @property
     def multipliers(self) -> Array:
         """Without the trivial one, the largest first."""
-        return self._eigenvalues * math.exp(min(self.log_size, tuning.LARGEST_EXPONENT))
+        return self._eigenvalues * math.exp(min(self.log_size, _LARGEST_EXPONENT))
 
     @property
     def decay(self) -> float:
@@ -60,79 +62,32 @@ class ReturnMap:
         return -(math.log(largest) + self.log_size) if largest else math.inf
 
     def agrees_with(self, other: ReturnMap) -> bool:
-        apart = np.abs(self.multipliers[:, None] - other.multipliers)
-        return bool((apart.min(axis=1, initial=np.inf) <= tuning.AGREEMENT).all()) and math.isclose(
-            self.decay, other.decay, rel_tol=tuning.AGREEMENT, abs_tol=tuning.ROUNDING
-        )
+        apart = np.abs(self.multipliers[:, None] - other.multipliers).min(axis=1, initial=np.inf)
+        is_as_fast = math.isclose(self.decay, other.decay, rel_tol=_AGREEMENT, abs_tol=_ROUNDING)
+        return is_as_fast and bool((apart <= _AGREEMENT).all())
 
 
-def _exponents(early: Array, late: Array, steps: Array) -> Array:
-    h = steps[:, None, None]
-    early, late = h * early, h * late
-    return (early + late) / 2 + np.sqrt(3) / 12 * (late @ early - early @ late)
+def _slopes(flow: Flow, states_at: Callable[[Array], Array], times: Array) -> Array:
+    """(steps, nodes, n, n): the Jacobian at each step's nodes, times the step's length."""
+    lengths = np.diff(times)[:, None]
+    A = flow.jacobian(states_at((times[:-1, None] + lengths * _NODES).ravel()))
+    return np.asarray(A.reshape(len(lengths), -1, *A.shape[1:]) * lengths[..., None, None])
 
 
-def transitions(early: Array, late: Array, steps: Array) -> Array:
-    """Transition matrices by the fourth-order Magnus rule, from A at each step's Gauss points."""
-    return expm(_exponents(early, late, steps))
+def transitions(
+    flow: Flow, states_at: Callable[[Array], Array], times: Array, scale: Array
+) -> Array:
+    """From each time to the next, in scaled states. Radau's rule damps what it cannot follow."""
+    size, found = len(scale), []
+    identity, first = np.eye(len(_NODES) * size), np.tile(np.eye(size), (len(_NODES), 1))
+    for k in range(0, len(times) - 1, _STEPS_AT_ONCE):
+        A = _slopes(flow, states_at, times[k : k + _STEPS_AT_ONCE + 1]) * (scale / scale[:, None])
+        stages = _WEIGHTS[:, None, :, None] * A.swapaxes(1, 2)[:, None]
+        found.append(np.linalg.solve(identity - stages.reshape(-1, *identity.shape), first))
+    return np.concatenate([each[:, -size:] for each in found])
 
 
-def gauss_times(times: Array) -> tuple[Array, Array]:
-    return times[:-1] + _GAUSS[0] * np.diff(times), times[:-1] + _GAUSS[1] * np.diff(times)
-
-
-def _short_exponentials(exponents: Array) -> Array:
-    """SciPy's `expm` scales by a norm, and so loses digits if the states differ in size."""
-    small = exponents / 2**tuning.SQUARINGS
-    powers = [np.broadcast_to(np.eye(small.shape[1]), small.shape), small, small @ small]
-    powers.append(powers[2] @ small)
-    # In groups of four terms, which takes half the products of Horner's rule.
-    fourth, (*groups, result) = powers[3] @ small, np.tensordot(_TAYLOR_GROUPS, powers, 1)
-    for group in reversed(groups):
-        result = group + fourth @ result
-    return np.linalg.matrix_power(result, 2**tuning.SQUARINGS)
-
-
-def _most_steps(arc: Arc) -> int:
-    return tuning.MOST_ENTRIES // max(arc.states.shape[1], 3) ** 2
-
-
-def _is_too_stiff(flow: Flow, arc: Arc) -> bool:
-    """For steps in which nothing decays much."""
-    if len(arc.times) < tuning.FEWEST_VARIATION_STEPS:
-        return False
-    e_folds = spectral_bound(flow.jacobian(arc.states[1:])) @ np.diff(arc.times)
-    return bool(e_folds > tuning.LONGEST_STEP * tuning.MOST_SHORT_STEPS)
-
-
-def _mesh(flow: Flow, arc: Arc, is_stiff: bool) -> Array:
-    """Times between which the Jacobian changes little, and nothing grows or decays much."""
-    if is_stiff:
-        return np.union1d(arc.times, np.linspace(0, arc.duration, tuning.FEWEST_VARIATION_STEPS))
-    times = np.union1d(
-        arc.finer_times(tuning.PARTS_OF_STEP),
-        np.linspace(0, arc.duration, tuning.FEWEST_VARIATION_STEPS + 1),
-    )
-    starts, lengths = times[:-1], np.diff(times)
-    # Simpson's rule and Gauss's differ by about the error of either.
-    nodes, weights = np.array([0, 0.5, 1, *_GAUSS]), np.array([1, 4, 1, -3, -3]) / 6
-    for _ in range(tuning.MOST_BISECTIONS):
-        if not 0 < len(starts) < _most_steps(arc) / 2 - len(times):
-            break
-        A = flow.jacobian(arc.at((starts + lengths * nodes[:, None]).ravel()))
-        A = A.reshape(len(nodes), len(starts), *A.shape[1:]) * lengths[:, None, None]
-        split = np.abs(weights @ np.einsum("pkii->pk", A)) > tuning.TRACE_ERROR
-        split |= ~np.isfinite(A).all(axis=(0, 2, 3))
-        is_long = np.abs(A[1]).sum(axis=2).max(axis=1) > tuning.LONGEST_STEP
-        if is_long.any():  # by a norm, which is quick but may overstate it
-            split[is_long] |= spectral_bound(A[1, is_long]) > tuning.LONGEST_STEP
-        middles = starts[split] + lengths[split] / 2
-        times = np.union1d(times, middles)
-        starts, lengths = np.append(starts[split], middles), np.tile(lengths[split] / 2, 2)
-    return times
-
-
-def _product(steps: Array) -> tuple[Array, float]:
+def product(steps: Array) -> tuple[Array, float]:
     """Of matrices that act in turn: at unit size, and the logarithm of its size."""
     log_size = 0.0
     while True:
@@ -145,72 +100,72 @@ def _product(steps: Array) -> tuple[Array, float]:
         steps = np.concatenate([steps[1:paired:2] @ steps[:paired:2], steps[paired:]])
 
 
-def implicit_steps(flow: Flow, states_at: Callable[[Array], Array], times: Array) -> Array:
-    """Transition matrices by Radau's rule of three stages, which damps what it cannot follow."""
-    lengths = np.diff(times)
-    A = np.stack([flow.jacobian(states_at(times[:-1] + at * lengths)) for at in _RADAU], axis=1)
-    size = A.shape[-1]
-    stages = np.einsum("k,ij,kjab->kiajb", lengths, _RADAU_WEIGHTS, A).reshape(-1, *[3 * size] * 2)
-    return np.linalg.solve(np.eye(3 * size) - stages, np.tile(np.eye(size), (3, 1)))[:, -size:]
-
-
-def _across_plane(
-    early: Array, late: Array, times: Array, velocities: Array
-) -> tuple[Array, float]:
-    """By Liouville's formula: the area between the flow and a displacement follows the trace."""
-    first, last = velocities[[0, -1]] @ [[0.0, 1.0], [-1.0, 0.0]]
-    growth = np.einsum("kii,k->", early + late, np.diff(times)) / 2
-    return np.outer(last, first) / (last @ last), float(growth)
-
-
-def _across_arc(
-    flow: Flow, arc: Arc, times: Array, scale: Array, is_stiff: bool
-) -> tuple[Array, float]:
+def _across_arc(flow: Flow, arc: Arc, parts: int, scale: Array) -> tuple[Array, float]:
     """The part along the flow is removed at every step. It has no effect on the result, but its
     rounding would swamp a multiplier below 1e-10."""
     assert arc.event is not None
+    at_event = arc.event.derivative(arc.states[-1], flow.field.at(arc.states[-1]))
     if not arc.duration:  # it landed on its guard
-        return arc.event.derivative(arc.states[-1], flow.field.at(arc.states[-1])), 0.0
-    states, count = arc.at(np.concatenate([*gauss_times(times), times])), len(times) - 1
-    early, late = np.split(flow.jacobian(states[: 2 * count]), 2)
-    velocities = flow.field(states[2 * count :])
-    scaled = velocities / scale
-    scaled /= np.abs(scaled).max(axis=1, keepdims=True)
-    covectors = scaled / scale / (velocities / scale * scaled).sum(axis=1, keepdims=True)
-    steps = np.eye(len(scale)) - velocities[..., None] * covectors[:, None]
-    if is_stiff and len(scale) == 2:
-        matrix, log_size = _across_plane(early, late, times, velocities)
-    elif is_stiff:
-        matrix, log_size = _product(steps[1:] @ implicit_steps(flow, arc.at, times))
+        return at_event, 0.0
+    times, scale = arc.finer_times(parts), np.where(scale > 0, scale, 1)
+    along = flow.field(arc.at(times)) / scale
+    if len(scale) == 2:  # by Liouville's formula, the area with the flow follows the trace
+        first, last = along[[0, -1]] @ [[0.0, 1.0], [-1.0, 0.0]]
+        growth = np.einsum("kjii,j->", _slopes(flow, arc.at, times), _WEIGHTS[-1])
+        matrix, log_size = np.outer(last, first) / (last @ last), float(growth)
     else:
-        steps[1:] = steps[1:] @ _short_exponentials(_exponents(early, late, np.diff(times)))
-        matrix, log_size = _product(steps)
-    return arc.event.derivative(arc.states[-1], velocities[-1]) @ matrix, log_size
+        along /= np.abs(along).max(axis=1, keepdims=True)
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        steps = np.eye(len(scale)) - along[..., None] * along[:, None]
+        steps[1:] = steps[1:] @ transitions(flow, arc.at, times, scale)
+        matrix, log_size = product(steps)
+    return at_event @ (matrix * (scale[:, None] / scale)), log_size
 
 
-def return_map(simulator: Simulator, arcs: Sequence[Arc], checked: bool = True) -> ReturnMap:
-    """If `checked`, the steps are halved until the multipliers no longer change."""
-    flows = [simulator.flows[arc.mode] for arc in arcs]
+def return_map(
+    simulator: Simulator, arcs: Sequence[Arc], scales: Mapping[int, Array], parts: int = 1
+) -> ReturnMap:
+    """With so many steps between each two of an arc's times."""
     modes = [simulator.system.modes[arc.mode] for arc in arcs]
     if any(mode.sliding and len(mode.states) == 2 for mode in modes):  # all slide along one path
         return ReturnMap(np.zeros([len(modes[0].states)] * 2), 0.0)
-    stiff = list(map(_is_too_stiff, flows, arcs))
-    meshes = list(map(_mesh, flows, arcs, stiff))
-    # On a scale finer than it was integrated to, a state's errors would pass for the flow.
-    scales = [
-        np.maximum(scale, simulator.resolution(arc.mode))
-        for scale, arc in zip(arc_scales(simulator, arcs), arcs, strict=True)
-    ]
-    coarser = None
-    while True:
-        simulator.budget.check()
-        matrix, log_size = np.eye(len(scales[0])), 0.0
-        for part, log_part in map(_across_arc, flows, arcs, meshes, scales, stiff):
-            matrix, log_both = _product((part @ matrix)[None])
-            log_size += log_part + log_both
-        found = ReturnMap(matrix, log_size)
-        if not (checked and found.is_finite) or (coarser and found.agrees_with(coarser)):
-            return found
-        if any(2 * len(times) > _most_steps(arc) for times, arc in zip(meshes, arcs, strict=True)):
-            return found
-        coarser, meshes = found, [np.union1d(t, (t[:-1] + t[1:]) / 2) for t in meshes]
+    matrix, log_size = np.eye(len(modes[0].states)), 0.0
+    for arc in arcs:
+        part, log_part = _across_arc(simulator.flows[arc.mode], arc, parts, scales[arc.mode])
+        matrix, log_both = product((part @ matrix)[None])
+        log_size += log_part + log_both
+    return ReturnMap(matrix, log_size)
+
+
+def refined(
+    found: ReturnMap, with_parts: Callable[[int], ReturnMap], arcs: Sequence[Arc]
+) -> ReturnMap:
+    """The steps are halved until the multipliers no longer change."""
+    entries, parts = sum(len(arc.times) * max(arc.states.shape[1], 3) ** 2 for arc in arcs), 2
+    while found.is_finite and parts * entries < _MOST_ENTRIES:
+        coarser, found, parts = found, with_parts(parts), 2 * parts
+        if found.agrees_with(coarser):
+            break
+    return found
+
+
+def monodromy(simulator: Simulator, arcs: Sequence[Arc], scales: Mapping[int, Array]) -> Array:
+    """The state one period later, differentiated in the first state."""
+
+    def with_parts(parts: int) -> ReturnMap:
+        matrix = np.eye(arcs[0].states.shape[1])
+        for arc in arcs:
+            assert arc.event is not None
+            flow, (mode, landed), end = simulator.flows[arc.mode], arc.following(), arc.states[-1]
+            scale = np.where(scales[arc.mode] > 0, scales[arc.mode], 1)
+            along, log_size = product(transitions(flow, arc.at, arc.finer_times(parts), scale))
+            before, after = flow.field.at(end), simulator.flows[mode].field.at(landed)
+            # A neighbour meets the event earlier or later, and flows on for the difference.
+            normal = arc.event.slopes.at(end)[0]
+            saltation = arc.event.derivative(end, before) + np.outer(
+                after, normal / (normal @ before)
+            )
+            matrix = saltation @ (along * (scale[:, None] / scale)) @ matrix * np.exp(log_size)
+        return ReturnMap(matrix, 0.0)
+
+    return refined(with_parts(1), with_parts, arcs).matrix

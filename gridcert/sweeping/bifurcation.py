@@ -7,18 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcert.results.sweep import BRANCH_POINT, CYCLE_LOST, FOLD, GRAZING, PERIOD_DOUBLING, TORUS
-from gridcert.simulation.course import smooth_times
-from gridcert.sweeping.branch import (
+from gridcert.simulation.branch import (
     ClosedOrbit,
     End,
-    Family,
+    attractor,
     follow_branch,
     is_near,
     is_physical,
     moved,
-    settled,
 )
-from gridcert.sweeping.orbits import middle
+from gridcert.simulation.continuation import Family
+from gridcert.simulation.course import smooth_times
 
 # At a branch's end, what vanishes there has shrunk to a few percent, even as a square root.
 _SHRUNK = 0.2
@@ -39,9 +38,9 @@ class Bifurcation(NamedTuple):
 
 def _clearances(orbit: ClosedOrbit) -> dict[int, float]:
     """For each jump, how far the orbit is from meeting its guard at a tangent. Zero is touching."""
-    simulator, found = orbit.simulator, dict[int, float]()
-    for arc, scale in zip(orbit.arcs, orbit.scales, strict=True):
-        states = arc.at(smooth_times(arc, 1000))
+    simulator, found = orbit.tracer, dict[int, float]()
+    for arc in orbit.arcs:
+        states, scale = arc.at(smooth_times(arc, 1000)), orbit.scale_in(arc.mode)
         for number, event in enumerate(simulator.events):
             if event.source != arc.mode or not is_physical(event):
                 continue
@@ -63,13 +62,13 @@ def _grazes(end: End) -> bool:
 
 
 def _largest(orbit: ClosedOrbit) -> complex | None:
-    return next(map(complex, orbit.derivative.multipliers), None)
+    return next(map(complex, orbit.exact_derivative.multipliers), None)
 
 
 def _crossing(family: Family, end: End) -> str | None:
     """By where a multiplier reaches the unit circle, if one does."""
     last, inside = end.last, _largest(end.last)
-    is_slowing = end.repelling or last.derivative.decay < _SHRUNK * end.fastest_decay
+    is_slowing = end.repelling or last.exact_derivative.decay < _SHRUNK * end.fastest_decay
     if inside is None or abs(inside) < _NEAR_CIRCLE or not is_slowing:
         return None
     multiplier = (end.repelling and _largest(end.repelling)) or inside
@@ -91,9 +90,8 @@ def _clear_of(end: End) -> float:
 
 def _leap(family: Family, end: End) -> ClosedOrbit | None:
     """The same cycle just beyond the end, where its events may come in another order."""
-    last, (index, state) = end.last, middle(end.last.arcs)
-    share = min(_clear_of(end), 1.0)
-    there = settled(family, share, last.arcs[index].mode, state, last.simulator.budget)
+    last = end.last
+    there = attractor(family, min(_clear_of(end), 1.0), last.foothold, last.tracer.budget)
     return there if there and is_near(there, last, _UNCHANGED) else None
 
 

@@ -97,9 +97,9 @@ class ChangeTask(Task):
 
     def _end(self, origin: Row, goal: Row, budget: Budget) -> Change | None:
         # Imported here, so that the process that hands out tasks needs no simulation.
-        from gridcert.simulation.cycle import mode_holding
+        from gridcert.simulation.branch import attractor
+        from gridcert.simulation.continuation import Foothold
         from gridcert.sweeping.bifurcation import first_bifurcation
-        from gridcert.sweeping.branch import settled
 
         orbit, ends = origin.orbit, [float(row.values[self.key]) for row in (origin, goal)]
         assert orbit
@@ -113,10 +113,7 @@ class ChangeTask(Task):
                 return with_fixed_ranges(problem.with_latches(orbit.latched).system)
             return None
 
-        system, state = family(0), np.array(list(orbit.state.values()))
-        first = system and settled(
-            family, 0, mode_holding(system, orbit.mode, state), state, budget
-        )
+        first = attractor(family, 0, Foothold(orbit.mode, orbit.state), budget)
         if not first or family(0.5) is None:  # the key may take whole numbers alone
             return self._unlocated()
         if (found := first_bifurcation(family, first)) is None:

@@ -12,9 +12,6 @@ from functools import lru_cache, reduce
 from operator import getitem
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from gridcert.algebra.derived.system import derived
 from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
@@ -22,27 +19,24 @@ from gridcert.model.config import read_problem
 from gridcert.model.layout import all_states
 from gridcert.model.overrides import resolve_key
 from gridcert.model.scope import Scope
-from gridcert.simulation.cycle import find_cycle, given_start, mode_holding
-from gridcert.simulation.trajectory import NeedsLatch, NoCycle
+from gridcert.simulation.continuation import Foothold, walked
+from gridcert.simulation.cycle import given_start
+from gridcert.simulation.settling import find_cycle
+from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.budget import Budget
 from gridcert.support.errors import InputError
-from gridcert.sweeping.orbits import middle
 from gridcert.sweeping.plan import Point
 
 _STRIDE = 1 / 8  # between waypoints, as a share of a parameter's own value; it grows far from that
-_MOST_LOSSES = 5  # of the cycle between two waypoints; each halves the step
 _MOST_WAYPOINTS = 1024  # that a worker remembers
 Config = Mapping[str, Any]
 Values = dict[str, float]
 Waypoint = tuple[int, ...]  # strides from the config's own values
 
 
-class _Foothold(NamedTuple):
-    """A state on the cycle, and the parameters at which it is."""
-
+class _Reached(NamedTuple):
     values: Values
-    mode: str
-    state: dict[str, float]
+    foothold: Foothold
 
 
 def _numbers(config: Config, keys: list[str]) -> Values:
@@ -59,48 +53,28 @@ def _numbers(config: Config, keys: list[str]) -> Values:
     return numbers
 
 
-def _settle(
-    system: HybridSystem, values: Values, nearby: _Foothold | None, budget: Budget
-) -> _Foothold | None:
-    """From a nearby foothold, or else from the system's own start."""
-    start = None if nearby else given_start(system)
-    for mode in (system.typed or system).modes:
-        if nearby and mode.name == nearby.mode and set(mode.states) == set(nearby.state):
-            there = np.array([nearby.state[name] for name in mode.states])
-            start = mode_holding(system, mode.name, there), there
-    if start is None:
-        return None
-    try:
-        cycle = find_cycle(system, *start, budget)
-    except NeedsLatch as error:
-        latched = derived(system.typed or system, error.latched)
-        return _settle(with_fixed_ranges(latched), values, nearby, budget)
-    except NoCycle:
-        return None
-    index, state = middle(cycle.arcs)
-    mode = system.modes[cycle.arcs[index].mode]
-    return _Foothold(values, mode.name, dict(zip(mode.states, state.tolist(), strict=True)))
+def _system(config: Config, values: Values) -> HybridSystem | None:
+    with suppress(InputError):
+        return with_fixed_ranges(read_problem(config, values).system)
+    return None
 
 
-def _step(config: Config, values: Values, here: _Foothold, budget: Budget) -> _Foothold | None:
-    try:
-        system = with_fixed_ranges(read_problem(config, values).system)
-    except InputError:
-        return None
-    return _settle(system, values, here, budget)
+def _from_start(config: Config, values: Values, budget: Budget) -> _Reached | None:
+    """The cycle that the config's own start settles on."""
+    if (system := _system(config, {})) and (start := given_start(system)):
+        with suppress(NoCycle):
+            return _Reached(values, Foothold.on(system, find_cycle(system, *start, budget).arcs))
+    return None
 
 
-def _walk(config: Config, here: _Foothold, goal: Values, budget: Budget) -> _Foothold:
+def _walk(config: Config, here: _Reached, goal: Values, budget: Budget) -> _Reached:
     """As far along the straight line to the goal as the cycle can be followed."""
-    origin, covered, step = here.values, 0.0, 1.0
-    while covered < 1 and step > 2**-_MOST_LOSSES:
-        share = covered + step
-        values = {key: (1 - share) * origin[key] + share * goal[key] for key in goal}
-        if there := _step(config, values, here, budget):
-            here, covered = there, share
-        else:
-            step /= 2
-    return here
+
+    def values(share: float) -> Values:
+        return {key: (1 - share) * here.values[key] + share * goal[key] for key in goal}
+
+    covered, cycle = walked(lambda share: _system(config, values(share)), here.foothold, budget)
+    return _Reached(values(covered), Foothold.on(cycle.system, cycle.arcs)) if cycle else here
 
 
 class _Routes:
@@ -109,7 +83,7 @@ class _Routes:
     def __init__(self, config: Config, keys: tuple[str, ...]) -> None:
         self._config, self._home = config, _numbers(config, list(keys))
         self._scales = {key: abs(value) or 1.0 for key, value in self._home.items()}
-        self._reached: dict[Waypoint, _Foothold | None] = {}
+        self._reached: dict[Waypoint, _Reached | None] = {}
 
     def _values(self, waypoint: Waypoint) -> Values:
         return {
@@ -129,7 +103,7 @@ class _Routes:
             route.append(tuple(strides))
         return route[::-1]
 
-    def approach(self, goal: Values, budget: Budget) -> tuple[_Foothold | None, bool]:
+    def approach(self, goal: Values, budget: Budget) -> tuple[_Reached | None, bool]:
         """The last foothold on the way, and whether the cycle was kept up to the last waypoint."""
         if len(self._reached) > _MOST_WAYPOINTS:
             self._reached.clear()
@@ -140,9 +114,7 @@ class _Routes:
                 self._reached[waypoint] = (
                     _walk(self._config, here, values, budget)
                     if here
-                    else _settle(
-                        with_fixed_ranges(read_problem(self._config).system), values, None, budget
-                    )
+                    else _from_start(self._config, values, budget)
                 )
             here = self._reached[waypoint]
             if here is None or here.values != values:
@@ -170,11 +142,19 @@ def follow_start(config: Config, point: Point, budget: Budget) -> dict[str, Any]
         return {}
     movable = _numbers(target.config, list(_numbers(config, list(point))))
     here, kept = _routes(json.dumps(config), tuple(movable)).approach(movable, budget)
-    if here and kept and here.values != movable:
-        here = _walk(target.config, here, movable, budget)
-    elif here:
-        here = _settle(with_fixed_ranges(target.system), movable, here, budget)
-    if here is None or here.values != movable:
+    if here is None:
         return {}
+    if kept and here.values != movable:
+        values, foothold = _walk(target.config, here, movable, budget)
+        if values != movable:
+            return {}
+    else:  # the point's other keys may differ, or the cycle may be found again beyond its loss
+        system = with_fixed_ranges(target.system)
+        _, cycle = walked(lambda share: system if share == 1 else None, here.foothold, budget)
+        if cycle is None:
+            return {}
+        foothold = Foothold.on(system, cycle.arcs)
     removed = {f"modes.{mode.name}.region.start": None for mode in target.system.modes}
-    return {"region.start": None} | removed | {f"modes.{here.mode}.region.start": here.state}
+    return (
+        {"region.start": None} | removed | {f"modes.{foothold.mode}.region.start": foothold.state}
+    )

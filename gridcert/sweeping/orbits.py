@@ -1,25 +1,18 @@
 """What a row keeps of its cycle."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from gridcert.algebra.system import CLOCK
 from gridcert.results.sweep import AFTER_JUMP, AT_PEAKS, EACH_PERIOD, Orbit
+from gridcert.simulation.continuation import Foothold
 from gridcert.simulation.course import as_arrays
 from gridcert.simulation.cycle import Cycle
-from gridcert.simulation.trajectory import Arc
 from gridcert.support.arrays import Array
 
 _MOST_PEAKS = 64
 _NOISE = 1e-7  # of a state's size. One that moves less is constant
-
-
-def middle(arcs: Sequence[Arc]) -> tuple[int, Array]:
-    """The longest arc's place, and its middle, which a guard that moves will not soon pass."""
-    index = max(range(len(arcs)), key=lambda k: arcs[k].duration)
-    return index, arcs[index].at(np.array([arcs[index].duration / 2]))[0]
 
 
 def _peaks(values: Array) -> list[float]:
@@ -55,8 +48,7 @@ def _returns(cycle: Cycle) -> tuple[str, dict[str, list[float]]]:
 
 
 def orbit_of(cycle: Cycle) -> Orbit:
-    index, state = middle(cycle.arcs)
-    mode, arrays = cycle.system.modes[cycle.arcs[index].mode], as_arrays(cycle.system, cycle.arcs)
+    foothold, arrays = Foothold.on(cycle.system, cycle.arcs), as_arrays(cycle.system, cycle.arcs)
     spans = {
         name: (float(np.nanmin(values)), float(np.nanmax(values)))
         for name, values in zip(arrays.state_names, arrays.states.T, strict=True)
@@ -69,7 +61,7 @@ def orbit_of(cycle: Cycle) -> Orbit:
         returns=returns,
         spans=spans,
         events=sum(arc.jump is not None for arc in cycle.arcs),
-        mode=mode.name,
-        state=dict(zip(mode.states, state.tolist(), strict=True)),
+        mode=foothold.mode,
+        state=foothold.state,
         latched=list(cycle.system.latched),
     )

@@ -7,8 +7,8 @@ from gridcert.model.config import read_problem
 from gridcert.proof.statement.domain import build_domains
 from gridcert.search.grid import Grid
 from gridcert.search.solving.solvers import Solver
-from gridcert.simulation.cycle import find_cycle
-from gridcert.simulation.trajectory import Simulator
+from gridcert.simulation.settling import find_cycle
+from gridcert.simulation.trajectory import Tracer
 from gridcert.support.budget import Budget
 
 
@@ -40,7 +40,7 @@ def first_axis(dimension, count=60):
 
 
 def simulator(*parts, **more):
-    return Simulator(system(*parts, **more), Budget())
+    return Tracer(system(*parts, **more), Budget())
 
 
 def cycle(*parts, start, **more):

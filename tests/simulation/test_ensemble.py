@@ -5,14 +5,17 @@ import pytest
 from systems import BALL, ring
 
 from gridcert.model.config import read_problem
-from gridcert.simulation.ensemble import Ensemble, Goal
+from gridcert.simulation.ensemble import Ensemble, Finish
 from gridcert.support.budget import Budget
+
+
+HEIGHT = BALL["system"]["states"][0]
 
 
 def ensemble(config, level, point, stride):
     system = read_problem(config).system
-    goal = Goal(0, level(*system.modes[0].variables), np.array(point, float), None)
-    return Ensemble(system, goal, [np.ones(2)], stride, 1e-10)
+    finish = Finish(0, level(*system.modes[0].variables), np.array(point, float), None)
+    return Ensemble(system, finish, [np.ones(2)], stride, 1e-10)
 
 
 def test_smooth_return_is_the_logistic_one():
@@ -38,3 +41,12 @@ def test_orbits_count_the_strides_to_the_goal():
     starts = np.array([[3.2, 0], [0.8, 0], [-1, 0]])
     orbits = flock.orbits(0, starts, lambda x: np.sqrt(20 * x[:, 0]) < 4.6, 10, Budget())
     assert orbits.strides.tolist() == [3, 1, -1]
+
+
+def test_a_guard_that_is_positive_only_briefly_catches_each_start_that_reaches_it():
+    """The ball is caught if it rises to 3, for which it must leave the floor at sqrt(60)."""
+    config = BALL | {"jumps": [*BALL["jumps"], {"guard": f"{HEIGHT} - 3", "reset": ["log(-1)", 0]}]}
+    flock = ensemble(config, lambda height, speed: -speed, [0.8, 0], 0.8)
+    speeds = np.sqrt(60) + np.array([-1e-3, -1e-7, 1e-7, 1e-3])
+    ends = flock.to_section(0, np.outer(speeds, [0, 1]), Budget())
+    assert np.isnan(ends[:, 0]).tolist() == [False, False, True, True]

@@ -5,7 +5,7 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.simulation.scales import arc_scales, driven, motion, spectral_bound
+from gridcert.simulation.scales import driven, motion, scales_of, spectral_bound
 
 
 @pytest.mark.parametrize("unit", [1, 1e9])
@@ -27,4 +27,4 @@ def test_a_driven_state_gets_the_scale_of_its_response(duration, expected):
 
 def test_a_state_that_nothing_drives_has_no_scale():
     simulator = parts.simulator(["1", "-y"], ["0", "y / 2"])
-    assert_allclose(arc_scales(simulator, [simulator.arc(0, np.zeros(2), 500)]), [[1, 0]])
+    assert_allclose(scales_of(simulator.flows, [simulator.arc(0, np.zeros(2), 500)])[0], [1, 0])

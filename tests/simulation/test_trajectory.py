@@ -7,14 +7,14 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.simulation.trajectory import NoCycle, Simulator
+from gridcert.simulation.trajectory import NoCycle, Tracer
 from gridcert.support.budget import Budget
 
 
 def arc_of(jumps, start=(0, 0), flow=("1", "0")):
     config = parts.config(list(flow)) | {"jumps": jumps}
     system = parts.read_problem(config, None).system
-    return Simulator(system, Budget()).arc(0, np.array(start, float), 500, longest_step=0.5)
+    return Tracer(system, Budget()).arc(0, np.array(start, float), 500)
 
 
 def test_a_falling_ball():
@@ -59,3 +59,48 @@ def test_an_events_derivative_is_the_saltation_matrix_less_the_flow_after_it():
 def test_a_blow_up_is_reported():
     with pytest.raises(NoCycle, match="blows up"):
         arc_of([], (1, 0), ("x^2", "0"))
+
+
+@pytest.mark.parametrize(
+    ("guard", "time"),
+    [
+        ("(x - 2.5) * (3 - x)", 2.5),
+        ("(x - 2.5) * (2.50001 - x)", 2.5),
+        ("(x - 41) * (x - 41.1) * (x - 41.2) * (41.3 - x)", 41),
+        ("sin(50 * x - 2) - 0.99999", (2 + math.asin(0.99999)) / 50),
+        ("exp(-((x - 33) / 0.001)^2) - 0.5", 33 - 0.001 * math.log(2) ** 0.5),
+        ("1 / (1 + 1e8 * (x - 7)^2) - 0.5", 7 - 1e-4),
+        ("tanh(1e4 * (x - 7)) - tanh(1e4 * (x - 7.01)) - 1", 7),
+        ("(x - 9)^2 - 1e-8", 9.0001),
+    ],
+)
+def test_a_guard_fires_however_briefly_it_has_passed_zero(guard, time):
+    arc = arc_of([{"guard": each, "reset": [0, 0]} for each in (guard, "x - 50")])
+    assert (arc.jump, arc.duration) == (0, pytest.approx(time, abs=1e-9))
+
+
+def test_a_guard_that_only_comes_near_zero_does_not_fire():
+    guards = "-(x - 2.5)^2 - 1e-9", "(x - 9)^2 + 1e-9", "x - 50"
+    assert arc_of([{"guard": each, "reset": [0, 0]} for each in guards]).jump == 2
+
+
+def test_a_start_on_a_guard_at_a_tangent_fires_only_when_it_comes_back():
+    arc = arc_of([{"guard": "y", "reset": [0, 0]}], flow=("1", "3 * x^2 - 2e-3 * x"))
+    assert arc.duration == pytest.approx(1e-3, rel=1e-9)
+
+
+def test_a_narrow_pulse_in_the_flow_is_not_stepped_over():
+    arc = arc_of([{"guard": "x - 50", "reset": [0, 0]}], flow=("1", "exp(-((x - 33) / 0.001)^2)"))
+    assert arc.states[-1, 1] == pytest.approx(0.001 * math.pi**0.5, rel=1e-9)
+
+
+def test_a_stiff_flow_takes_few_steps_and_is_accurate_between_them():
+    arc = arc_of([{"guard": "x - 6", "reset": [0, 0]}], flow=("1", "cos(x) - 1e9 * (y - sin(x))"))
+    times = np.linspace(0, 6, 101)
+    assert len(arc.times) < 200
+    assert_allclose(arc.at(times)[:, 1], np.sin(times), atol=1e-10)
+
+
+def test_a_state_that_decays_into_the_rounding_of_its_terms_does_not_stall_the_steps():
+    arc = arc_of([{"guard": "x - 80", "reset": [0, 0]}], (0, 1), ("1", "1 - exp(y)"))
+    assert arc.duration == pytest.approx(80) and abs(arc.states[-1, 1]) < 1e-14

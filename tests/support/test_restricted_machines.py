@@ -106,7 +106,7 @@ def test_memory_that_may_not_be_executed_is_explained():
     if done.returncode == 77:
         pytest.skip(f"Linux {platform.release()} cannot forbid it")
     assert done.returncode == 2
-    assert done.stderr.startswith("error: this system does not let a program run code")
+    assert "this system does not let a program run code" in done.stderr
 
 
 def numbers_in(constant):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridcert.algebra.expression import Expr, number, substitute, variable
+from gridcert.algebra.expression import ZERO, Expr, number, substitute, variable
 from gridcert.algebra.floats.function import to_float
 from gridcert.algebra.system import Barred, HybridSystem, Inequality, Phase, Skip, Transition
 
@@ -37,3 +37,14 @@ def with_fixed_ranges(
 
     modes, jumps, period = fix((system.modes, system.jumps, system.period))
     return replace(system, modes=modes, jumps=jumps, period=period, ranges=())
+
+
+def with_ranges_as_states(system: HybridSystem) -> HybridSystem:
+    """Each range is one more state, which never changes. So each start may have its own value."""
+    names, values = [each.name for each in system.ranges], system.parameters
+    modes = (
+        replace(mode, states=(*mode.states, *names), flow=(*mode.flow, *[ZERO] * len(names)))
+        for mode in system.modes
+    )
+    jumps = (replace(jump, reset=(*jump.reset, *values)) for jump in system.jumps)
+    return replace(system, modes=tuple(modes), jumps=tuple(jumps), ranges=())

@@ -19,7 +19,7 @@ _POINTS = 256  # of each kind
 # Powers of ten, for a point's distance from the motion as a share of the motion's size.
 _NEAR, _FAR = (-5.0, -0.5), (-3.0, 1.5)
 # The integrator's steps: enough for a few turns of most cycles, in a twentieth of a second.
-_STEPS, _STEPS_AN_ARC = 120, 20
+_STEPS, _STEPS_AN_ARC = 40, 6
 
 
 class Probes(NamedTuple):
@@ -90,16 +90,16 @@ class Prober:
     def _motion(self) -> list[list[Array]]:
         """For each mode, states that the start leads to."""
         from gridcert.simulation.cycle import given_start
-        from gridcert.simulation.trajectory import NoCycle, Simulator
+        from gridcert.simulation.trajectory import ROUGH, NoCycle, Tracer
 
         visited: list[list[Array]] = [[] for _ in self._system.modes]
         system = with_fixed_ranges(self._system)
-        simulator, here = Simulator(system, Budget()), given_start(system)
+        simulator, here = Tracer(system, Budget()), given_start(system)
         # Why a motion ends is for the simulation to report.
         with suppress(NoCycle, ArithmeticError, ValueError), np.errstate(all="ignore"):
             while here and simulator.steps < _STEPS and np.isfinite(here[1]).all():
                 visited[here[0]].append(here[1])
-                arc = simulator.arc(*here, _STEPS_AN_ARC)
+                arc = simulator.arc(*here, _STEPS_AN_ARC, tolerance=ROUGH)
                 visited[arc.mode].extend(arc.at(arc.finer_times(4)))
                 here = arc.following()
         return visited

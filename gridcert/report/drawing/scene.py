@@ -17,7 +17,8 @@ from gridcert.report.drawing.lettering import assignments
 from gridcert.report.drawing.view import View, alike_modes
 from gridcert.search.probe import Probe
 from gridcert.simulation.course import Course, Start, follow, read_start
-from gridcert.simulation.cycle import Cycle, find_cycle, given_start
+from gridcert.simulation.cycle import Cycle, given_start
+from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime

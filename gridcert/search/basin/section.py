@@ -16,8 +16,8 @@ from gridcert.proof.basin.claims import Section
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.search.tuning import basin as tuning
 from gridcert.simulation.cycle import Cycle, given_start
-from gridcert.simulation.scales import arc_scales
-from gridcert.simulation.trajectory import Simulator
+from gridcert.simulation.events import Flow
+from gridcert.simulation.scales import scales_of
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.errors import InputError
@@ -33,12 +33,11 @@ class SectionChooser:
         self._cycle, self._system = cycle, cycle.system
         self._begins = np.cumsum([0, *(arc.duration for arc in cycle.arcs)])
         self._fields = [Function(mode.flow, mode.variables) for mode in cycle.system.modes]
-        scales = arc_scales(Simulator(cycle.system, budget), cycle.arcs)
-        self.scales = []
+        scales = scales_of([Flow(mode) for mode in cycle.system.modes], cycle.arcs)
+        largest, self.scales = max(each.max() for each in scales.values()), []
         for index, mode in enumerate(cycle.system.modes):
-            own = [s for s, arc in zip(scales, cycle.arcs, strict=True) if arc.mode == index]
-            scale = np.max(own, axis=0) if own else np.zeros(len(mode.states))
-            self.scales.append(np.where(scale > 0, scale, np.concatenate(scales).max()))
+            scale = scales.get(index, np.zeros(len(mode.states)))
+            self.scales.append(np.where(scale > 0, scale, largest))
 
     def choose(self, typed: TypedSection) -> tuple[Section, Hints]:
         """Raises InputError if the cycle does not cross the typed section."""

@@ -21,7 +21,7 @@ from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
 from gridcert.search.grid import cluster
-from gridcert.search.largest.outcomes import Outcomes
+from gridcert.search.largest.outcomes import clearances
 from gridcert.search.largest.penalties import Demand, least_shortfall
 from gridcert.search.largest.samples import Samples
 from gridcert.search.largest.singular_points import SingularPoints
@@ -59,7 +59,7 @@ class BarrierSearch:
         needed = tuning.HORIZON_PERIODS * period + tuning.HORIZON_E_FOLDS / rate
         horizon = min(needed, tuning.MOST_PERIODS * period)
         starts = [samples.starts for samples in self._samples]
-        outcomes = Outcomes(singular, cycles, horizon, solver.budget, period).clearances(starts)
+        outcomes = clearances(singular, cycles, starts, horizon, period, solver.budget)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
         self._simulated = self._samples

@@ -2,39 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.statement.domain import Domain
+from gridcert.algebra.floats.ranges import with_ranges_as_states
 from gridcert.search.largest.singular_points import SingularPoints
-from gridcert.search.tuning import largest as tuning
-from gridcert.simulation.events import undefined_if_skipping
+from gridcert.simulation.explicit import Explicit
+from gridcert.simulation.simulator import Flock, Simulator
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-
-@dataclass(frozen=True)
-class _Swarm:
-    """Trajectories that are now in one mode."""
-
-    owner: Array
-    points: Array
-    step: Array
-    time: Array
-
-    def __getitem__(self, which: Array) -> _Swarm:
-        if which.all():  # most steps lose no trajectory, and a copy is dear
-            return self
-        return _Swarm(*(values.compress(which, axis=0) for values in vars(self).values()))
-
-    def __add__(self, other: _Swarm) -> _Swarm:
-        return _Swarm(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+# Lengths are in the cube. The tolerance is loose, as only each start's outcome matters, but a step
+# is short enough not to leap a singular point.
+_TOLERANCE, _LONGEST_STRIDE = 1e-4, 0.1
+_MOST_STEPS = 5000  # which ends the simulation of a stiff or chattering system
+_LEAST_CLEARANCE = 1e-3  # far below any that a region asks for, so such a start is not followed
+# A start that comes within the first of the cycle is followed for one more period. One that ends
+# within the second has converged, and that must exceed the gaps between the cycle's points.
+_ARRIVED, _ON_CYCLE = 0.01, 0.08
+_STEPS_BETWEEN_LOOKS = 8  # for arrivals, since a look is as dear as a step
+_PARAMETER_WEIGHT = 0.05  # in distances to the cycles, which are known at few parameter values
 
 
 class _Drift:
@@ -54,145 +44,70 @@ class _Drift:
         return self._slope and self._slope * self._known.query(points[:, self._size :])[0]
 
 
-def _landings(box: Domain) -> Iterator[Function]:
-    for jump, exit in zip(box.jumps.values(), box.exits, strict=True):
-        yield Function(exit.landing + box.express([undefined_if_skipping(jump)]), box.coordinates)
+class _Box:
+    """One mode's box, seen from the simulator, whose last states are the parameters."""
 
-
-class Outcomes:
-    def __init__(
-        self,
-        singular_points: Sequence[SingularPoints],
-        cycles: Sequence[Array],
-        horizon: float,
-        budget: Budget,
-        lap: float = np.inf,
-    ) -> None:
-        """A start is followed up to the `horizon`, or for one `lap` after it reaches the cycle."""
-        self._lap = lap
-        self._singular_points, self._horizon, self._budget = singular_points, horizon, budget
-        domains = [each.domain for each in singular_points]
-        self._weights = [
-            np.where(np.arange(d.dimension) < d.size, 1, tuning.PARAMETER_WEIGHT) for d in domains
-        ]
-        self._cycles = [
-            KDTree(c * weights) for c, weights in zip(cycles, self._weights, strict=True)
-        ]
-        self._drifts = [_Drift(c, d.size) for c, d in zip(cycles, domains, strict=True)]
-        self._landings = [list(_landings(each)) for each in domains]
-        self._least = self._deadlines = np.empty(0)
-        self._converged = np.empty(0, bool)
-
-    def clearances(self, starts: Sequence[Array]) -> list[Array]:
-        """For each mode's starts: the least clearance on the way to the cycle, or else -1."""
-        ends = np.cumsum([len(each) for each in starts])
-        self._least = np.concatenate(
-            [s.clearance(p) for s, p in zip(self._singular_points, starts, strict=True)]
+    def __init__(self, singular: SingularPoints, cycles: Array) -> None:
+        self.singular, domain = singular, singular.domain
+        self.states = Function(
+            [*domain.chart.states, *domain.parameters.values()], domain.coordinates
         )
-        self._converged = np.zeros(ends[-1], bool)
-        self._deadlines = np.full(ends[-1], self._horizon)
-        swarms = [
-            _Swarm(
-                np.arange(end - len(p), end),
-                p,
-                np.full(len(p), self._horizon * tuning.FIRST_STEP),
-                np.zeros(len(p)),
-            )
-            for p, end in zip(starts, ends, strict=True)
-        ]
-        with np.errstate(all="ignore"):
-            for count in range(tuning.MOST_SIMULATION_STEPS):
-                self._budget.check()
-                if not any(len(swarm.owner) for swarm in swarms):
-                    break
-                for mode in range(len(swarms)):
-                    if len(swarms[mode].owner):
-                        if count % tuning.STEPS_BETWEEN_LOOKS == 0:
-                            self._note_arrivals(mode, swarms[mode])
-                        swarms[mode], jumped = self._advance(mode, swarms[mode])
-                        for target, arrivals in jumped:
-                            swarms[target] += arrivals
-            for mode, swarm in enumerate(swarms):
-                self._finish(mode, swarm)
-        return np.split(np.where(self._converged, self._least, -1.0), ends[:-1])
+        self._centre, corner = self.states(np.outer([0, 1], np.ones(domain.dimension)))
+        self.radii = np.where(corner != self._centre, corner - self._centre, 1)
+        self._weights = np.where(np.arange(domain.dimension) < domain.size, 1, _PARAMETER_WEIGHT)
+        self._cycles, self.drift = KDTree(cycles * self._weights), _Drift(cycles, domain.size)
 
-    def _note_arrivals(self, mode: int, swarm: _Swarm) -> None:
-        """One more lap shows whether a start beside the cycle gets through its tightest place."""
-        swarm = swarm[self._deadlines[swarm.owner] > swarm.time + self._lap]
-        points = swarm.points * self._weights[mode]
-        distance = self._cycles[mode].query(points, distance_upper_bound=tuning.ARRIVED)[0]
-        arrived = swarm[distance < tuning.ARRIVED]
-        self._deadlines[arrived.owner] = arrived.time + self._lap
+    def points(self, flock: Flock) -> Array:
+        return np.asarray((flock.states - self._centre) / self.radii)
 
-    def _finish(self, mode: int, swarm: _Swarm) -> None:
-        distance = self._cycles[mode].query(swarm.points * self._weights[mode])[0]
-        self._converged[swarm.owner] = distance < tuning.ON_CYCLE + self._drifts[mode](swarm.points)
-
-    def _velocity(self, mode: int, points: Array) -> Array:
-        field = self._singular_points[mode].field(points)
-        return np.hstack([field, np.zeros((len(points), points.shape[1] - field.shape[1]))])
-
-    def _advance(self, mode: int, swarm: _Swarm) -> tuple[_Swarm, list[tuple[int, _Swarm]]]:
-        """One Bogacki-Shampine step each. Returns those that flow on, and those that jumped."""
-        start, first = swarm.points, self._velocity(mode, swarm.points)
-        step = np.minimum(swarm.step, tuning.LONGEST_STRIDE / np.linalg.norm(first, axis=1))
-        h = step[:, None]
-        second = self._velocity(mode, start + h / 2 * first)
-        third = self._velocity(mode, start + 3 * h / 4 * second)
-        end = start + h * (2 * first + 3 * second + 4 * third) / 9
-        last = self._velocity(mode, end)
-        error = np.linalg.norm(h * (-5 * first + 6 * second + 8 * third - 9 * last), axis=1) / 72
-        error = np.nan_to_num(error / tuning.STEP_TOLERANCE, nan=np.inf)
-        taken = error < 1
-        end = np.where(taken[:, None], end, start)
-        moved = _Swarm(
-            swarm.owner,
-            end,
-            step * np.clip(tuning.STEP_SAFETY / np.cbrt(error), *tuning.STEP_FACTORS),
-            swarm.time + step * taken,
-        )
-
-        singular = self._singular_points[mode]
-        flowing, jumped = np.ones(len(start), bool), []
-        for guard, exit, landing in zip(
-            singular.guards, singular.domain.exits, self._landings[mode], strict=True
-        ):
-            before, after = guard(start)[:, 0], guard(end)[:, 0]
-            crosses = (after > 0) & (before < tuning.ALREADY_ON_GUARD * after)
-            rows = np.flatnonzero(flowing & crosses)
-            if len(rows):
-                hits = _crossing(guard, start[rows], (h * first)[rows], end[rows], (h * last)[rows])
-                fires = (guard(hits)[:, 1:] > 0).all(axis=1)
-                rows, hits = rows[fires], hits[fires]
-                flowing[rows] = False
-                arrivals = _Swarm(swarm.owner[rows], hits, step[rows], moved.time[rows])
-                arrivals = self._surviving(mode, arrivals)
-                arrivals = _Swarm(**vars(arrivals) | {"points": landing(arrivals.points)})
-                jumped.append((exit.target.index, self._surviving(exit.target.index, arrivals)))
-        advancing = moved.step > tuning.SHORTEST_STEP * self._horizon
-        moved = self._surviving(mode, moved[flowing & advancing])
-        over = moved.time > self._deadlines[moved.owner]
-        if over.any():
-            self._finish(mode, moved[over])
-        return moved[~over], jumped
-
-    def _surviving(self, mode: int, swarm: _Swarm) -> _Swarm:
-        here = self._singular_points[mode].clearance(swarm.points)
-        least = np.minimum(self._least[swarm.owner], here)
-        self._least[swarm.owner] = least
-        return swarm[least > tuning.LEAST_CLEARANCE]
+    def distance(self, points: Array, most: float = np.inf) -> Array:
+        return np.asarray(self._cycles.query(points * self._weights, distance_upper_bound=most)[0])
 
 
-def _crossing(guard: Function, start: Array, leaving: Array, end: Array, arriving: Array) -> Array:
-    """Where the cubic through both ends meets the guard, by the secant method."""
-    before, after = np.zeros(len(start)), np.ones(len(start))
-    low, high, points = guard(start)[:, 0], guard(end)[:, 0], end
-    for _ in range(tuning.SECANT_STEPS):
-        share = np.clip(
-            np.where(high != low, after - high * (after - before) / (high - low), after), 0, 1
-        )
-        t = share[:, None]
-        bulge = (1 - t) * (leaving - end + start) - t * (arriving - end + start)
-        points = start + t * (end - start) + t * (1 - t) * bulge
-        before, low, after, high = after, high, share, guard(points)[:, 0]
-    return points
+@np.errstate(all="ignore")
+def clearances(
+    singular: Sequence[SingularPoints],
+    cycles: Sequence[Array],
+    starts: Sequence[Array],
+    horizon: float,
+    lap: float,
+    budget: Budget,
+) -> list[Array]:
+    """For each mode's starts: the least clearance on the way to the cycle, or else -1.
+
+    A start is followed up to the `horizon`. After it has reached the cycle, one more `lap` shows
+    whether it gets through the tightest place.
+    """
+    boxes, ends = list(map(_Box, singular, cycles)), np.cumsum([0, *map(len, starts)])
+    system = with_ranges_as_states(singular[0].domain.system)
+    simulator = Simulator(system, lambda k: Explicit(system.modes[k], boxes[k].radii))
+    least, deadlines = np.full(ends[-1], np.inf), np.full(ends[-1], horizon)
+    has_converged, waiting = np.zeros(ends[-1], bool), dict[int, list[Flock]]()
+
+    def surviving(mode: int, flock: Flock) -> Flock:
+        here = boxes[mode].singular.clearance(boxes[mode].points(flock))
+        least[flock.starts] = np.minimum(least[flock.starts], here)
+        return flock.only(least[flock.starts] > _LEAST_CLEARANCE)
+
+    def send_on(mode: int, flock: Flock) -> None:
+        box, flock = boxes[mode], surviving(mode, flock)
+        points, is_due = box.points(flock), flock.steps % _STEPS_BETWEEN_LOOKS == 0
+        is_due &= deadlines[flock.starts] > flock.time + lap
+        is_due[is_due] = box.distance(points[is_due], _ARRIVED) < _ARRIVED
+        deadlines[flock.starts[is_due]] = flock.time[is_due] + lap
+        is_over = (flock.time > deadlines[flock.starts]) | (flock.steps > _MOST_STEPS)
+        last = points[is_over]
+        if len(last):
+            has_converged[flock.starts[is_over]] = box.distance(last) < _ON_CYCLE + box.drift(last)
+        longest = _LONGEST_STRIDE / np.linalg.norm(box.singular.field(points), axis=1)
+        flock = flock._replace(step=np.minimum(flock.step, longest))
+        waiting.setdefault(mode, []).append(flock.only(~is_over))
+
+    for mode, points in enumerate(starts):
+        first = Flock.of(boxes[mode].states(points), _LONGEST_STRIDE * lap)
+        send_on(mode, first._replace(starts=first.starts + ends[mode]))
+    for mode, event, flock in simulator.flown(waiting, _TOLERANCE, budget):
+        if event:
+            mode, flock = event.target, simulator.jumped(event, surviving(mode, flock))
+        send_on(mode, flock)
+    return np.split(np.where(has_converged, least, -1.0), ends[1:-1])

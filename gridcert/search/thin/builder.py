@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -24,7 +24,6 @@ from gridcert.search.tube.centre_curve import state_scales
 from gridcert.search.tuning import thin as tuning
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.events import Flow
-from gridcert.simulation.polish import sharpened
 from gridcert.support import limits
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
@@ -91,8 +90,6 @@ class ThinBuilder:
     def __init__(self, system: HybridSystem, middle: Cycle, budget: Budget) -> None:
         """`middle` is the cycle with each range at its middle."""
         self._paces = paces_of(middle)
-        if sum(each.e_folds for each in self._paces) < tuning.MOST_SHARP_E_FOLDS:
-            middle = replace(middle, arcs=tuple(sharpened(middle.system, middle.arcs, budget)))
         self._system, self._budget, self._cycle = system, budget, middle
         self._family = CycleFamily(system, middle, budget)
         self._scales = [state_scales(middle, arc.mode) for arc in middle.arcs]

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.search.tuning import thin as tuning
-from gridcert.simulation.cycle import Cycle, find_cycle
+from gridcert.simulation.cycle import Cycle
+from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import Arc, NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget

@@ -17,7 +17,7 @@ from gridcert.search.tube.centre_curve import fitted, frames_across
 from gridcert.search.tuning import thin as tuning
 from gridcert.simulation.events import Flow
 from gridcert.simulation.trajectory import Arc
-from gridcert.simulation.variation import implicit_steps
+from gridcert.simulation.variation import transitions
 from gridcert.support.arrays import Array
 
 
@@ -52,7 +52,7 @@ class Sections:
         self.first = np.column_stack([normals[0] / np.linalg.norm(normals[0]), self.frames[0]])
         along = f[:, :, None] * (normals / (normals * f).sum(axis=1, keepdims=True))[:, None]
         self.projections = self.frames.mT @ (np.eye(len(scale)) - along)
-        whole = implicit_steps(flow, path, times) * rescaling
+        whole = transitions(flow, path, times, scale)
         self.steps = self.projections[1:] @ whole @ self.frames[:-1]
 
         # A fast direction is held as narrow as the others, or its ellipses would be long.

@@ -15,7 +15,7 @@ from gridcert.search.tube.normal_form import NormalForm
 from gridcert.search.tube.transverse_chart import TransverseChart, elliptic
 from gridcert.search.tuning import tube as tuning
 from gridcert.simulation.cycle import Cycle
-from gridcert.simulation.trajectory import Simulator
+from gridcert.simulation.simulator import Simulator
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -35,7 +35,7 @@ class TubeBuilder:
         self._cycle, self._budget, self._wanted = cycle, budget, rate * cycle.period
         self._extra_degree = int(effort >= tuning.EFFORT_FOR_HIGHER_DEGREE)
         self._choice: Array | None = None  # of the forcing, kept when the pieces are refined
-        self._events = Simulator(cycle.system, budget).events
+        self._events = Simulator(cycle.system).events
 
     def _margin_used(self, charts: Sequence[TransverseChart]) -> MarginUsed:
         self._budget.check()

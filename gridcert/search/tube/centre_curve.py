@@ -21,7 +21,7 @@ from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.events import Flow
 from gridcert.simulation.trajectory import Arc
-from gridcert.simulation.variation import gauss_times, transitions
+from gridcert.simulation.variation import transitions
 from gridcert.support.arrays import Array
 
 
@@ -170,10 +170,8 @@ class CentreCurve:
         self.frames = frames_across(normals)
         along = self.velocities[:, :, None] * normals[:, None]
         self.projections = self.frames.mT @ (np.eye(len(self.scale)) - along)
-        early, late = (self._jacobians(self._states_at(t)) for t in gauss_times(self.times))
-        self.steps = (
-            self.projections[1:] @ transitions(early, late, np.diff(self.times)) @ self.frames[:-1]
-        )
+        whole = transitions(self.flow, self._states_at, self.times, self.scale)
+        self.steps = self.projections[1:] @ whole @ self.frames[:-1]
 
     def _normals(self, arrival: Array, guard_normal: Array) -> tuple[Array, Array]:
         """Covectors n with n·f = 1, and b = ṅ + Aᵀn, the gradient of log(ds/dt) on a section."""
