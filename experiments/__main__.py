@@ -1,53 +1,51 @@
-"""Rebuild the tables and figures in docs/results. With no names, all of them."""
+"""Measure the parts that are named, and write their pages in docs/results.
+
+With no name, nothing is measured, and every page is written from its stored figures.
+"""
 
 import argparse
 import sys
-from importlib import import_module
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from experiments.record import RESULTS
-
-# Each name is a module whose `main(out)` writes a page.
-NAMES = (
-    "gallery",
-    "published",
-    "basins",
-    "overshoot",
-    "many_states",
-    "pushes",
-    "paper_figures",
-    "slopes",
-    "spokes",
-    "compass_slopes",
-    "degrees",
-    "quick",
-    "grid_density",
-    "solvers",
-    "soundness",
-    "basin_soundness",
-    "mutants",
-    "sos_handoff",
-    "benchmark",
-)
-NEED_DRAKE = ("sos_handoff", "benchmark")
+from experiments import pages
+from experiments.record import RESULTS, Setup, store, write_page
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
-    parser.add_argument("--out", type=Path, default=RESULTS)
     parser.add_argument(
-        "--drake-python", default=sys.executable, help=f"has Drake, for {' and '.join(NEED_DRAKE)}"
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="a part (basins/wheel), a page (basins), or a pattern ('many_states/chain_*', '*')",
     )
-    flags = parser.parse_args()
-    if unknown := set(flags.names) - set(NAMES):
-        parser.error(
-            f"there is no experiment {', '.join(unknown)}. Choose from {', '.join(NAMES)}."
-        )
-    for name in flags.names or NAMES:
-        print(f"== {name}", flush=True)
-        extra = [flags.drake_python] if name in NEED_DRAKE else []
-        import_module(f"experiments.{name}").main(flags.out, *extra)
+    parser.add_argument("--list", action="store_true", help="print the parts, and measure none")
+    parser.add_argument("--out", type=Path, default=RESULTS, help="in place of docs/results")
+    parser.add_argument(
+        "--drake-python", default=sys.executable, help="has Drake, for sos/speed and sos/hand_off"
+    )
+    flags = parser.parse_args(arguments)
+    every = [(page, part) for page in pages.NAMES for part in pages.module_of(page).PARTS]
+    chosen = []
+    for name in flags.names:
+        found = [each for each in every if name == each[0] or fnmatchcase("/".join(each), name)]
+        if not found:
+            parser.error(f"there is no page or part {name}. --list prints the parts.")
+        chosen += [each for each in found if each not in chosen]
+    if flags.list:
+        print("\n".join(map("/".join, chosen or every)))
+        return
+    flags.out.mkdir(parents=True, exist_ok=True)
+    for page, part in chosen:
+        print(f"== {page}/{part}", flush=True)
+        module = pages.module_of(page)
+        store(flags.out, page, part, module.PARTS[part](Setup(flags.out, flags.drake_python)))
+        write_page(flags.out, page, module)
+    if not chosen:
+        for page in pages.NAMES:
+            write_page(flags.out, page, pages.module_of(page))
 
 
 if __name__ == "__main__":

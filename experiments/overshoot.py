@@ -1,25 +1,15 @@
-"""The proved overshoot against the worst that simulation shows, and what a smaller one costs."""
-
-import io
-from pathlib import Path
+"""The worst overshoot that simulation shows, which no proved overshoot can be below."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import gridcert
-from experiments.record import CONFIGS, Row, config_of, save_picture, write_page
 from gridcert.certificates.certificate import contents_of
 from gridcert.simulation.trajectory import Simulator
 from gridcert.simulation.variation import gauss_times, transitions
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
-_STARTS, _E_FOLDS, _STEPS = 60, 6, 40
-_LIMITS = {
-    "rimless_wheel": (None, 20, 16),
-    "rimless_wheel_basin": (None, 100),
-    "van_der_pol": (None, 1e8, 1e3),
-}
+STARTS, _E_FOLDS, _STEPS = 60, 6, 40
 
 
 def _across(flows: Array) -> Array:
@@ -45,50 +35,7 @@ def _worst_from(simulator: Simulator, state: Array, rate: float) -> float:
     return worst
 
 
-def simulated(certificate: gridcert.Certificate, count: int = _STARTS) -> float:
+def simulated(certificate: gridcert.Certificate, count: int = STARTS) -> float:
     """The most that a displacement across the flow grows against the rate, from random starts."""
     simulator = Simulator(contents_of(certificate).problem.system, Budget())
     return max(_worst_from(simulator, x, certificate.rate) for x in certificate.sample(count))
-
-
-def _row(name: str, limit: float | None) -> Row:
-    result = gridcert.certify(CONFIGS / f"{name}.toml", overrides={"search.overshoot": limit})
-    row = {
-        "config": f"`{name}`",
-        "`search.overshoot`": limit and f"{limit:g}",
-        "overshoot": result.overshoot,
-        "simulated": result.certificate and simulated(result.certificate),
-        "share of Floquet": result.tightness,
-        "volume": result.region["main"]["volume"] if result.certificate else None,
-        "seconds": result.statistics["seconds"],
-    }
-    print(row, flush=True)
-    return row
-
-
-def _curves(rows: list[Row]) -> bytes:
-    figure, png = Figure(figsize=(8, 3), layout="constrained"), io.BytesIO()
-    rates, volumes = figure.subplots(1, 2, sharex=True)
-    for name in _LIMITS:
-        own = [row for row in rows if row["config"] == f"`{name}`" and row["overshoot"]]
-        constants = [row["overshoot"] for row in own]
-        rates.semilogx(constants, [row["share of Floquet"] for row in own], "o-", label=name)
-        volumes.semilogx(constants, [row["volume"] / own[0]["volume"] for row in own], "o-")
-    rates.set(xlabel="proved overshoot C", ylabel="share of the Floquet rate")
-    volumes.set(xlabel="proved overshoot C", ylabel="share of the default's volume")
-    figure.legend(loc="outside upper center", ncols=len(_LIMITS), frameon=False)
-    figure.savefig(png, dpi=150)
-    return png.getvalue()
-
-
-def main(out: Path) -> None:
-    rows = [_row(name, limit) for name, limits in _LIMITS.items() for limit in limits]
-    method = (
-        "The first row of each config has default settings. *Simulated* is the worst over "
-        f"{_STARTS} random starts in the proved region, at the proved rate, so the true constant "
-        'lies between it and the proved one. With `find = "largest"`, a limit on the overshoot '
-        "also makes the region back away from equilibria, where displacements grow."
-    )
-    configs = [config_of(CONFIGS / f"{name}.toml") for name in _LIMITS]
-    parts = [method, rows, save_picture(out, "overshoot", _curves(rows))]
-    write_page(out, "overshoot", "Overshoot", parts, configs)

@@ -1,12 +1,8 @@
 """The two phase diagrams of Tang and Manchester (arXiv:1403.5374), with a proved region."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 
-import gridcert
-from experiments.record import CONFIGS, config_of, save_picture, write_page
 from gridcert.algebra.floats.function import to_float
 from gridcert.report.drawing import style
 from gridcert.report.drawing.scene import Scene
@@ -15,7 +11,6 @@ from gridcert.report.drawing.view import View
 from gridcert.report.orbit import add_cycle
 from gridcert.report.portrait import add_arrows, add_region
 
-CONFIG = CONFIGS / "rimless_wheel_paper.toml"
 TOP_SPEED = 3.0
 
 
@@ -48,30 +43,3 @@ def phase_diagram(scene: Scene, with_region: bool) -> Figure:
     ax.set_xlabel(r"$\theta$ (rad)", parse_math=True)
     ax.set_ylabel(r"$\dot\theta$ (rad/s)", parse_math=True)
     return style.finish(figure, scene.system.name, scene.subtitle if with_region else "")
-
-
-def main(out: Path) -> None:
-    result = gridcert.certify(CONFIG, progress=True)
-    if result.certificate is None or result.verdict != "proved":
-        raise SystemExit(f"The paper's example was not proved, so no figure was written.\n{result}")
-    scene, pictures = Scene(result.certificate), []
-    for name, with_region in (("paper_phase_diagram", False), ("paper_proved_region", True)):
-        pictures.append(
-            save_picture(
-                out, name, style.rendered(phase_diagram(scene, with_region), name)[f"{name}.png"]
-            )
-        )
-    text = (
-        "`configs/rimless_wheel_paper.toml` has the paper's cubic model and LMIs, W of "
-        "degree 4 and "
-        "multipliers of degree 2. Its lower edge is a Bézier curve of degree 9: with the others "
-        "tried, up to 8, the flow leaks through it."
-    )
-    row = {
-        "verdict": result.verdict,
-        "rate": result.rate,
-        "share of the Floquet rate": result.tightness,
-    }
-    write_page(
-        out, "paper_figures", "The paper's example", [text, [row], *pictures], config_of(CONFIG)
-    )

@@ -1,4 +1,4 @@
-"""Writing an experiment's results as a page of the docs, with what is needed to repeat it."""
+"""Storing measured figures with what is needed to repeat them, and writing them as a page."""
 
 import io
 import json
@@ -6,7 +6,8 @@ import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from PIL import Image
 
@@ -22,6 +23,13 @@ _PACKAGES = ("gridcert", *LIBRARIES)
 # A column whose name has one of these holds what was proved, and is never rounded up.
 _CLAIMS = ("rate", "share", "volume", "weight", "polynomial", "LMIs")
 Row = Mapping[str, Any]
+Figures = Mapping[str, Any]  # what one part has measured
+Blocks = list[str | Sequence[Row]]  # a page's paragraphs and tables
+
+
+class Setup(NamedTuple):
+    out: Path  # the folder for pictures
+    drake: str  # a Python that has Drake
 
 
 def _processor() -> str:
@@ -60,31 +68,64 @@ def config_of(source: Any, overrides: Mapping[str, Any] | None = None) -> Mappin
     return read_problem(source, overrides).config
 
 
-def write_page(
-    out: Path, name: str, title: str, parts: Sequence[str | Sequence[Row]], configs: Any
-) -> None:
-    """`name.md` from paragraphs and tables, and `name.json` with the tables and the configs."""
-    made = provenance()
-    versions = ", ".join(f"{package} {number}" for package, number in made["versions"].items())
-    footer = (
-        f"Made by `python -m experiments {name}` on {made['hardware']}, with {versions}. "
-        f"[{name}.json]({name}.json) has the configs and the unrounded figures."
-    )
-    body = [part if isinstance(part, str) else table(part) for part in parts]
-    write_file(out / f"{name}.md", "\n\n".join([f"# {title}", *body, footer + "\n"]).encode())
-    print("\n\n".join(body), flush=True)
-    tables = [part for part in parts if not isinstance(part, str)]
-    data = made | {"configs": configs, "tables": tables}
-    write_file(
-        out / f"{name}.json", json.dumps(data, ensure_ascii=False, default=float).encode() + b"\n"
-    )
+def columns(row: Row, *names: str) -> Row:
+    return {name: row[name] for name in names}
 
 
-def save_picture(out: Path, name: str, png: bytes) -> str:
-    """Writes it with a palette, which keeps the repository small. Returns its Markdown."""
+def stored(out: Path, page: str) -> dict[str, Any]:
+    """Each part's figures and provenance. A new folder starts from those in docs/results."""
+    for path in (out / f"{page}.json", RESULTS / f"{page}.json"):
+        if path.exists():
+            return json.loads(path.read_text(encoding="utf-8"))
+    return {}
+
+
+def store(out: Path, page: str, part: str, figures: Figures) -> None:
+    """Each part has one line of the file, so that a diff shows which parts were measured."""
+    print({key: value for key, value in figures.items() if key != "config"}, flush=True)
+    parts = stored(out, page) | {part: provenance() | {"figures": figures}}
+    lines = (
+        f'"{name}": {json.dumps(each, ensure_ascii=False, default=float)}'
+        for name, each in parts.items()
+    )
+    write_file(out / f"{page}.json", ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def write_page(out: Path, page: str, module: ModuleType) -> None:
+    """A part that has never been measured is left out."""
+    known = stored(out, page)
+    parts = {name: known[name] for name in module.PARTS if name in known}
+    blocks = module.page({name: each["figures"] for name, each in parts.items()})
+    texts = [
+        each if isinstance(each, str) else table(each) for each in blocks + _footer(page, parts)
+    ]
+    write_file(out / f"{page}.md", ("\n\n".join(texts) + "\n").encode())
+
+
+def _footer(page: str, parts: Mapping[str, Any]) -> Blocks:
+    alike: dict[tuple[str, str], list[str]] = {}
+    for name, each in parts.items():
+        alike.setdefault((each["versions"]["gridcert"], each["hardware"]), []).append(f"`{name}`")
+    return [
+        "## Measuring this again",
+        f"`python -m experiments {page}` measures the whole page, and "
+        f"`python -m experiments {page}/PART` one part. [{page}.json]({page}.json) has each "
+        "part's figures, its config, and the versions of the libraries.",
+        [
+            {"parts": ", ".join(names), "gridcert": release, "hardware": hardware}
+            for (release, hardware), names in alike.items()
+        ],
+    ]
+
+
+def picture(name: str, description: str) -> str:
+    return f"![{description}]({name}.png)"
+
+
+def save_picture(out: Path, name: str, png: bytes) -> None:
+    """Writes it with a palette, which keeps the repository small."""
     buffer = io.BytesIO()
-    picture = Image.open(io.BytesIO(png)).convert("RGB")
-    picture.thumbnail((1400, 1400))
-    picture.quantize(128, dither=Image.Dither.NONE).save(buffer, "png", optimize=True)
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.thumbnail((1400, 1400))
+    image.quantize(128, dither=Image.Dither.NONE).save(buffer, "png", optimize=True)
     write_file(out / f"{name}.png", buffer.getvalue())
-    return f"![{name.replace('_', ' ')}]({name}.png)"

@@ -6,17 +6,14 @@ script's W, and `verify` on the true dynamics.
 
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import gridcert
-from experiments.record import CONFIGS, config_of, write_page
 from gridcert.certificates.certificate import contents_of
 from gridcert.search.grid import Grid
 from gridcert.search.metric.margins import measure
 
-DEFAULTS = [CONFIGS / "rimless_wheel_paper.toml", CONFIGS / "rimless_wheel.toml"]
 SAMPLES = 20_000
 
 
@@ -59,14 +56,3 @@ def hand_off(config: Path, python: str, out: Path) -> dict[str, Any]:
     certificate = gridcert.Certificate.load(answer)
     row |= {"sos_rate": certificate.rate, **sample_check(certificate)}
     return row | {"verdict": gridcert.verify(certificate).verdict}
-
-
-def main(out: Path, drake: str) -> None:
-    text = (
-        f"Drake {drake_version(drake)} with CSDP runs the script that `gridcert export` "
-        "writes from "
-        "a `--quick` result. Its W then goes through gridcert's sample check, and through `verify`."
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        rows = [hand_off(config, drake, Path(folder) / config.stem) for config in DEFAULTS]
-    write_page(out, "sos_handoff", "Quick, then SOS", [text, rows], list(map(config_of, DEFAULTS)))

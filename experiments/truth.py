@@ -53,20 +53,3 @@ def van_der_pol_coverage(
     good = (bounds >= np.abs(paths).max(axis=1).reshape(2, -1).T).all(axis=1)
     inside = certificate.contains(points)
     return float(inside[good].mean()), int((inside & ~good).sum())
-
-
-def section_volume(certificate: Certificate, state: int, value: float) -> float:
-    """Of a thin region's cut at one state's value, by counting points in a box around the cut."""
-    points = certificate.sample(400_000)
-    near = points[np.argsort(np.abs(points[:, state] - value))[:8000]]
-    others, offsets = np.delete(near, state, axis=1), near[:, state] - value
-    drift = np.polyfit(offsets, others, 2)
-    spread = others - np.vander(offsets, 3) @ drift
-    axes = np.linalg.svd(spread, full_matrices=False)[2]
-    half = 1.3 * np.abs(spread @ axes.T).max(axis=0)
-    trials = (
-        drift[-1] + (np.random.default_rng(0).uniform(-1, 1, (60_000, len(half))) * half) @ axes
-    )
-    return float(
-        certificate.contains(np.insert(trials, state, value, axis=1)).mean() * np.prod(2 * half)
-    )

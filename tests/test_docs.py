@@ -98,7 +98,7 @@ def test_the_config_examples_have_their_cycles():
     # Launched at kick / (1 - bounce) = 2 g / 5, the ball flies for 4 / 5 s.
     assert gridcert.simulate(ball).period == pytest.approx(0.8)
     names = {}
-    exec("\n".join(blocks("docs/config.md", "python")), names)
+    exec("\n".join(blocks("docs/python_models.md", "python")), names)
     for config in (oscillator, names["config"]):  # Van der Pol's, with mu = 1
         assert gridcert.simulate(config).period == pytest.approx(6.6632869)
 
@@ -121,7 +121,7 @@ def test_every_config_in_the_manual_is_proved(config):
 @pytest.mark.slow
 def test_the_python_model_in_the_manual_is_proved():
     names = {}
-    exec("\n".join(blocks("docs/config.md", "python")), names)
+    exec("\n".join(blocks("docs/python_models.md", "python")), names)
     assert gridcert.certify(names["config"], jobs=1).verdict == "proved"
 
 
@@ -162,6 +162,17 @@ def test_links_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {link}")
     assert not broken
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    linked = re.findall(r"\]\((docs/[^)#]+)", text_of(["README.md"]))
+    assert set(PAGES[1:]) <= {ROOT / each for each in linked}
+
+
+def test_pages_that_the_source_names_exist():
+    source = text_of((ROOT / "gridcert").rglob("*.py"))
+    named = set(re.findall(r"docs/[\w/]+\.md", source))
+    assert named and not [page for page in named if not (ROOT / page).exists()]
 
 
 def test_the_figure_example_draws_on_the_axes_given(scratch):

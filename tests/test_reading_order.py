@@ -1,4 +1,4 @@
-"""The guarantee's reading order names all the trusted code."""
+"""The reading order in docs/trust.md names all the trusted code."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ UNTRUSTED = {"steering", "floats", "guesses"}
 
 
 def test_every_trusted_file_is_listed():
-    text = (Path(__file__).parents[1] / "docs" / "guarantee.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[1] / "docs" / "trust.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| \d+ \| .* \| (`.*`) \|$", text, re.MULTILINE)
     listed = [PACKAGE / name for row in rows for name in re.findall("`(.*?)`", row)]
     trusted = [

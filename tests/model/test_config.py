@@ -230,10 +230,6 @@ def test_the_examples_in_the_reference_load(tmp_path):
     for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
         (tmp_path / "example.toml").write_text(block, encoding="utf-8")
         read_problem(tmp_path / "example.toml")
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        names = {}
-        exec(block, names)
-        read_problem(names["config"])
 
 
 def places(data):

@@ -1,4 +1,4 @@
-"""The smooth modes that one typed mode stands for. docs/guarantee.md says why they are right.
+"""The smooth modes that one typed mode stands for. docs/switches.md says why they are right.
 
 A `Regime` is on one side of each surface, or slides along one, or has just left it at a tangent.
 """

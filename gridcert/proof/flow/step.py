@@ -2,7 +2,7 @@
 
 Each start may flow for its own time h(ξ), which keeps a set abreast, or lands it on a guard.
 That time may be negative: where no jump fires, all states of a trajectory share its fate.
-docs/guarantee.md derives the bounds, in the same letters.
+docs/basin_proof.md derives the bounds, in the same letters.
 """
 
 from collections.abc import Sequence

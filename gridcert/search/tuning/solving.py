@@ -36,7 +36,7 @@ REWARD_ENFORCED = 0.5
 
 # --- The solvers ---
 
-# By the size of the largest matrix. Quickest first, as experiments/solvers.py measures.
+# By the size of the largest matrix. Quickest first.
 AUTO_SOLVERS = {
     1: ("PIQP", "ECOS", "CLARABEL", "SCS"),
     2: ("ECOS", "CLARABEL", "SCS"),
