@@ -110,7 +110,7 @@ def _footer(page: str, parts: Mapping[str, Any]) -> Blocks:
         "## Measuring this again",
         f"`python -m experiments {page}` measures the whole page, and "
         f"`python -m experiments {page}/PART` one part. [{page}.json]({page}.json) has each "
-        "part's figures, its config, and the versions of the libraries.",
+        "part's figures and the versions of the libraries, and the config if the part has one.",
         [
             {"parts": ", ".join(names), "gridcert": release, "hardware": hardware}
             for (release, hardware), names in alike.items()

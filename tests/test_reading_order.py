@@ -15,7 +15,7 @@ def test_every_trusted_file_is_listed():
     listed = [PACKAGE / name for row in rows for name in re.findall("`(.*?)`", row)]
     trusted = [
         path
-        for folder in ("algebra", "proof")
+        for folder in ("algebra", "proof", "support/native")
         for path in (PACKAGE / folder).rglob("*.py")
         if path.name != "__init__.py" and path.parent.name not in UNTRUSTED
     ]
