@@ -24,7 +24,6 @@ from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.simulation.trajectory import NeedsLatch
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
-from gridcert.support.collector import reuse_freed_memory
 from gridcert.support.threads import one_thread_each
 
 _OUTSIDE = "The simulated cycle does not stay within the region."
@@ -47,7 +46,6 @@ def certify_config(
 
 def certify_problem(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     load_in_background()
-    reuse_freed_memory()
     while True:
         try:
             return _run(problem, quick, budget)
