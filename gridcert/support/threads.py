@@ -2,12 +2,10 @@
 
 import contextvars
 import os
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from functools import cache
-from queue import SimpleQueue
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -23,39 +21,28 @@ def one_thread_each() -> AbstractContextManager[Any]:
     return _libraries().limit(limits=1)
 
 
-class _Standby:
-    """Threads that stay, as starting one takes as long as a small task.
-
-    An executor's would hang the process at its exit, if Ctrl-C came while one was starting.
-    """
-
-    def __init__(self) -> None:
-        self.tasks, self.threads = SimpleQueue[Callable[[], None]](), 0
-
-    def grow(self, count: int) -> None:
-        with suppress(RuntimeError):  # no more threads are allowed
-            while self.threads < count:
-                threading.Thread(target=self._serve, daemon=True).start()
-                self.threads += 1
-
-    def _serve(self) -> None:
-        while True:
-            with suppress(MemoryError):
-                self.tasks.get()()
-
-
 @cache
-def _standby(_process: int) -> _Standby:
-    """A forked process needs its own."""
-    return _Standby()
+def _helpers(_process: int, jobs: int) -> ThreadPoolExecutor:
+    """The pool is kept, as starting a thread takes as long as a small task.
+
+    A forked process inherits no threads, so each process has its own pool.
+    """
+    return ThreadPoolExecutor(jobs - 1)
 
 
-def offer(tasks: Sequence[Callable[[], None]]) -> None:
-    """Hands tasks to other threads. Any may run late or never, so the caller must not need them."""
-    standby = _standby(os.getpid())
-    standby.grow(len(tasks))
-    for task in tasks[: standby.threads]:
-        standby.tasks.put(task)
+def offer(tasks: Iterable[Callable[[], None]], jobs: int) -> None:
+    """Hands tasks to `jobs - 1` other threads. A task may run late or never."""
+    pool = _helpers(os.getpid(), jobs)
+    try:
+        for task in tasks:
+            pool.submit(task)
+    except BaseException as error:
+        # If Ctrl-C comes while a thread starts, the pool loses track of that thread. Without a
+        # shutdown it would wait for work for ever, and the process could not exit.
+        pool.shutdown(wait=False, cancel_futures=True)
+        _helpers.cache_clear()
+        if not isinstance(error, RuntimeError):  # which only means that no thread may start
+            raise
 
 
 def in_parts(

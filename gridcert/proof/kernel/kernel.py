@@ -47,7 +47,7 @@ class Run:
         threads = min(jobs, blocks, layout.work * cells // _WORTH_A_THREAD)
         self._helpers = [threading.Lock() for _ in range(threads - 1)]
         if self._helpers:  # each holds the run, so its arrays outlive a call that Ctrl-C ends
-            offer([partial(self._help, busy) for busy in self._helpers])
+            offer([partial(self._help, busy) for busy in self._helpers], jobs)
 
     @property
     def work_in_hand(self) -> int:

@@ -123,9 +123,9 @@ def test_work_goes_on_where_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
     monkeypatch.setattr("threading.Thread.start", refuse)
-    threads._standby.cache_clear()
+    threads._helpers.cache_clear()
     assert (Kernel([X + 1.0])(np.zeros((2, 99)), 4) == 1).all()
-    assert threads._standby(os.getpid()).tasks.empty()  # nothing waits in a queue for ever
+    assert not threads._helpers.cache_info().currsize  # no task waits in a pool for ever
 
 
 INTERRUPTED_START = """
@@ -147,6 +147,29 @@ def test_a_process_ends_after_ctrl_c_in_the_start_of_a_helper():
         [sys.executable, "-c", INTERRUPTED_START], capture_output=True, timeout=120
     )
     assert (ended.returncode, ended.stdout.strip()) == (0, b"stopped")
+
+
+OFFER_AFTER_A_FORK = """
+import os, threading
+from gridcert.support.threads import offer
+def is_helped():
+    done = threading.Event()
+    offer([done.set], 2)
+    return done.wait(60)
+assert is_helped()
+if os.fork():
+    os.wait()
+else:
+    print(is_helped())
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_forked_process_has_helpers_of_its_own_and_ends():
+    ended = subprocess.run(
+        [sys.executable, "-c", OFFER_AFTER_A_FORK], capture_output=True, timeout=120
+    )
+    assert (ended.returncode, ended.stdout.strip()) == (0, b"True")
 
 
 def test_a_call_waits_for_a_helper_that_is_slow(monkeypatch):
@@ -177,7 +200,7 @@ def test_runs_may_end_in_any_order(jobs, monkeypatch):
 
 def test_a_run_that_is_abandoned_computes_no_more(monkeypatch):
     monkeypatch.setattr(kernel, "_WORTH_A_THREAD", 1)
-    monkeypatch.setattr(kernel, "offer", lambda tasks: None)
+    monkeypatch.setattr(kernel, "offer", lambda tasks, jobs: None)
     run = Run(Kernel([X + Y]), np.ones((2, 99)), 2)
     assert run.work_in_hand
     run.abandon()
