@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Protocol
 
-from gridcert.support.progress import Pace, progress_bar
+from gridcert.support.progress import LogSchedule, progress_bar
 
 _GRACE = 2.0  # seconds. Code that watches its own budget ends first, and keeps what it has found
 _enforced: ContextVar["Budget | None"] = ContextVar("enforced", default=None)
@@ -57,7 +57,7 @@ class Budget:
     def __init__(self, seconds: float = math.inf, progress: bool = False, jobs: int = 1) -> None:
         self.started = time.monotonic()
         self.seconds, self.progress, self.jobs = seconds, progress, jobs
-        self._pace = Pace()  # one for all the bars of a run, of which there may be hundreds
+        self._schedule = LogSchedule()  # shared, as a run may have hundreds of bars
 
     @property
     def elapsed(self) -> float:
@@ -70,7 +70,7 @@ class Budget:
     def part(self, share: float) -> "Budget":
         """A budget that ends once this share of the remaining time has passed."""
         part = Budget(share * self.remaining, self.progress, self.jobs)
-        part._pace = self._pace
+        part._schedule = self._schedule
         return part
 
     def endless(self) -> "Budget":
@@ -100,7 +100,7 @@ class Budget:
 
     def bar(self, description: str, **options: Any) -> Any:
         """A progress bar on stderr that appears only if the work takes a while."""
-        return progress_bar(description, self.progress, self._pace, delay=1, **options)
+        return progress_bar(description, self.progress, self._schedule, delay=1, **options)
 
 
 class HasBudget(Protocol):

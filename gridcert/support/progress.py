@@ -13,7 +13,7 @@ from tqdm import tqdm
 _FIRST_LINE_SECONDS, _LINE_SPACING = 10.0, 3
 
 
-class Pace:
+class LogSchedule:
     """When a log is due its next line of progress."""
 
     def __init__(self) -> None:
@@ -41,20 +41,21 @@ class _Nowhere(io.StringIO):
 
 
 class _Lines(tqdm):
-    """Writes a line when the pace allows one, and when a remark first appears."""
+    """Writes a line when the schedule allows one, and when a remark first appears."""
 
-    def __init__(self, pace: Pace, **options: Any) -> None:
-        self._pace, self._remarks = pace, {None, ""}
+    def __init__(self, schedule: LogSchedule, **options: Any) -> None:
+        self._schedule, self._remarks = schedule, {None, ""}
         super().__init__(file=_Nowhere(), **options)
 
     def display(self, msg: str | None = None, pos: int | None = None) -> None:
         is_news = self.postfix not in self._remarks
-        if msg is not None or not (self._pace.is_due() or is_news):  # a message only clears a bar
+        # tqdm passes a message only to clear a bar.
+        if msg is not None or not (self._schedule.is_due() or is_news):
             return
         self._remarks.add(self.postfix)
         share = f" {self.n / self.total:.0%}" if self.total else ""
         remark = f", {self.postfix}" if self.postfix else ""
-        elapsed = self.format_interval(time.monotonic() - self._pace.started)
+        elapsed = self.format_interval(time.monotonic() - self._schedule.started)
         with suppress(AttributeError, OSError, ValueError):  # nobody is reading
             sys.stderr.write(f"{self.desc}:{share} after {elapsed}{remark}\n")
             sys.stderr.flush()
@@ -66,8 +67,8 @@ def _hidden_bar() -> tqdm:
     return tqdm(disable=True)
 
 
-def progress_bar(description: str, shown: bool, pace: Pace, **options: Any) -> tqdm:
+def progress_bar(description: str, shown: bool, schedule: LogSchedule, **options: Any) -> tqdm:
     if not shown:
         return _hidden_bar()
     options |= {"desc": description, "leave": False}
-    return tqdm(**options) if _can_redraw() else _Lines(pace, **options)
+    return tqdm(**options) if _can_redraw() else _Lines(schedule, **options)

@@ -18,7 +18,7 @@ from gridcert.results.sweep import BAD_INPUT, CRASH, SweepData
 from gridcert.support.budget import available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike
-from gridcert.support.progress import Pace, progress_bar
+from gridcert.support.progress import LogSchedule, progress_bar
 from gridcert.sweeping.changes import CHANGE, ChangeTask, may_differ
 from gridcert.sweeping.cluster import DaskPool
 from gridcert.sweeping.edge import Bisection
@@ -55,7 +55,9 @@ def sweep_problem(problem: Problem, out: PathLike, options: Options, figures: bo
         LocalPool(jobs or available_cores()) if scheduler is None else DaskPool(scheduler, jobs)
     )
     with closing(pool), claimed(out, plan) as folder:
-        with progress_bar("sweep", options.progress, Pace(), total=plan.size, unit="point") as bar:
+        with progress_bar(
+            "sweep", options.progress, LogSchedule(), total=plan.size, unit="point"
+        ) as bar:
             _Filling(problem, folder, pool, bar).run(bisection)
         pool.close()
         result = folder.contents((*problem.notes, *problem.sweep_notes))

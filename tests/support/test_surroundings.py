@@ -143,7 +143,7 @@ def test_a_log_gets_a_few_plain_lines_and_a_terminal_a_bar(monkeypatch):
 
 
 def test_a_log_gets_each_remark_once(capsys):
-    with progress.progress_bar("sweep", True, progress.Pace(), total=4) as bar:
+    with progress.progress_bar("sweep", True, progress.LogSchedule(), total=4) as bar:
         for remark in ["", "waiting", "waiting", "", "waiting"]:
             bar.set_postfix_str(remark)
     (line,) = capsys.readouterr().err.splitlines()
