@@ -12,7 +12,7 @@ import gridcert
 from experiments import basin_truth
 from experiments.record import CONFIGS, ROOT, Row, config_of, save_picture, write_page
 from experiments.timing import timed
-from gridcert.model.config import parse_overrides
+from gridcert.model.overrides import parse_overrides
 from gridcert.support.rounding import towards_zero
 
 # Each case's row is kept here. Remove the folder to start afresh.

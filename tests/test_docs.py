@@ -12,7 +12,8 @@ from systems import short_pushes
 import gridcert
 from gridcert.cli import commands, run
 from gridcert.model import schema
-from gridcert.model.config import parse_overrides, read_problem
+from gridcert.model.config import read_problem
+from gridcert.model.overrides import parse_overrides
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

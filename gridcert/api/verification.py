@@ -11,12 +11,12 @@ import numpy as np
 from gridcert.api.certificate import Certificate
 from gridcert.api.result import Result
 from gridcert.api.stored_run import Source, certificate_of
+from gridcert.certificates import migration
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
-from gridcert.certificates.widening import SHARES, is_as_in_release_0_1, notes_on_padding, widened
+from gridcert.certificates.widening import notes_on_padding
 from gridcert.proof.check import Outcome, check
 from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
-from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.unproved import Unreached
 from gridcert.results import advice
 from gridcert.results.result import Failure
@@ -24,11 +24,6 @@ from gridcert.support.budget import Budget, OutOfTime, available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.limits import require_jobs
 from gridcert.support.threads import one_thread_each
-
-_NARROWED = (
-    "The file widens the typed region by more than the tolerance, as release 0.1 could. "
-    "The claim was proved again with a narrower widening."
-)
 
 
 def verify(
@@ -54,12 +49,12 @@ def verify(
     if isinstance(certificate, Certificate | Result):  # any other has just been read from its file
         claimed = as_saved(claimed)
     load_in_background()
-    provers, misfit = Provers(budget), contents_of(claimed).problem.misfit
-    checked, outcome = claimed, Outcome("not_proved")
+    contents, stated = contents_of(claimed), statement_of(claimed)
+    provers, misfit = Provers(budget), contents.problem.misfit
+    checked, outcome = stated, Outcome("not_proved")
     if not misfit:
         with suppress(OutOfTime), budget.enforced(), one_thread_each(), np.errstate(all="ignore"):
-            checked, outcome = _narrowest_needed(claimed, provers)
-    contents = contents_of(checked)
+            checked, outcome = migration.narrowed(stated, check(stated, provers), provers)
     failures: tuple[Failure, ...] = ()
     if misfit:
         failures = (advice.misfit(misfit),)
@@ -70,8 +65,10 @@ def verify(
     elif outcome.out_of_time:
         failures = (advice.out_of_time("proving", time_limit, "`--time-limit`"),)
     verdict, notes = outcome.verdict, [*contents.problem.notes]
+    if checked is not stated:
+        contents = replace(contents, regions=checked.regions)
+        notes.append(migration.NARROWED)
     if verdict == "proved":
-        notes += [_NARROWED] * (checked is not claimed)
         notes += notes_on_padding(contents.problem.system, contents.regions)
     if verdict == "conditional":  # the core traps nothing, so nothing is gained by reaching it
         contents = replace(contents, basin=None)
@@ -85,32 +82,3 @@ def verify(
         statistics={"cells": provers.cells, "seconds": budget.elapsed},
         notes=tuple(notes),
     )
-
-
-def _narrowest_needed(
-    certificate: CertificateData, provers: Provers
-) -> tuple[CertificateData, Outcome]:
-    """The certificate and its outcome; or those of a narrower copy, for an honest early file.
-
-    `widening` is checked last, so the region as it is stored has then met every other condition.
-    """
-    contents, outcome = contents_of(certificate), check(statement_of(certificate), provers)
-    system, boxes = contents.problem.system, [b for b in contents.regions if isinstance(b, Box)]
-    if not (_is_too_wide(outcome) and is_as_in_release_0_1(system, boxes)):
-        return certificate, outcome
-    for share in SHARES:
-        pairs = zip(widened(system, share), boxes, strict=True)
-        regions = [replace(narrow, barrier=box.barrier) for narrow, box in pairs]
-        copy = CertificateData(
-            certificate.verdict, certificate.rate, replace(contents, regions=regions)
-        )
-        again = check(statement_of(copy), provers)
-        if again.verdict == "proved":
-            return copy, again
-        if not _is_too_wide(again):
-            return certificate, Outcome(outcome.verdict) if again.out_of_time else outcome
-    return certificate, outcome
-
-
-def _is_too_wide(outcome: Outcome) -> bool:
-    return outcome.unproved is not None and outcome.unproved.condition == "widening"

@@ -16,7 +16,7 @@ from msgspec.structs import astuple
 from numpy.typing import ArrayLike
 
 from gridcert.algebra.floats.function import to_float
-from gridcert.certificates import stored
+from gridcert.certificates import migration, stored
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.certificates.kinds import coordinate_map, store_region
 from gridcert.certificates.on_section import ProvedStarts
@@ -224,10 +224,9 @@ def encoded(certificate: CertificateData) -> bytes:
     contents = contents_of(certificate)
     system, regions = contents.problem.system, list(map(store_region, contents.regions))
     bound = contents.overshoot
-    is_new = bound or "labels" in contents.problem.config  # the first release refuses both keys
     return stored.encode(
         stored.StoredCertificate(
-            format=stored.FORMAT if is_new else stored.format_for(system, regions),
+            format=stored.FORMAT,
             verdict=certificate.verdict,
             rate=float(certificate.rate),
             overshoot=stored.StoredOvershoot(**vars(bound)) if bound else UNSET,
@@ -260,8 +259,8 @@ def decoded(text: str) -> CertificateData:
     basin = None if data.basin is UNSET else data.basin.restored()
     if basin:
         basin.check_fit(problem.system, regions)
-    if data.format < stored.format_for(problem.system, data.regions):
-        raise ValueError(f"format {data.format} has no section, switch, forcing or thin tube")
+    if data.format == 1:
+        migration.require_format_1(problem.system, regions)
     bound = None if data.overshoot is UNSET else Overshoot(*astuple(data.overshoot))
     most = problem.settings.overshoot
     if most and not (bound and bound.constant <= most):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
 
 from gridcert.algebra.bsplines import ORDER
-from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.kinds import AnyStoredRegion
 from gridcert.certificates.stored_basin import StoredBasin
 from gridcert.certificates.stored_parts import Stored, StoredSpline
@@ -20,7 +18,6 @@ from gridcert.support.files import PathLike, as_path
 from gridcert.support.limits import MAX_CERTIFICATE_BYTES, require_at_most
 
 FORMAT = 2
-_FIRST_FORMAT = 1  # what the first release can read keeps its number
 
 
 class StoredMetric(Stored):
@@ -58,12 +55,6 @@ class StoredCertificate(Stored, kw_only=True):
     made_by: str
     basin: StoredBasin | msgspec.UnsetType = msgspec.UNSET
     latched: list[int] | msgspec.UnsetType = msgspec.UNSET
-
-
-def format_for(system: HybridSystem, regions: Sequence[AnyStoredRegion]) -> int:
-    is_plain = system.is_as_typed and not system.section
-    is_plain &= all(region.is_in_first_format(system) for region in regions)
-    return _FIRST_FORMAT if is_plain else FORMAT
 
 
 class _Header(msgspec.Struct):
@@ -113,7 +104,7 @@ def decode(text: str) -> StoredCertificate:
             raise InputError(
                 f"it has format {found}, and this gridcert reads up to {FORMAT}. Upgrade gridcert."
             )
-        if found < _FIRST_FORMAT:
+        if found < 1:
             raise ValueError(f"there is no format {found}")
         # Two bytes of JSON can become a hundred in memory.
         entries = sum(map(text.count, ",[{"))

@@ -10,7 +10,6 @@ import numpy as np
 from gridcert.algebra.bsplines import ORDER
 from gridcert.algebra.monomials import monomials
 from gridcert.algebra.spline import Spline
-from gridcert.algebra.system import HybridSystem
 from gridcert.proof.statement.domain import Region
 from gridcert.support import limits
 
@@ -59,9 +58,6 @@ class StoredRegion(Stored, tag_field="kind"):
     def splines(self) -> list[StoredSpline]:
         """All that it holds, which count towards the limits on a file."""
         raise NotImplementedError
-
-    def is_in_first_format(self, system: HybridSystem) -> bool:
-        return True
 
     def metric_entries(self, states: int) -> int:
         """How many outputs its metric's `shape` must have."""

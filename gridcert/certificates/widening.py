@@ -21,8 +21,7 @@ from gridcert.support.guesses.sampling import lattice, project
 # Shares of the tolerance, tried in turn. A sharp corner or a thin region needs a smaller one.
 SHARES = (1e-1, 1e-3, 1e-5)
 _ROUNDING = 5e-14  # of a state's size: a bound must clear its guard by this for the prover to tell
-_SEEDS = 256  # points from which an edge is looked for
-_EARLY_SHARE = 1.001e-6  # of a range or of an inequality's values: release 0.1 added up to this
+SEEDS = 256  # points from which an edge is looked for
 
 
 def widened(system: HybridSystem, share: float = SHARES[0]) -> list[Box]:
@@ -52,10 +51,10 @@ def as_typed(system: HybridSystem) -> list[Domain]:
     return build_domains(system, boxes)
 
 
-def _ends(domain: Domain) -> Array:
+def bounds_of(domain: Domain) -> Array:
     """(2, states, N): the low and high bounds, at a spread of the parameters."""
     assert isinstance(domain, BoxDomain)
-    points = np.vstack([domain.spread(_SEEDS), np.sign(domain.spread(_SEEDS))])
+    points = np.vstack([domain.spread(SEEDS), np.sign(domain.spread(SEEDS))])
     ends = Function([domain.chart.low, domain.chart.high], domain.coordinates)(points)
     return np.moveaxis(ends[np.isfinite(ends).all(axis=(1, 2))], 0, -1)
 
@@ -76,7 +75,7 @@ def _crosses_a_guard(system: HybridSystem, index: int) -> Array:
 
 def offsets_of(domain: Domain, share: float) -> tuple[Array, Array]:
     """For each state: how far to move an edge along it, and its largest range."""
-    ends = _ends(domain)
+    ends = bounds_of(domain)
     ranges, magnitudes = np.maximum(ends[1] - ends[0], 0), np.abs(ends).max(axis=0)
     crosses, widths = _crosses_a_guard(domain.system, domain.region.mode), ranges.max(axis=1)
     # Both bounds move alike, so the smaller one counts.
@@ -97,7 +96,7 @@ def _gains(domain: Domain, edge: int, steps: Array) -> Array:
     faces = [domain.face(axis, side) for axis in domain.faces for side in (-1, 1)]
     own, others = domain.edges[edge], [*domain.edges[:edge], *domain.edges[edge + 1 :], *faces]
     constraints = Function([each.value for each in (own, *others)], domain.coordinates)
-    points = project(constraints, lattice(_SEEDS, domain.dimension), domain.size, 1)
+    points = project(constraints, lattice(SEEDS, domain.dimension), domain.size, 1)
     gains = np.linalg.norm(Function(own.gradient, domain.coordinates)(points) * steps, axis=1)
     return gains[np.isfinite(gains)]
 
@@ -111,16 +110,3 @@ def notes_on_padding(system: HybridSystem, regions: Sequence[object]) -> list[st
         for name, padding in zip(system.modes[box.mode].states, box.padding, strict=True)
         if padding > TOLERANCE
     ]
-
-
-def is_as_in_release_0_1(system: HybridSystem, boxes: Sequence[Box]) -> bool:
-    """Whether no box is wider than that release made it, when it went by values, not distances."""
-    for domain, box in zip(as_typed(with_fixed_ranges(system)), boxes, strict=True):
-        low, high = _ends(domain)[..., 0]
-        edges = Function([edge.value for edge in domain.edges], domain.coordinates)
-        values = np.abs(edges(domain.spread(_SEEDS)))
-        largest = np.where(np.isfinite(values), values, 0).max(axis=0)
-        most = _EARLY_SHARE * np.append(high - low, largest)
-        if (np.append(box.padding, box.loosening) > most).any():
-            return False
-    return True

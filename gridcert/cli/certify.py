@@ -31,7 +31,8 @@ def command(
     Writes certificate.json, result.json and figures.
     """
     from gridcert.api.result import public_result
-    from gridcert.model.config import parse_overrides, read_problem
+    from gridcert.model.config import read_problem
+    from gridcert.model.overrides import parse_overrides
     from gridcert.model.problem import Problem
     from gridcert.results.file_names import CERTIFICATE, RESULT
     from gridcert.search.run import certify_config

@@ -38,7 +38,7 @@ def command(
     Exits 1 if the start does not settle on a stable cycle.
     """
     from gridcert.api.simulation import simulate
-    from gridcert.model.config import parse_overrides
+    from gridcert.model.overrides import parse_overrides
     from gridcert.model.text import plain_word
 
     simulation = simulate(

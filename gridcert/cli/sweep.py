@@ -49,7 +49,7 @@ def command(
     sweep. Exits 0 once every point has a row, whatever the verdicts.
     """
     from gridcert.api.sweeping import sweep
-    from gridcert.model.config import parse_overrides
+    from gridcert.model.overrides import parse_overrides
     from gridcert.support.output_folder import OutputFolder
     from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
 

@@ -13,7 +13,7 @@ from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, check_clock, names_to_label, normalise, own_names
 from gridcert.model.literals import NUMBER
 from gridcert.model.mistakes import Key, KeyedError, at_key, dotted, is_within, suggestion
-from gridcert.model.overrides import apply_overrides, parse_overrides, resolve_key
+from gridcert.model.overrides import apply_overrides, resolve_key
 from gridcert.model.problem import TIME, Problem
 from gridcert.model.schema import Config
 from gridcert.model.scope import Scope
@@ -24,8 +24,6 @@ from gridcert.model.unread import Reading, RecordingScope
 from gridcert.model.values import as_table, as_word
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
-
-__all__ = ["Source", "parse_overrides", "read_problem"]
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 Purpose = Literal["certify", "sweep", "simulate", "open"]

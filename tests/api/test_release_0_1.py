@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from scipy.io import loadmat
 
 import gridcert
-from gridcert.model.schema import Config, Region, System
+from gridcert import Config, Region, System
 
 STAND_IN = Path(__file__).parents[1] / "helpers" / "drake_stand_in"
 MULTIPLIER = 0.5 / math.e
@@ -121,7 +121,6 @@ def test_the_public_names():
         certify export simulate sweep verify"""
     assert has(gridcert.__all__, names)
     assert all(hasattr(gridcert, name) for name in names.split())
-    assert (Config, Region, System) == (gridcert.Config, gridcert.Region, gridcert.System)
     assert issubclass(gridcert.InputError, ValueError)
     with pytest.raises(gridcert.InputError, match="sistem"):
         gridcert.certify({"sistem": {}})

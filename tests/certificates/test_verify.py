@@ -62,6 +62,14 @@ def test_saving_and_pickling_change_nothing(kind, tmp_path):
         np.testing.assert_array_equal(other.dual_metric(points), first.dual_metric(points))
 
 
+@pytest.mark.parametrize("kind", [*KINDS, "wide_bounds"])
+def test_format_1_is_saved_whole_as_format_2(kind, tmp_path):
+    path = FIXTURES / f"{kind}.json"
+    saved = gridcert.Certificate.load(path).save(tmp_path / "copy.json")
+    old, new = json.loads(path.read_bytes()), json.loads(saved.read_bytes())
+    assert new == old | {"format": 2, "made_by": f"gridcert {gridcert.__version__}"}
+
+
 @pytest.fixture
 def verify_text(tmp_path, capsys):
     def verify(text):

@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 
 from gridcert.algebra.expression import number, variable
 from gridcert.algebra.floats.function import Function, to_float
-from gridcert.model.config import parse_overrides, read_problem
+from gridcert.model.config import read_problem
+from gridcert.model.overrides import parse_overrides
 from gridcert.model.problem import Settings
 from gridcert.model.schema import Config, Jump, Region, Search, System, keys_of
 from gridcert.support.errors import InputError

@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.splines import invert
 from gridcert.algebra.spline import Preimage
-from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.stored_parts import StoredRegion, StoredSpline
 from gridcert.proof.statement.domain import Region
@@ -49,9 +48,6 @@ class StoredSegment(StoredRegion, tag="leg", omit_defaults=True):
     def restored(self) -> Segment:
         parts = self.mode, self.chart.restored(), self.jump, self.entry, self.gate
         return ThinSegment(*parts, *self.thin) if self.thin else Segment(*parts)
-
-    def is_in_first_format(self, system: HybridSystem) -> bool:
-        return not (self.thin or system.ranges)
 
     def splines(self) -> list[StoredSpline]:
         return [self.chart]
