@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridcert.model.inline import read_inline
-from gridcert.model.layout import RANGE_KEYS, all_states, normalise
+from gridcert.model.layout import all_states, normalise
 from gridcert.model.mistakes import Key, dotted, quoted, suggestion
 from gridcert.model.modes import ONLY_MODE
-from gridcert.model.schema import Config, Jump, Mode, Region, Search, System, keys_of
+from gridcert.model.schema import RANGE_KEYS, Config, Jump, Mode, Region, Search, System, keys_of
 from gridcert.model.values import as_word
 from gridcert.support.errors import InputError
 

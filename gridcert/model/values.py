@@ -16,7 +16,6 @@ from gridcert.model.doubts import first_doubt
 from gridcert.model.literals import NUMBER, decimal_text, fraction_text, read_decimal
 from gridcert.model.mistakes import quoted
 from gridcert.model.parser import NAME
-from gridcert.model.schema import keys_of
 from gridcert.model.text import plain, plain_word
 from gridcert.support import limits
 from gridcert.support.errors import InputError
@@ -69,7 +68,7 @@ def as_list(value: Any) -> Sequence[Any]:
 def as_table(value: Any) -> dict[str, Any]:
     """The entries that are not None, under plain keys."""
     if isinstance(value, Struct):
-        value = dict(zip(keys_of(type(value)), astuple(value), strict=True))
+        value = dict(zip(value.__struct_encode_fields__, astuple(value), strict=True))
     if not isinstance(value, Mapping):
         raise wrong_kind(value, "a table of keys and values")
     limits.require_at_most(len(value), limits.MAX_NAMES, "keys")
