@@ -13,8 +13,8 @@ from typing import Any
 import gridcert
 from experiments.record import CONFIGS, config_of, write_page
 from gridcert.certificates.certificate import contents_of
-from gridcert.search.grid import Grid
-from gridcert.search.metric.margins import measure
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.margins import measure
 
 DEFAULTS = [CONFIGS / "rimless_wheel_paper.toml", CONFIGS / "rimless_wheel.toml"]
 SAMPLES = 20_000

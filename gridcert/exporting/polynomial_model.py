@@ -21,10 +21,10 @@ from gridcert.exporting.expansion import (
 )
 from gridcert.exporting.kinds import kind_of
 from gridcert.exporting.written_out import written_out
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.probe import Probe
 from gridcert.proof.statement.claim import on_region
 from gridcert.proof.statement.domain import Domain, Exit
-from gridcert.search.grid import Grid
-from gridcert.search.probe import Probe
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 

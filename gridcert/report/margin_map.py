@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.measuring.grid import Grid
 from gridcert.report.drawing import style
 from gridcert.report.drawing.jumps import real_exits
 from gridcert.report.drawing.kinds import kind_of
@@ -23,7 +24,6 @@ from gridcert.report.drawing.shapes import corners_of
 from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.drawing.view import View
 from gridcert.report.sizes import Size
-from gridcert.search.grid import Grid
 from gridcert.support.arrays import Array
 
 _NEGATIVE = LOOKS["not_proved"].colour

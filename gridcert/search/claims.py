@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridcert.measuring.margins import Candidate, flows_of, measure
+from gridcert.measuring.tuning import QUICK_SHARE
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.metric.fitting import MetricSearch
-from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.target import Target
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
-from gridcert.search.tuning.grid import QUICK_SHARE
 from gridcert.support.budget import stage
 from gridcert.support.rounding import towards_zero
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridcert.measuring import margins
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.stretch import speeds, unit_displacements
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fit
-from gridcert.search.grid import Grid
-from gridcert.search.metric import margins
-from gridcert.search.metric.stretch import speeds, unit_displacements
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import OutOfTime, held_to

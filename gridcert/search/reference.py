@@ -12,10 +12,10 @@ from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.kinds import coordinate_map
+from gridcert.measuring import tuning
 from gridcert.model.problem import Find, Problem
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.kinds import kind_of
-from gridcert.search.tuning import grid as tuning
 from gridcert.simulation.cycle import Cycle, find_cycle, given_start
 from gridcert.simulation.trajectory import Arc, NeedsLatch, NoCycle
 from gridcert.support.arrays import Array

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from gridcert.measuring.grid import Grid, along_flow
 from gridcert.proof.prover import Prover
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Region, build_domains
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.grid import Grid, along_flow
 from gridcert.search.task import Task
 from gridcert.support.budget import stage
 

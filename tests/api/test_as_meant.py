@@ -339,7 +339,7 @@ def test_the_time_spent_on_reading_counts_against_the_search(clock):
 
 
 def test_the_time_limit_stops_work_that_has_no_budget_of_its_own(clock):
-    from gridcert.search import small_matrices
+    from gridcert.measuring import small_matrices
 
     matrices, spent = np.tile(np.eye(3), (100, 1, 1)), budget.Budget(1)
     with spent.enforced():

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gridcert.certificates.widening import widened
+from gridcert.measuring.grid import Grid
 from gridcert.model.config import read_problem
 from gridcert.proof.statement.domain import build_domains
-from gridcert.search.grid import Grid
 from gridcert.search.solving.solvers import Solver
 from gridcert.simulation.cycle import find_cycle
 from gridcert.simulation.trajectory import Simulator

@@ -5,10 +5,10 @@ import parts
 from hand_built import straight_chart
 from numpy.testing import assert_allclose
 
+from gridcert.measuring.kinds import sampling_of
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.domain import build_domains
 from gridcert.proof.statement.tube import Segment
-from gridcert.search.kinds import kind_of
 from gridcert.search.metric.families import metric_families
 from gridcert.search.reference import Reference
 
@@ -23,7 +23,7 @@ def test_a_box_is_sampled_like_chebyshev_nodes_and_a_segment_evenly():
     shares = np.linspace(0.1, 0.9, 5)
     expected = [(parts.domain(FLOW), -np.cos(np.pi * shares)), (segment(), 2 * shares - 1)]
     for domain, quantiles in expected:
-        points = kind_of(domain).spread(domain, 2000, 0)
+        points = sampling_of(domain).spread(domain, 2000, 0)
         assert_allclose(np.quantile(points[:, 0], shares), quantiles, atol=0.01)
 
 

@@ -12,11 +12,11 @@ from scipy.spatial import KDTree
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.matrices import objects
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.measuring import margins
+from gridcert.measuring.grid import JumpSamples, annihilator
+from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.report.drawing.scene import Scene
-from gridcert.search.grid import JumpSamples, annihilator
-from gridcert.search.metric import margins
-from gridcert.search.small_matrices import least_eigenvalue
 from gridcert.support.arrays import Array
 
 HIDDEN_SAMPLES = 16  # behind each point of a projection

@@ -12,10 +12,10 @@ from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
 from gridcert.certificates.coordinates import CoordinateMap, locate
+from gridcert.measuring.probe import Probe
 from gridcert.proof.statement.claim import on_region
 from gridcert.report.drawing.lettering import assignments
 from gridcert.report.drawing.view import View, alike_modes
-from gridcert.search.probe import Probe
 from gridcert.simulation.course import Course, Start, follow, read_start
 from gridcert.simulation.cycle import Cycle, find_cycle, given_start
 from gridcert.simulation.trajectory import NoCycle

@@ -13,20 +13,10 @@ from gridcert.support.arrays import Array
 
 
 class RegionKind(Protocol):
-    elongation: float  # how many times closer neighbouring samples lie along the first axis
     degrees: Sequence[tuple[int, int]]  # of the weight and of P, in the order to try them
     spline_axes: int  # in which the weight is a spline, and so has no degree
     fits_constant_shape: bool  # whether any constant P may be better than the identity
     has_speed_term: bool  # whether the weight includes a power of the flow's speed
-
-    def sample_count(self, domain: Domain) -> int:
-        """Inside K, unless the user chooses."""
-
-    def spread(self, domain: Domain, count: int, skip: int) -> Array:
-        """(count, d): candidates for samples."""
-
-    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        """The seeds with any that guards need besides, and those to project onto guards."""
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int

@@ -1,4 +1,4 @@
-"""How a box is sampled, and which metrics are tried on it. See `kinds.RegionKind`."""
+"""The cycle in a box, and the metrics that are tried on it. See `kinds.RegionKind`."""
 
 from collections.abc import Sequence
 
@@ -8,28 +8,16 @@ from gridcert.certificates.kinds import coordinate_map
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
 from gridcert.search.terms import ChosenDegree, terms_for
-from gridcert.search.tuning.grid import COUNT_BEYOND, COUNTS
 from gridcert.search.tuning.metric import WEIGHTED_DEGREES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
 
 class BoxKind:
-    elongation = 1.0
     degrees: Sequence[tuple[int, int]] = WEIGHTED_DEGREES
     spline_axes = 0
     fits_constant_shape = True
     has_speed_term = True  # a box may come near an equilibrium
-
-    def sample_count(self, domain: Domain) -> int:
-        return COUNTS.get(domain.dimension, COUNT_BEYOND)
-
-    def spread(self, domain: Domain, count: int, skip: int) -> Array:
-        """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
-        return np.sin(np.pi / 2 * domain.spread(count, skip))
-
-    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        return seeds, seeds
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int

@@ -1,14 +1,14 @@
-"""How a tube's segment is sampled, and which metrics are tried on it. See `kinds.RegionKind`."""
+"""The cycle in a tube's segment, and the metrics that are tried on it. See `kinds.RegionKind`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from gridcert.algebra.monomials import up_to
+from gridcert.measuring import tuning
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
 from gridcert.search.terms import ChosenDegree, terms_for, within_limit
-from gridcert.search.tuning import grid as tuning
 from gridcert.search.tuning.metric import (
     DEGREES_ACROSS_TUBE,
     SHAPE_DEGREE_ALONG_TUBE,
@@ -19,21 +19,10 @@ from gridcert.support.arrays import Array
 
 
 class SegmentKind:
-    elongation: float = tuning.TUBE_ELONGATION
     degrees: Sequence[tuple[int, int]] = DEGREES_ACROSS_TUBE
     spline_axes = 1
     fits_constant_shape = False  # a tube is shaped for P to be the identity
     has_speed_term = False  # the speed is nearly constant in its coordinates
-
-    def sample_count(self, domain: Domain) -> int:
-        return tuning.COUNT_IN_TUBE if domain.dimension > 2 else tuning.COUNTS[domain.dimension]
-
-    def spread(self, domain: Domain, count: int, skip: int) -> Array:
-        return domain.spread(count, skip)
-
-    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        near_end = np.column_stack([np.full(len(seeds), tuning.NEAR_TUBE_END), seeds[:, 1:]])
-        return np.vstack([seeds, near_end]), near_end
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int

@@ -16,11 +16,11 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.spline import Spline
+from gridcert.measuring.grid import cluster
 from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
-from gridcert.search.grid import cluster
 from gridcert.search.largest.outcomes import Outcomes
 from gridcert.search.largest.penalties import Demand, least_shortfall
 from gridcert.search.largest.samples import Samples

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.kinds import sampling_of
+from gridcert.measuring.probe import Probe
 from gridcert.proof.statement.claim import on_firing_guard, on_region
-from gridcert.search.grid import Grid
-from gridcert.search.kinds import kind_of
 from gridcert.search.largest.singular_points import SingularPoints
-from gridcert.search.probe import Probe
 from gridcert.search.tuning import largest as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
@@ -52,7 +52,7 @@ class Samples:
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
         ]
         self.cycle = self.region.within(cycle)
-        count = count or min(kind_of(domain).sample_count(domain), tuning.MOST_STARTS)
+        count = count or min(sampling_of(domain).sample_count(domain), tuning.MOST_STARTS)
         self._grid = grid = Grid(domain, count, cycle, sparse=True)
         self._even = self.region.within(domain.spread(grid.count))
         offsets = lattice(len(cycle), domain.dimension)

@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring.numerics import TINY
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.tuning import largest as tuning
-from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 
 

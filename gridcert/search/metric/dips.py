@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from gridcert.measuring import margins
+from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples
+from gridcert.measuring.probe import undefined_as_failing
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.overshoot import Overshoot
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.grid import FlowSamples, Grid, JumpSamples
-from gridcert.search.metric import margins
-from gridcert.search.probe import undefined_as_failing
 from gridcert.support.arrays import Array
 
 _ON_FLOW = ("metric", "flow", "overshoot", "overshoot")  # the columns of `_flow_margins`

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.margins import Candidate, flows_of, measure
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
-from gridcert.search.grid import Grid
 from gridcert.search.metric.families import MetricFamily, metric_families
-from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.paper import PaperSearch
 from gridcert.search.metric.shape import ShapeSearch
 from gridcert.search.metric.target import Target

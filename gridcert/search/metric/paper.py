@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridcert.algebra.monomials import up_to
+from gridcert.measuring import margins
+from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
-from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
-from gridcert.search.metric import margins
 from gridcert.search.metric.shape import ShapeSearch, identities
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Term

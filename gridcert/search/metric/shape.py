@@ -10,17 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridcert.measuring import margins
+from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples, Site
+from gridcert.measuring.numerics import TINY
+from gridcert.measuring.stretch import covector_norms
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.search.basis import Basis, lay_out
-from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
-from gridcert.search.metric import margins
-from gridcert.search.metric.stretch import covector_norms
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Program, Term
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.tuning import metric as tuning
-from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from gridcert.measuring import margins
+from gridcert.measuring.grid import Grid, Site
+from gridcert.measuring.stretch import log_lengths
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, lay_out
-from gridcert.search.grid import Grid, Site
 from gridcert.search.kinds import kind_of
-from gridcert.search.metric import margins
-from gridcert.search.metric.stretch import log_lengths
 from gridcert.search.metric.target import Target
 from gridcert.search.solving.program import Block, Program, Term, dense
 from gridcert.search.solving.solvers import Solver

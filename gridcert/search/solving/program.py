@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.linalg.lapack import dgetrf
 
-from gridcert.search.small_matrices import least_eigenvalue
+from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.search.solving.conic import Conic
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.tuning import solving as tuning

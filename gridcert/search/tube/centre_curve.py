@@ -14,10 +14,10 @@ from scipy.sparse import bsr_array, csr_array, eye_array, kron, vstack
 from scipy.sparse.linalg import splu
 
 from gridcert.algebra.floats.splines import control_weights
+from gridcert.measuring.numerics import TINY
 from gridcert.search.tube.beyond_ends import extended, time_until_silent
 from gridcert.search.tube.reach import LandsOnGuard, NotSmooth, Reach
 from gridcert.search.tuning import tube as tuning
-from gridcert.search.tuning.numerics import TINY
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.events import Flow
 from gridcert.simulation.trajectory import Arc

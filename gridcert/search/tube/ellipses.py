@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from gridcert.measuring.numerics import LEAST_EIGENVALUE
 from gridcert.search.tube.centre_curve import CentreCurve, smoothed
 from gridcert.search.tube.transverse_chart import Ball, elliptic, with_next
 from gridcert.search.tuning import tube as tuning
-from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcert.search.small_matrices import least_eigenvalue
+from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.search.tube.beyond_ends import limits_at_end
 from gridcert.search.tube.transverse_chart import TransverseChart, with_next
 from gridcert.search.tuning import tube as tuning

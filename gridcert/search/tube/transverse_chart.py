@@ -12,9 +12,9 @@ from scipy.special import ndtri
 from gridcert.algebra.floats.splines import blend, control_weights
 from gridcert.algebra.monomials import Monomials, up_to
 from gridcert.algebra.spline import Preimage, Spline
+from gridcert.measuring.small_matrices import solve
 from gridcert.proof.statement.tube import Segment
 from gridcert.search.basis import Family
-from gridcert.search.small_matrices import solve
 from gridcert.search.tube.beyond_ends import gate_node
 from gridcert.search.tube.centre_curve import CentreCurve, fitted
 from gridcert.search.tuning import tube as tuning

@@ -52,8 +52,6 @@ GAIN_OF_NEGATIVE_RATE = 0.05
 
 # --- Keeping the programs finite ---
 
-# Stands for the infinite one of a reset that forgets everything.
-LARGEST_JUMP_MARGIN = 40.0
 # Of the weights across a jump. It is exponentiated.
 LARGEST_LOG_RATIO = 20
 

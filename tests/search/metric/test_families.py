@@ -7,8 +7,8 @@ import parts
 import pytest
 
 from gridcert import InputError
+from gridcert.measuring.grid import Grid
 from gridcert.model.problem import Settings
-from gridcert.search.grid import Grid
 from gridcert.search.metric.families import metric_families
 from gridcert.search.metric.fitting import MetricSearch
 from gridcert.search.solving.solvers import Solver

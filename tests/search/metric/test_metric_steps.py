@@ -8,11 +8,11 @@ import parts
 import pytest
 
 from gridcert.algebra.monomials import up_to
+from gridcert.measuring.margins import measure
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.metric.fitting import MetricSearch
-from gridcert.search.metric.margins import measure
 from gridcert.search.metric.shape import ShapeSearch
 from gridcert.search.metric.target import Target
 from gridcert.search.metric.weight import WeightSearch

@@ -7,12 +7,12 @@ from matplotlib.path import Path
 
 from gridcert.algebra.system import Transition
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.measuring.grid import Grid
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.report.drawing.kinds import box, segment
 from gridcert.report.drawing.margins import Panel
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.view import View
-from gridcert.search.grid import Grid
 from gridcert.support.arrays import Array
 
 

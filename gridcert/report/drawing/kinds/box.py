@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 
 from gridcert.algebra.system import Transition
 from gridcert.certificates.coordinates import CoordinateMap
+from gridcert.measuring.grid import Grid
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.report.drawing.margins import HIDDEN_SAMPLES, Panel, Sheet, flow_margins
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import cover, mesh, trace
 from gridcert.report.drawing.view import View
-from gridcert.search.grid import Grid
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 

@@ -14,6 +14,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import Transition
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.kinds.segment import SegmentMap
+from gridcert.measuring.grid import Grid
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.proof.statement.tube import Segment
 from gridcert.report.drawing.lettering import joined, time_label
@@ -21,7 +22,6 @@ from gridcert.report.drawing.margins import HIDDEN_SAMPLES, Panel, Sheet, flow_m
 from gridcert.report.drawing.scene import Scene
 from gridcert.report.drawing.shapes import bisect, hull, mesh, trace
 from gridcert.report.drawing.view import View
-from gridcert.search.grid import Grid
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 

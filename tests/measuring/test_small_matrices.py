@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.search.small_matrices import eigen, least_eigenvalue, solve
+from gridcert.measuring.small_matrices import eigen, least_eigenvalue, solve
 
 
 @pytest.mark.parametrize("size", [2, 3, 5, 9])

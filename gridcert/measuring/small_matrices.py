@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from gridcert.measuring import numerics as tuning
 from gridcert.proof.enclosure.guesses.row_algebra import dot, eigenvectors
 from gridcert.proof.enclosure.guesses.solutions import inverse
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.rows import inputs
-from gridcert.search.tuning import numerics as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.budget import check_deadline
 

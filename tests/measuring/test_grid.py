@@ -5,7 +5,7 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.search.grid import Grid, annihilator
+from gridcert.measuring.grid import Grid, annihilator
 
 
 @pytest.mark.parametrize("size", [2, 3, 6])

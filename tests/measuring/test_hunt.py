@@ -5,9 +5,9 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
+from gridcert.measuring.hunt import hunt
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.metric import Metric
-from gridcert.search.hunt import hunt
 from gridcert.search.metric.dips import MetricHunt
 from gridcert.support.guesses.sampling import lattice, project, project_with_rows
 

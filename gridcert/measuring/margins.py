@@ -10,18 +10,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gridcert.algebra.spline import Spline
+from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples, Site
+from gridcert.measuring.numerics import LEAST_EIGENVALUE
+from gridcert.measuring.small_matrices import eigen, least_eigenvalue
+from gridcert.measuring.stretch import log_lengths
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.grid import FlowSamples, Grid, JumpSamples, Site
-from gridcert.search.metric.stretch import log_lengths
-from gridcert.search.small_matrices import eigen, least_eigenvalue
-from gridcert.search.tuning import metric as tuning
-from gridcert.search.tuning.numerics import LEAST_EIGENVALUE
 from gridcert.support.arrays import Array
 
 _Result = TypeVar("_Result")
 _REQUIRED = ("metric", "jump", "overshoot")
+_LARGEST_JUMP_MARGIN = 40.0  # a reset that forgets everything would have an infinite margin
 
 
 def _for_latest_shapes(function: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -92,7 +92,7 @@ def _on_flow(samples: FlowSamples, shape: Spline) -> tuple[Array, Array]:
 def _on_jump(jump: JumpSamples, before: Spline, after: Spline) -> Array:
     pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, _matrices(after, jump.after)))
     growth = -least_eigenvalue(-metric_matrix(pulled, _matrices(before, jump.before)))
-    return -np.log(np.maximum(growth, np.exp(-tuning.LARGEST_JUMP_MARGIN)))
+    return -np.log(np.maximum(growth, np.exp(-_LARGEST_JUMP_MARGIN)))
 
 
 @_for_latest_shapes

@@ -7,12 +7,12 @@ import numpy as np
 
 from gridcert.algebra.expression import walk
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring import tuning
+from gridcert.measuring.hunt import Dips, hunt
+from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.hunt import Dips, hunt
-from gridcert.search.small_matrices import least_eigenvalue
-from gridcert.search.tuning import grid as tuning
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import project, project_with_rows
 

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring.grid import Site
 from gridcert.proof.statement.contraction import metric_matrix
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.overshoot import across
-from gridcert.search.grid import Site
 from gridcert.support.arrays import Array
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring import tuning
+from gridcert.measuring.kinds import sampling_of
+from gridcert.measuring.numerics import TINY
+from gridcert.measuring.probe import Probe
 from gridcert.proof.statement.claim import Claim, on_firing_guard, on_region
 from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain, Exit
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.kinds import kind_of
-from gridcert.search.probe import Probe
-from gridcert.search.tuning import grid as tuning
-from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -80,7 +80,7 @@ def cluster(points: Array, domain: Domain) -> Array:
             for k, r in enumerate(tuning.CLUSTER_RADII)
         ]
     )
-    around[:, 0] /= kind_of(domain).elongation
+    around[:, 0] /= sampling_of(domain).elongation
     return np.vstack([points, (points[:, None] + around).reshape(-1, size).clip(-1, 1)])
 
 
@@ -115,7 +115,7 @@ class Grid:
 
         A `sparse` grid leaves gaps for a proof to find or, if it is `hunted`, for a quick run.
         """
-        self.domain, self._kind = domain, kind_of(domain)
+        self.domain, self._kind = domain, sampling_of(domain)
         self.count = count or self._kind.sample_count(domain)
         self._boundary_density, self._guard_seeds = tuning.BOUNDARY_DENSITY, tuning.MOST_GUARD_SEEDS
         self._around = streaks if hunted and domain.pieces > 1 else cluster
