@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -24,6 +24,18 @@ from gridcert.support.budget import Budget, OutOfTime, available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.limits import require_jobs
 from gridcert.support.threads import one_thread_each
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Verified(Result):
+    """The verdict needs no simulation, so a basin's coverage waits until `section` is read."""
+
+    _jobs: int = 1
+
+    def _simulated_coverage(self) -> float | None:
+        from gridcert.measuring.coverage import coverage
+
+        return coverage(self.certificate, self._jobs)
 
 
 def verify(
@@ -73,7 +85,7 @@ def verify(
     if verdict == "conditional":  # the core traps nothing, so nothing is gained by reaching it
         contents = replace(contents, basin=None)
     shown = None if verdict == "not_proved" else Certificate(verdict, checked.rate, contents)
-    return Result(
+    return _Verified(
         name=contents.problem.system.name,
         verdict=verdict,
         rate=shown.rate if shown else None,
@@ -81,4 +93,5 @@ def verify(
         failures=failures,
         statistics={"cells": provers.cells, "seconds": budget.elapsed},
         notes=tuple(notes),
+        _jobs=budget.jobs,
     )

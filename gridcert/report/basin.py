@@ -16,6 +16,7 @@ from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gridcert.certificates.on_section import Returns, coordinates_in, on_section
+from gridcert.measuring.coverage import seconds_to_simulate
 from gridcert.model.mistakes import suggestion
 from gridcert.model.problem import Problem
 from gridcert.proof.basin.claims import Basin
@@ -29,7 +30,6 @@ from gridcert.report.drawing.lettering import (
 )
 from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.sizes import Size
-from gridcert.results.coverage import seconds_to_simulate
 from gridcert.simulation.fates import CONVERGES, UNDECIDED
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime, available_cores

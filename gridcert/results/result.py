@@ -90,6 +90,7 @@ class ResultData(Findings):
     statistics: dict[str, Any] = field(default_factory=dict)  # rounds, samples, cells, seconds...
     notes: tuple[str, ...] = ()
     _cycle: Cycle | None = None
+    _coverage: float | None = None  # of a basin's cells, from simulation
 
     @property
     def tightness(self) -> float | None:
@@ -121,8 +122,11 @@ class ResultData(Findings):
 
         contents = self.certificate and contents_of(self.certificate)
         if contents and contents.basin and self.verdict == "proved":
-            return describe_section(contents.problem, contents.basin)
+            return describe_section(contents.problem, contents.basin, self._simulated_coverage())
         return None
+
+    def _simulated_coverage(self) -> float | None:
+        return self._coverage
 
     @cached_property
     def left_out(self) -> list[dict[str, Any]]:

@@ -8,7 +8,6 @@ import numpy as np
 from gridcert.certificates.on_section import states_in
 from gridcert.model.problem import Problem
 from gridcert.proof.basin.claims import Basin, CellSet
-from gridcert.results.coverage import coverage
 from gridcert.support.rounding import within
 
 
@@ -21,7 +20,7 @@ def proved_volume(window: CellSet) -> float:
     return within(min(volume, Fraction(1e308)))
 
 
-def describe_section(problem: Problem, basin: Basin) -> dict[str, Any]:
+def describe_section(problem: Problem, basin: Basin, coverage: float | None) -> dict[str, Any]:
     section, window = basin.section, basin.window
     mode = problem.system.modes[section.mode]
     found: dict[str, Any] = {
@@ -35,7 +34,7 @@ def describe_section(problem: Problem, basin: Basin) -> dict[str, Any]:
         },
         "window": None,
         "volume": None,
-        "coverage": None,
+        "coverage": coverage,
         "strides": basin.push_strides,
     }
     if window:
@@ -44,8 +43,6 @@ def describe_section(problem: Problem, basin: Basin) -> dict[str, Any]:
         ends = ([float(f"{end:.14g}") for end in pair] for pair in corners.T)
         found["window"] = dict(zip(others, ends, strict=True))
         found["volume"] = proved_volume(window)
-        with np.errstate(all="ignore"):
-            found["coverage"] = coverage(problem, basin, window)
         strides = window.cells.numbers[window.cells.claimed].max(initial=basin.push_strides)
         found["strides"] = int(strides)
     return found

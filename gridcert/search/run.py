@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.widening import notes_on_padding
+from gridcert.measuring.coverage import coverage
 from gridcert.model.config import ReadTooLate
 from gridcert.model.problem import Problem
 from gridcert.proof.kernel.machine import load_in_background
@@ -94,7 +95,8 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     if best.certificate is None and solver.trouble:
         failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
     work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}
-    return _result(problem, reference, best, failures, work)
+    result = _result(problem, reference, best, failures, work)
+    return replace(result, _coverage=coverage(result.certificate, budget.jobs))
 
 
 def _finder_for(problem: Problem) -> Finder:

@@ -1,6 +1,7 @@
 """Basins and pushes from a config, against closed forms."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,6 +73,13 @@ def test_samples_and_the_metric_are_those_of_the_core():
     points = certificate.sample(50)
     assert certificate.contains(points).all()
     assert (np.linalg.eigvalsh(certificate.dual_metric(points)) > 0).all()
+
+
+@pytest.mark.slow
+def test_reading_a_run_s_section_simulates_nothing(monkeypatch):
+    unread = replace(wheel_basin())
+    monkeypatch.setattr("gridcert.measuring.coverage.Returns", None)
+    assert unread.section["coverage"] > 0.995
 
 
 @pytest.mark.slow

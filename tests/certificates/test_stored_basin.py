@@ -55,6 +55,20 @@ def test_edited_claim_is_not_proved(tmp_path, key, value, condition):
     assert result.failures[0].condition == condition
 
 
+def test_verify_simulates_the_coverage_once_on_its_cores_and_only_if_asked(monkeypatch):
+    calls = []
+
+    def estimate(certificate, jobs):
+        calls.append(jobs)
+        return 0.5
+
+    monkeypatch.setattr("gridcert.measuring.coverage.coverage", estimate)
+    result = gridcert.verify(FIXTURES / "basin.json", jobs=1)
+    assert (result.verdict, calls) == ("proved", [])
+    assert result.section["coverage"] == result.to_dict()["section"]["coverage"] == 0.5
+    assert calls == [1]
+
+
 def test_core_without_its_basin_does_not_read_as_the_window(tmp_path):
     stored = json.loads((FIXTURES / "basin.json").read_bytes())
     del stored["basin"]

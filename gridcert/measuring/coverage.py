@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from gridcert.certificates.certificate import CertificateData, contents_of
 from gridcert.certificates.on_section import Returns, states_in
 from gridcert.model.problem import Problem
-from gridcert.proof.basin.claims import Basin, CellSet
 from gridcert.simulation.fates import FALLS
-from gridcert.support.budget import Budget, OutOfTime, available_cores
+from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.guesses.sampling import lattice
 
 # Batches go on until so many starts converge, which gives a share to about 1%.
 _ENOUGH, _AT_ONCE, _MOST_STARTS = 3000, 4096, 400_000
-_FOLLOWED_FAR = 2048  # of the starts that do not converge soon
-# For the batches, and again for following those far: a share of the time limit, within these ends.
+_FOLLOWED_FAR = 2048  # so many of the starts that do not converge soon are followed far
+# Each of the two stages may take this share of the time limit, clipped to these seconds.
 _SHARE_OF_LIMIT, _SECONDS = 0.05, (1.5, 5.0)
 
 
@@ -20,11 +20,20 @@ def seconds_to_simulate(problem: Problem) -> float:
     return float(np.clip(_SHARE_OF_LIMIT * problem.settings.time_limit, *_SECONDS))
 
 
-def coverage(problem: Problem, basin: Basin, window: CellSet) -> float | None:
-    """A start counts as converging unless it is seen not to. None if every start is seen not to."""
-    section, seconds = basin.section, seconds_to_simulate(problem)
+@np.errstate(all="ignore")
+def coverage(certificate: CertificateData | None, jobs: int) -> float | None:
+    """A start counts as converging unless it is seen not to.
+
+    None without proved cells, or if every start is seen not to converge.
+    """
+    if certificate is None or certificate.verdict != "proved":
+        return None
+    problem, basin = contents_of(certificate).problem, contents_of(certificate).basin
+    if not (basin and basin.window):
+        return None
+    section, window, seconds = basin.section, basin.window, seconds_to_simulate(problem)
     returns = Returns(problem.system, section, basin.hints)
-    budget = Budget(seconds, jobs=available_cores())
+    budget = Budget(seconds, jobs=jobs)
     proved, converging, slow = 0, 0, []
     for first in range(0, _MOST_STARTS, _AT_ONCE):
         points = lattice(_AT_ONCE, len(window.frame.origin), first)
