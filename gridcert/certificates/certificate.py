@@ -16,6 +16,7 @@ from msgspec.structs import astuple
 from numpy.typing import ArrayLike
 
 from gridcert.algebra.floats.function import to_float
+from gridcert.algebra.system import HybridSystem
 from gridcert.certificates import migration, stored
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.certificates.kinds import coordinate_map, store_region
@@ -40,6 +41,16 @@ ModeName = str | int | None
 Parameters = Mapping[str, float] | None
 _MOST_DRAWS = 50_000_000
 _POINTS_AT_ONCE = 20_000
+
+
+def name_of_mode(system: HybridSystem, mode: ModeName) -> str:
+    """A number counts the typed modes, and None is the first."""
+    names = system.names
+    if isinstance(mode, str) and mode in names:
+        return mode
+    if mode is not None and not (isinstance(mode, int | np.integer) and 0 <= mode < len(names)):
+        raise InputError(f"there is no mode {mode!r}. The modes are: {', '.join(names)}.")
+    return names[int(mode or 0)]
 
 
 @dataclass(frozen=True)
@@ -74,19 +85,9 @@ class Contents:
             _, _, inside[part] = locate(maps, states[part], fractions)
         return inside
 
-    def mode_name(self, mode: ModeName) -> str:
-        """A number counts the typed modes."""
-        names = self.problem.system.names
-        index = names.index(mode) if isinstance(mode, str) and mode in names else mode
-        if mode is not None and not (
-            isinstance(index, int | np.integer) and 0 <= index < len(names)
-        ):
-            raise InputError(f"there is no mode {mode!r}. The modes are: {', '.join(names)}.")
-        return names[int(index or 0)]
-
     def maps_of(self, mode: ModeName) -> list[CoordinateMap]:
         """Of a typed mode. Empty for one that a tube never enters."""
-        name = self.mode_name(mode)
+        name = name_of_mode(self.problem.system, mode)
         return [each for each in self.maps if each.domain.mode.name == name]
 
     def maps_in(self, index: int) -> list[CoordinateMap]:
@@ -157,12 +158,11 @@ class CertificateData:
         A basin's cells and pushes count too. A point off its section is simulated up to there.
         """
         contents, states = self._contents, self._states(points, mode)
-        flat, in_core = (
-            states.reshape(-1, states.shape[-1]),
-            partial(contents.in_core, parameters=parameters),
-        )
+        flat = states.reshape(-1, states.shape[-1])
+        name = name_of_mode(contents.problem.system, mode)
+        in_core = partial(contents.in_core, parameters=parameters)
         if contents.proved_starts:
-            inside = contents.proved_starts.contains(flat, contents.mode_name(mode), in_core)
+            inside = contents.proved_starts.contains(flat, name, in_core)
         else:
             inside = in_core(flat, mode)
         return inside.reshape(states.shape[:-1])
@@ -184,7 +184,7 @@ class CertificateData:
 
     def _states(self, points: ArrayLike, mode: ModeName) -> Array:
         system = self._contents.problem.system
-        names = system.modes[system.named(self._contents.mode_name(mode))[0]].states
+        names = system.modes[system.named(name_of_mode(system, mode))[0]].states
         try:
             if np.iscomplexobj(points):
                 raise TypeError

@@ -75,6 +75,12 @@ class CoordinateMap(ABC):
             inside[inside] = ~(values > 0).all(axis=1)
         return inside
 
+    def by_name(self, points: Array) -> dict[str, Array]:
+        """Each state and each uncertain parameter, with its (N,) values at the points."""
+        names = [*self.domain.mode.states, *(each.name for each in self.domain.system.ranges)]
+        values = np.hstack([self.states(points), self.parameters(points)])
+        return dict(zip(names, values.T, strict=True))
+
     def with_parameters(self, points: Array, fractions: Array) -> Array:
         return np.concatenate([points, np.tile(fractions, (*points.shape[:-1], 1))], axis=-1)
 

@@ -9,7 +9,7 @@ from gridcert.cli import common
 
 @click.command("certify")
 @common.config
-@common.out
+@common.out("out/<the config's name>")
 @common.quick
 @common.settings
 @common.as_json

@@ -18,9 +18,6 @@ from gridcert.support.limits import MAX_JOBS
 PATH = click.Path(path_type=Path, readable=False)  # the reader reports what is wrong with it
 
 config = click.argument("config", type=PATH)
-_out = click.option(
-    "--out", type=PATH, metavar="DIR", help="The output folder.  [default: out/<the config's name>]"
-)
 settings = click.option(
     "--set",
     "settings",
@@ -67,9 +64,11 @@ def notices() -> Iterator[None]:
         log.propagate = propagates
 
 
-def out(command: Callable[..., int]) -> Callable[..., int]:
-    """The option, and word of whatever has to make way in the folder."""
-    return _out(notices()(command))
+def out(default: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """The option `--out`. The command then also reports any file that has to make way."""
+    words = f"The output folder.  [default: {default}]"
+    option = click.option("--out", type=PATH, metavar="DIR", help=words)
+    return lambda command: option(notices()(command))
 
 
 def named_numbers(option: str, assignments: Iterable[str]) -> dict[str, float]:

@@ -11,12 +11,7 @@ from gridcert.results.file_names import EXPORT, FILES
 
 @click.command("export")
 @click.argument("certificate", type=common.PATH)
-@click.option(
-    "--out",
-    type=common.PATH,
-    metavar="DIR",
-    help="The output folder.  [default: export/, beside the certificate]",
-)
+@common.out("export/, beside the certificate")
 @click.option(
     "--format",
     "formats",
@@ -29,7 +24,6 @@ from gridcert.results.file_names import EXPORT, FILES
     "--order", type=int, metavar="N", help="Of Taylor expansions.  [default: chosen by their error]"
 )
 @common.as_json
-@common.notices()
 def command(
     certificate: Path,
     out: Path | None,

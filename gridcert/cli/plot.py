@@ -12,12 +12,7 @@ from gridcert.support.errors import InputError
 
 @click.command("plot")
 @click.argument("certificate", type=common.PATH)
-@click.option(
-    "--out",
-    type=common.PATH,
-    metavar="DIR",
-    help="The output folder.  [default: the certificate's]",
-)
+@common.out("the certificate's")
 @click.option("--axes", nargs=2, metavar="X Y", help="The two states to show.")
 @click.option("--mode", metavar="NAME", help="The mode to show.  [default: all]")
 @click.option(
@@ -42,7 +37,6 @@ from gridcert.support.errors import InputError
 )
 @click.option("--state", metavar="NAME", help="For a sweep: the state of its bifurcation diagram.")
 @common.size
-@common.notices()
 def command(
     certificate: Path,
     out: Path | None,

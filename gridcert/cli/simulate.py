@@ -9,7 +9,7 @@ from gridcert.cli import common
 
 @click.command("simulate")
 @common.config
-@common.out
+@common.out("out/<the config's name>_simulation")
 @common.settings
 @click.option(
     "--start", metavar="NAME=VALUE,...", help="Follow this state, and write its trajectory too."

@@ -9,12 +9,7 @@ from gridcert.cli import common
 
 @click.command("sweep")
 @common.config
-@click.option(
-    "--out",
-    type=common.PATH,
-    metavar="DIR",
-    help="The output folder.  [default: out/<the config's name>_sweep]",
-)
+@common.out("out/<the config's name>_sweep")
 @common.quick
 @common.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -29,7 +24,6 @@ from gridcert.cli import common
 @common.as_json
 @common.no_plot
 @common.size
-@common.notices()
 def command(
     config: Path,
     out: Path | None,

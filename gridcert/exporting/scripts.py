@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from gridcert.algebra.floats.function import Function
 from gridcert.certificates.certificate import CertificateData, contents_of, encoded
+from gridcert.certificates.kinds import coordinate_map
 from gridcert.exporting.expansion import Polynomial, terms_of
 from gridcert.exporting.polynomial_model import PolynomialModel
 from gridcert.exporting.relaxation import Relaxation
@@ -92,11 +92,9 @@ def _header(posed: Posed, comment: str, first: int) -> str:
 
 def _coordinates(domain: Domain, first: int) -> Iterator[str]:
     """What y stands for, to six digits."""
-    names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
-    values = Function([*domain.chart.states, *domain.parameters.values()], domain.coordinates)
-    middle = values(np.zeros((1, domain.dimension)))[0]
-    slopes = (values(np.eye(domain.dimension)) - middle).T
-    for name, offset, row in zip(names, middle, slopes, strict=True):
+    middle_and_units = np.eye(domain.dimension + 1, domain.dimension, -1)
+    for name, values in coordinate_map(domain).by_name(middle_and_units).items():
+        offset, row = values[0], values[1:] - values[0]
         terms = [f"{slope:+.6g} y{k + first}" for k, slope in enumerate(row) if slope]
         yield f"  {name!r} = {offset:.6g} {' '.join(terms)}"
 

@@ -11,8 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gridcert.certificates.on_section import Returns, coordinates_in, on_section
@@ -113,11 +111,10 @@ class BasinPicture:
 
     def draw_slice(self, ax: Axes, plane: Sequence[int]) -> None:
         fates = (self._draw_line if len(plane) == 1 else self._draw_plane)(ax, plane)
-        keys = {"converges in simulation": _SIMULATED, "proved": _PROVED}
-        keys |= {"undecided in simulation": _UNDECIDED} if UNDECIDED in fates else {}
-        for label, colour in keys.items():
-            nothing = Path(np.full((1, 2), np.nan))
-            ax.add_artist(PathPatch(nothing, fc=colour, ec=colour, label=label, in_layout=False))
+        legends.add_swatch(ax, "converges in simulation", _SIMULATED)
+        legends.add_swatch(ax, "proved", _PROVED)
+        if UNDECIDED in fates:
+            legends.add_swatch(ax, "undecided in simulation", _UNDECIDED)
 
     def _draw_plane(self, ax: Axes, plane: Sequence[int]) -> Array:
         extent = (*self._limits(plane[0]), *self._limits(plane[1]))

@@ -126,7 +126,7 @@ def _jump_panels(scene: Scene, grids: list[Grid]) -> list[tuple[Array, Array, st
             extent = np.ptp(np.vstack([states, cloud]), axis=0) + 1e-100
             widest = int((np.ptp(states, axis=0) / extent).argmax())
             name, title = mapping.domain.mode.states[widest], f"at {exit.guard.level.name}"
-            whole = ", all parameters" * bool(scene.parameters)
+            whole = ", all parameters" if scene.parameters else ""
             label = label_of(scene.labels, name)
             panels.append((states[:, widest], jump_margins(scene, jump), label, title + whole))
     tightest = np.argsort([panel[1].min() for panel in panels])[:_MOST_JUMPS]
@@ -155,7 +155,8 @@ def margin_figure(scene: Scene, planned: list[list[View]], size: Size = None) ->
     count = max(len(flows) + len(jumps), 1)
     rows, columns = style.grid_for(count, 2 if count == 4 else min(count, _COLUMNS), size)
     figure = style.new_figure(rows, columns, size)
-    figure.set_figwidth(figure.get_figwidth() + 0.8 * (size is None))
+    if size is None:
+        figure.set_figwidth(figure.get_figwidth() + 0.8)
     figure.set_layout_engine("constrained", wspace=0.08)  # room beside the colour bar
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     if flows:
@@ -176,7 +177,8 @@ def _draw_flows(figure: Figure, places: list[Axes], panels: list[Panel]) -> None
         _draw_flow(ax, panel, levels, scale)
     added = sum(len(sheet.added) for sheet in sheets)
     if added:
-        places[0].lines[-1].set_label(f"{added:,} sample{'s' * (added > 1)} added by refinement")
+        samples = "samples" if added > 1 else "sample"
+        places[0].lines[-1].set_label(f"{added:,} {samples} added by refinement")
     _mark_thinnest(places, panels)
     extend = "min" if (values < 0).any() else "neither"
     if extend == "min":

@@ -77,7 +77,9 @@ def add_course(ax: Axes, course: Course, view: View) -> None:
     parts, gap = [np.empty((0, 2))], np.full((1, 2), np.nan)
     for arc in course.arcs:
         if arc.mode in view.modes:
-            parts += [_points(arc, view), *[gap] * (arc.event is not None)]
+            parts.append(_points(arc, view))
+            if arc.event is not None:
+                parts.append(gap)
     look: dict[str, Any] = {"color": style.TRAJECTORY, "zorder": 4.5}
     ax.plot(*np.concatenate(parts).T, lw=0.7, label="trajectory", gid="trajectory", **look)
     if course.arcs and course.arcs[0].mode in view.modes:
@@ -147,15 +149,17 @@ def _draw_series(ax: Axes, path: Cycle | Course, name: str, labels: Labels) -> N
         end, states = start + arc.duration, modes[arc.mode].states
         if name in states:
             values = arc.at(times)[:, states.index(name)]
-            curve += [np.column_stack([start + times, values]), *[gap] * arc.ends_in_typed_jump]
+            curve.append(np.column_stack([start + times, values]))
+            if arc.ends_in_typed_jump:
+                curve.append(gap)
             if name in modes[target].states and arc.ends_in_typed_jump:
                 after = landed[modes[target].states.index(name)]
                 jumps += [np.array([[end, values[-1]], [end, after]]), gap]
         if arc.ends_in_typed_jump and isinstance(path, Cycle):
             ax.axvline(end, color="0.85", lw=0.8, zorder=0)
         start = end
-    line = np.concatenate(curve)
-    ax.plot(*line[: len(line) - (curve[-1] is gap)].T, color=colour, lw=width, gid="series")
+    line = np.concatenate(curve[:-1] if curve[-1] is gap else curve)
+    ax.plot(*line.T, color=colour, lw=width, gid="series")
     ax.plot(*np.concatenate(jumps).T, ":", color=colour, lw=0.85 * width)
     style.label_axes(ax, time_label(labels), label_of(labels, name))
     style.round_ticks(ax)

@@ -149,7 +149,7 @@ def _draw_panel(ax: Axes, scene: Scene, view: View, courses: Sequence[Course] = 
         add_course(ax, course, view)
     if not shapes:
         style.note(ax, "The region has no points here.")
-    remarks = ["projection"] * view.is_projection
+    remarks = ["projection"] if view.is_projection else []
     if shapes and not view.fixed and _is_hidden(scene, view, limits):
         remarks.append("(the region is thinner than the cycle's line)")
     kind = " ".join(remarks)

@@ -98,7 +98,8 @@ def _section_rows(section: Mapping[str, Any], several_modes: bool) -> Iterable[R
     yield "pushes", _pushes(section["push"], 3)
     state, point = section["state"], {k: _in_full(x) for k, x in section["point"].items()}
     text = f"{state} = {point.pop(state)}, {'rising' if section['direction'] > 0 else 'falling'}"
-    text += f", in mode {section['mode']}" * several_modes
+    if several_modes:
+        text += f", in mode {section['mode']}"
     others = ", ".join(f"{name} = {value}" for name, value in point.items())
     yield "section", f"{text}. The pushes start there, in the core, at {others}"
     if section["window"]:
@@ -147,7 +148,9 @@ def _left_out_rows(parts: Iterable[Mapping[str, Any]], several_modes: bool) -> I
     for part in parts:
         share = "an unmeasured part" if part["share"] is None else "at most a sliver"
         share = f"about {100 * part['share']:.3g}%" if part["share"] else share
-        text = f"{share} of the typed region" + f" of mode {part['mode']}" * several_modes
+        text = f"{share} of the typed region"
+        if several_modes:
+            text += f" of mode {part['mode']}"
         if part["jump"] is None:
             yield "left out", f"{text} is {part['where']}"
             continue
@@ -183,7 +186,7 @@ def _has_no_cycle(result: ResultData) -> bool:
 
 def _meaning(result: ResultData) -> str:
     if result.section:
-        cells = ", and every start in the basin's cells," * bool(result.section["window"])
+        cells = ", and every start in the basin's cells," if result.section["window"] else ""
         return f"Every push below{cells} converges to one limit cycle."
     if _has_no_cycle(result):
         return "Simulation finds no cycle. The region contracts, but is not shown to trap anything."
@@ -247,7 +250,7 @@ def system_summary(config: Mapping[str, Any]) -> str:
     for section, content in _as_proved(config).items():
         items = enumerate(content) if isinstance(content, list) else content.items()
         rows += [
-            (section * (not k), f"{key} = {_flattened(value)}")
+            ("" if k else section, f"{key} = {_flattened(value)}")
             for k, (key, value) in enumerate(items)
         ]
     return "\n".join(["The certificate is about this system:", *table(rows)])

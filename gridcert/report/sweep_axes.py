@@ -47,7 +47,8 @@ def spans_widely(values: Sequence[float]) -> bool:
 
 def name_levels(axis: Any, levels: Sequence[Value]) -> None:
     has_words = any(isinstance(level, str) for level in levels)
-    shown = range(0, len(levels), math.ceil(len(levels) / (_MOST_TICKS * (1 + has_words))))
+    most = 2 * _MOST_TICKS if has_words else _MOST_TICKS
+    shown = range(0, len(levels), math.ceil(len(levels) / most))
     labels = [value_text(levels[index]) for index in shown]
     room = 11 * axis.axes.bbox.width / axis.figure.dpi
     is_crowded = axis.axis_name == "x" and len(labels) * (1 + max(map(len, labels))) > room

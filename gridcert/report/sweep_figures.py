@@ -10,8 +10,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from gridcert.report.bifurcation_figures import draw_diagram, draw_multipliers
 from gridcert.report.drawing import legends, style
@@ -58,7 +56,8 @@ def _draw_pushes(ax: Axes, line: Line) -> None:
     ax.axhline(0, color="0.7", lw=0.8)
     for index, state in enumerate(states):
         turn, place = divmod(index, len(_STATE_COLOURS))
-        look = _STATE_MARKERS[(place + turn) % len(_STATE_MARKERS)] + "-" * line.is_numeric
+        marker = _STATE_MARKERS[(place + turn) % len(_STATE_MARKERS)]
+        look = f"{marker}-" if line.is_numeric else marker
         down, _ = ax.plot(line.x, ends[:, index], look, color=_STATE_COLOURS[place], lw=1, ms=size)
         legends.name_in_legend(down, label_of(line.sweep.labels, state))
     line.mark(ax)
@@ -75,11 +74,9 @@ def _draw_curve(ax: Axes, line: Line, kind: str) -> None:
         ax.plot(*line.broken(floquet), look, color="0.25", lw=1, ms=size, label=label)
     for verdict in ("proved", "sampled", "conditional"):
         if verdict in line.standings:
-            shown, (words, colour, marker) = (
-                np.where(line.standings == verdict, y, np.nan),
-                LOOKS[verdict],
-            )
-            look = marker + "-" * (line.is_numeric and kind != "rate")
+            shown = np.where(line.standings == verdict, y, np.nan)
+            words, colour, marker = LOOKS[verdict]
+            look = f"{marker}-" if line.is_numeric and kind != "rate" else marker
             ax.plot(line.x, shown, look, color=colour, lw=1, ms=line.marker_size, label=words)
     highest = max(ax.dataLim.y1, 0)
     line.mark(ax)
@@ -90,22 +87,13 @@ def _draw_curve(ax: Axes, line: Line, kind: str) -> None:
     line.label(ax, title)
 
 
-def _add_swatch(ax: Axes, name: str, words: str = "") -> None:
-    """For the legend alone."""
-    look, nothing = LOOKS[name], Path(np.full((1, 2), np.nan))
-    colours: dict[str, Any] = {"fc": look.colour, "ec": look.colour, "in_layout": False}
-    ax.add_artist(PathPatch(nothing, label=look.words + words, **colours))
-
-
 def _mark_changes(ax: Axes, sweep: SweepData, keys: Sequence[str]) -> None:
     """In the cell of the row that has each."""
     levels = [levels_of(sweep.rows, key) for key in keys]
     for row in sweep.rows:
         if row.change and row.change != CYCLE_LOST:
-            x, y, *_ = (
-                *(each.index(row.values[k]) for each, k in zip(levels, keys, strict=True)),
-                0,
-            )
+            cell = [each.index(row.values[k]) for each, k in zip(levels, keys, strict=True)]
+            x, y = cell[0], cell[1] if len(cell) > 1 else 0
             look: dict[str, Any] = {"mfc": "w", "mec": "k", "mew": 0.6, "ms": 7, "gid": "change"}
             ax.plot(x, y, CHANGE_MARKERS[row.change], label=f"after {row.change}", **look)
 
@@ -137,14 +125,15 @@ def _draw_map(sweep: SweepData, ax: Axes, keys: Sequence[str], kind: str) -> Non
         mesh = ax.pcolormesh(*borders, grid, cmap=_SCALE, norm=norm, **look)
         verdict = "sampled" if "sampled" in sweep.counts else "proved"
         bar = ax.figure.colorbar(mesh, ax=ax)
-        label = f"{'least ' * bool(others)}{verdict} {title}{others}"
+        label = f"least {verdict} {title}{others}" if others else f"{verdict} {title}"
         bar.set_label(legible(label, lines=2), fontsize=style.NORMAL, **LITERAL)
         bar.ax.tick_params(labelsize=style.SMALL)
         worst[worst > ranks.index("conditional")] = np.nan
     colours = ListedColormap([each.colour for each in LOOKS.values()])
     ax.pcolormesh(*borders, worst, cmap=colours, vmin=-0.5, vmax=len(ranks) - 0.5, **look)
     for rank in np.unique(worst[~np.isnan(worst)])[::-1]:
-        _add_swatch(ax, ranks[int(rank)], f" (the worst{others})" * bool(others))
+        words, colour, _ = LOOKS[ranks[int(rank)]]
+        legends.add_swatch(ax, f"{words} (the worst{others})" if others else words, colour)
     if not others:
         _mark_changes(ax, sweep, keys)
     elif kind == "verdict" and worst.size <= _MOST_COUNTED_CELLS:

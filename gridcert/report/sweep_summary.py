@@ -34,7 +34,7 @@ def _headline(sweep: SweepData) -> str:
     if missing := sweep.size - len(sweep.rows):
         counts.append(f"{missing:,} not yet run")
     lost = sum(row.has_no_cycle for row in sweep.rows)
-    ending = f". No cycle was found at {lost:,} of the points" * bool(lost)
+    ending = f". No cycle was found at {lost:,} of the points" if lost else ""
     return f"sweep of {printable(sweep.name)}: {', '.join(counts)}{ending}"
 
 
@@ -53,7 +53,7 @@ def _cells(sweep: SweepData) -> list[list[str]]:
 
 
 def _estimates(sweep: SweepData, headings: Sequence[str]) -> str:
-    """It stands under the table, since a mark in each cell would hide the figures."""
+    """This remark stands under the table, since a mark in each cell would hide the figures."""
     shown = headings[len(sweep.keys) :]
     estimated = (*_ESTIMATED, "rate") if "sampled" in sweep.counts else _ESTIMATED
     return f"{', '.join(each for each in shown if each in estimated)}: estimated, not proved"
@@ -80,8 +80,9 @@ def _change_text(change: Change, varying: Sequence[str]) -> str:
 def _change_texts(sweep: SweepData) -> list[str]:
     varying = [key for key in sweep.keys if len({row.values[key] for row in sweep.rows}) > 1]
     texts = [_change_text(change, varying) for change in sweep.changes[:_MOST_CHANGES]]
-    more = len(sweep.changes) - len(texts)
-    return texts + [f"and {more:,} more, which are in `changes` and in the JSON"] * bool(more)
+    if more := len(sweep.changes) - len(texts):
+        texts.append(f"and {more:,} more, which are in `changes` and in the JSON")
+    return texts
 
 
 def sweep_summary(sweep: SweepData) -> str:

@@ -111,10 +111,8 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     domain, condition = unproved.domain, unproved.condition
     message, point = _problem(unproved, searched), None
     if len(unproved.points):
-        mapping, first = coordinate_map(domain), unproved.points[:1]
-        names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
-        values = [*mapping.states(first)[0].tolist(), *mapping.parameters(first)[0].tolist()]
-        point = dict(zip(names, values, strict=True))
+        first = coordinate_map(domain).by_name(unproved.points[:1])
+        point = {name: float(values[0]) for name, values in first.items()}
         message += f" at {place(point)}"
     if len(domain.system.names) > 1:
         message += f" in mode {domain.mode.name}"

@@ -92,11 +92,8 @@ class _Typed:
     """Points spread evenly over one mode's typed region, and the volume that each stands for."""
 
     def __init__(self, domain: Domain) -> None:
-        self._mapping, self.points, drawn = (
-            coordinate_map(domain),
-            np.empty((0, domain.dimension)),
-            0,
-        )
+        self._mapping = coordinate_map(domain)
+        self.points, drawn = np.empty((0, domain.dimension)), 0
         edges = Function([edge.value for edge in domain.edges], domain.coordinates)
         while len(self.points) < _SAMPLES and drawn < _MOST_DRAWS:
             more = domain.spread(max(_SAMPLES, drawn), drawn)
@@ -123,9 +120,7 @@ class _Typed:
     def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
         """`seen` are points of the part, and `counted` picks the samples that make its volume."""
         domain, weight = self._mapping.domain, float(self._weights[counted].sum())
-        names = [*domain.mode.states, *(each.name for each in domain.system.ranges)]
-        values = np.hstack([self._mapping.states(seen), self._mapping.parameters(seen)])
-        ends = np.transpose([values.min(axis=0), values.max(axis=0)]).tolist() if len(seen) else []
+        values = self._mapping.by_name(seen) if len(seen) else {}
         measured = len(self.points) >= _FEWEST_SAMPLES
         return {
             "mode": domain.mode.name,
@@ -133,5 +128,5 @@ class _Typed:
             "where": where,
             "share": weight / float(self._weights.sum()) if measured else None,
             "volume": weight * self._unit if measured else None,
-            "extent": dict(zip(names, ends, strict=False)),
+            "extent": {name: [float(x.min()), float(x.max())] for name, x in values.items()},
         }

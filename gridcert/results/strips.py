@@ -13,7 +13,7 @@ from gridcert.proof.enclosure.cells import Cells, hull
 from gridcert.proof.enclosure.evaluation import Enclosure
 from gridcert.support.arrays import Array
 
-_SHORT_OF_EDGE = 0.995  # of a push. Cells must be about as small as the rest
+_SHORT_OF_EDGE = 0.995  # the share of a push that is claimed. The gap left sets the cells' size
 _SMALLEST, _MOST_CELLS, _PARTS, _FIRST_PARTS = 1e-11, 40_000, 4, 16
 
 
@@ -61,9 +61,8 @@ class Strips:
         """
         reach, indices = longest.copy(), np.arange(len(path))
         scale = np.abs(steps).max(axis=0)
-        cells = np.stack(
-            [spans, np.outer(reach[owners], [0, 1])], axis=1
-        )  # (N, along or out, ends)
+        # The cells are (N, 2, 2): both ends along the path, and both ends outward from it.
+        cells = np.stack([spans, np.outer(reach[owners], [0, 1])], axis=1)
         while True:
             cells[:, 1, 1] = np.minimum(cells[:, 1, 1], _SHORT_OF_EDGE * reach[owners])
             needed = cells[:, 1, 0] < cells[:, 1, 1]
@@ -83,10 +82,8 @@ class Strips:
             stuck = is_open & ((sizes.max(axis=0) < _SMALLEST) | (is_open.sum() > _MOST_CELLS))
             np.minimum.at(reach, owners[stuck], cells[stuck, 1, 0])
             rows = np.flatnonzero(is_open & ~stuck)
-            cells, owners = (
-                _cut(cells[rows], sizes[:, rows].argmax(axis=0)),
-                owners[rows].repeat(_PARTS),
-            )
+            cells = _cut(cells[rows], sizes[:, rows].argmax(axis=0))
+            owners = owners[rows].repeat(_PARTS)
 
 
 def _cut(cells: Array, axes: Array) -> Array:

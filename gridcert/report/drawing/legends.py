@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
 
 from gridcert.report.drawing.lettering import legible, setting
@@ -31,6 +33,12 @@ def _entries(panels: Iterable[Axes]) -> dict[str, Any]:
                 handle = PathPatch(handle.get_path(), lw=0.8, **colours)
             entries.setdefault(legible(getattr(handle, "tex_label", label), 48, 2), handle)
     return entries
+
+
+def add_swatch(ax: Axes, label: str, colour: str) -> None:
+    """An entry in the legend for an area that Matplotlib would not list."""
+    nothing = Path(np.full((1, 2), np.nan))
+    ax.add_artist(PathPatch(nothing, fc=colour, ec=colour, label=label, in_layout=False))
 
 
 def name_in_legend(artist: Any, label: str) -> None:

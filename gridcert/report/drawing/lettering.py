@@ -33,7 +33,7 @@ def legible(text: str, width: int = 36, lines: int = 1) -> str:
         return text
     shown = "".join(c if _has_glyph(c) else ascii(c)[1:-1] for c in text[: 2 * width * lines])
     rows = textwrap.wrap(shown.replace(" = ", "\0=\0"), width)  # never between name and value
-    return "\n".join(rows[:lines]).replace("\0", " ") + "..." * (len(rows) > lines)
+    return "\n".join(rows[:lines]).replace("\0", " ") + ("..." if len(rows) > lines else "")
 
 
 def setting(text: str) -> dict[str, Any]:

@@ -10,12 +10,9 @@ from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.algebra.matrices import objects
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.measuring import margins
-from gridcert.measuring.grid import JumpSamples, annihilator
-from gridcert.measuring.small_matrices import least_eigenvalue
-from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
+from gridcert.measuring.grid import FlowSamples, JumpSamples, Site
 from gridcert.report.drawing.scene import Scene
 from gridcert.support.arrays import Array
 
@@ -65,27 +62,20 @@ def flow_margins(scene: Scene, mapping: CoordinateMap, points: Array) -> Array:
     """(N, d) -> (N,): the local rate of contraction less the certified rate. NaN outside K."""
     domain, result = mapping.domain, np.full(len(points), np.nan)
     metric, rows = scene.contents.metrics[domain.index], np.flatnonzero(mapping.in_k(points))
-    matrices = [domain.field_jacobian, metric.matrix(domain), metric.matrix_rate(domain)]
-    scale_rate = objects([metric.log_scale_rate(domain)] * domain.size)
-    table = np.vstack([*matrices, domain.field, scale_rate])
+    table = np.vstack([domain.field_jacobian, domain.field])
     values = Function(table, domain.coordinates)(points[rows])
-    usable = np.isfinite(values).all(axis=(1, 2)) & values[:, -2].any(axis=1)
+    usable = np.isfinite(values).all(axis=(1, 2)) & values[:, -1].any(axis=1)
     if usable.any():
-        A, P, P_rate = np.split(values[usable, :-2], 3, axis=1)
-        E, growth = annihilator(values[usable, -2]), values[usable, -1:, :1]
-        across = metric_matrix(E, P)
+        rows, A, flow = rows[usable], values[usable, :-1], values[usable, -1]
+        samples = FlowSamples(Site(domain, points[rows], flow), A, np.zeros(len(rows)))
         with np.errstate(all="ignore"):
-            rates = least_eigenvalue(
-                flow_matrix(E @ margins.whitener(across), A, P, P_rate, growth)
-            )
+            least, rates = margins.flow_margins(metric, samples)
         # Where a sampled W is not positive definite, it shows no contraction at all.
-        result[rows[usable]] = np.where(least_eigenvalue(across) > 0, rates / 2, 0)
+        result[rows] = np.where(least > 0, rates, 0)
     return result - scene.certificate.rate
 
 
 def jump_margins(scene: Scene, jump: JumpSamples) -> Array:
     """(N,): the least share by which the jump shortens a transverse distance."""
-    metrics = scene.contents.metrics
     with np.errstate(all="ignore"):
-        squared = margins.shape_jump_margins(metrics, jump) + margins.log_scale_step(metrics, jump)
-        return -np.expm1(-squared / 2)
+        return -np.expm1(-margins.jump_margins(scene.contents.metrics, jump) / 2)

@@ -10,7 +10,13 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
-from gridcert.certificates.certificate import CertificateData, ModeName, Parameters, contents_of
+from gridcert.certificates.certificate import (
+    CertificateData,
+    ModeName,
+    Parameters,
+    contents_of,
+    name_of_mode,
+)
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.measuring.probe import Probe
 from gridcert.proof.statement.claim import on_region
@@ -141,7 +147,7 @@ class Scene:
 
     def course_from(self, start: Start, mode: ModeName) -> Course:
         """The trajectory, until it has settled on the cycle."""
-        name = None if mode is None else self.contents.mode_name(mode)
+        name = None if mode is None else name_of_mode(self.system, mode)
         first = read_start(self.system, start, name)
         return follow(self.system, first, None, self.cycle, Budget(_SECONDS_TO_SIMULATE))
 

@@ -7,12 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem, Phase
+from gridcert.certificates.certificate import name_of_mode
 from gridcert.model.mistakes import suggestion
 from gridcert.report.drawing.lettering import Labels, label_of
 from gridcert.support.arrays import Array
@@ -60,7 +61,8 @@ class View:
         """Empty if the view shows every mode."""
         if len(self.mode_names) == len(self.system.names):
             return ""
-        return f"mode{'s' * (len(self.mode_names) > 1)} {', '.join(self.mode_names)}"
+        noun = "modes" if len(self.mode_names) > 1 else "mode"
+        return f"{noun} {', '.join(self.mode_names)}"
 
     @property
     def mode_names(self) -> list[str]:
@@ -89,12 +91,8 @@ def alike_modes(
     system: HybridSystem, modes: Collection[int], chosen: str | int | None = None
 ) -> list[tuple[int, ...]]:
     """The modes, in groups that have the same states; or only the one chosen."""
-    names = system.names
     if chosen is not None:
-        index = names.index(chosen) if isinstance(chosen, str) and chosen in names else chosen
-        if not isinstance(index, Integral) or index not in range(len(names)):
-            raise InputError(f"there is no mode {chosen!r}. The modes are: {', '.join(names)}.")
-        own = tuple(k for k in system.named(names[index]) if k in modes)
+        own = tuple(k for k in system.named(name_of_mode(system, chosen)) if k in modes)
         if not own:
             entered = ", ".join(dict.fromkeys(system.modes[k].name for k in sorted(modes)))
             raise InputError(f"mode {chosen!r} is never entered. Choose from: {entered}.")
