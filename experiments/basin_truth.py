@@ -11,9 +11,9 @@ from gridcert.algebra.floats.function import Function
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.on_section import Returns, ensemble_to, on_section, states_in
 from gridcert.proof.basin.claims import Basin
+from gridcert.simulation.ensemble import FINE
 from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import NoCycle
-from gridcert.simulation.ensemble import FINE
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, available_cores
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import gridcert
 from gridcert.certificates.certificate import contents_of
-from gridcert.search.grid import Grid
-from gridcert.search.metric.margins import measure
+from gridcert.measuring.grid import Grid
+from gridcert.measuring.margins import measure
 
 SAMPLES = 20_000
 

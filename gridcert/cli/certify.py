@@ -9,7 +9,7 @@ from gridcert.cli import common
 
 @click.command("certify")
 @common.config
-@common.out
+@common.out("out/<the config's name>")
 @common.quick
 @common.settings
 @common.as_json
@@ -31,7 +31,8 @@ def command(
     Writes certificate.json, result.json and figures.
     """
     from gridcert.api.result import public_result
-    from gridcert.model.config import parse_overrides, read_problem
+    from gridcert.model.config import read_problem
+    from gridcert.model.overrides import parse_overrides
     from gridcert.model.problem import Problem
     from gridcert.results.file_names import CERTIFICATE, RESULT
     from gridcert.search.run import certify_config

@@ -9,12 +9,7 @@ from gridcert.cli import common
 
 @click.command("sweep")
 @common.config
-@click.option(
-    "--out",
-    type=common.PATH,
-    metavar="DIR",
-    help="The output folder.  [default: out/<the config's name>_sweep]",
-)
+@common.out("out/<the config's name>_sweep")
 @common.quick
 @common.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -29,7 +24,6 @@ from gridcert.cli import common
 @common.as_json
 @common.no_plot
 @common.size
-@common.notices()
 def command(
     config: Path,
     out: Path | None,
@@ -49,7 +43,7 @@ def command(
     sweep. Exits 0 once every point has a row, whatever the verdicts.
     """
     from gridcert.api.sweeping import sweep
-    from gridcert.model.config import parse_overrides
+    from gridcert.model.overrides import parse_overrides
     from gridcert.support.output_folder import OutputFolder
     from gridcert.sweeping.summaries import FIGURES, TABLE, Summaries
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.widening import notes_on_padding
+from gridcert.measuring.coverage import coverage
 from gridcert.model.config import ReadTooLate
 from gridcert.model.problem import Problem
 from gridcert.proof.kernel.machine import load_in_background
@@ -23,7 +24,6 @@ from gridcert.search.thin.family import Lost
 from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
-from gridcert.support.collector import reuse_freed_memory
 from gridcert.support.threads import one_thread_each
 
 _OUTSIDE = "The simulated cycle does not stay within the region."
@@ -46,7 +46,6 @@ def certify_config(
 
 def certify_problem(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     load_in_background()
-    reuse_freed_memory()
     return _run(problem, quick, budget)
 
 
@@ -94,7 +93,8 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     if best.certificate is None and solver.trouble:
         failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
     work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}
-    return _result(problem, reference, best, failures, work)
+    result = _result(problem, reference, best, failures, work)
+    return replace(result, _coverage=coverage(result.certificate, budget.jobs))
 
 
 def _finder_for(problem: Problem) -> Finder:

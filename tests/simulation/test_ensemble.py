@@ -8,7 +8,6 @@ from gridcert.model.config import read_problem
 from gridcert.simulation.ensemble import Ensemble, Finish
 from gridcert.support.budget import Budget
 
-
 HEIGHT = BALL["system"]["states"][0]
 
 
