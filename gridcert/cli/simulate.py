@@ -9,7 +9,7 @@ from gridcert.cli import common
 
 @click.command("simulate")
 @common.config
-@common.out
+@common.out("out/<the config's name>_simulation")
 @common.settings
 @click.option(
     "--start", metavar="NAME=VALUE,...", help="Follow this state, and write its trajectory too."
@@ -38,7 +38,7 @@ def command(
     Exits 1 if the start does not settle on a stable cycle.
     """
     from gridcert.api.simulation import simulate
-    from gridcert.model.config import parse_overrides
+    from gridcert.model.overrides import parse_overrides
     from gridcert.model.text import plain_word
 
     simulation = simulate(

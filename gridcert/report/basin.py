@@ -11,11 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gridcert.certificates.on_section import Returns, coordinates_in, on_section
+from gridcert.measuring.coverage import seconds_to_simulate
 from gridcert.model.mistakes import suggestion
 from gridcert.model.problem import Problem
 from gridcert.proof.basin.claims import Basin
@@ -29,7 +28,6 @@ from gridcert.report.drawing.lettering import (
 )
 from gridcert.report.drawing.verdicts import LOOKS
 from gridcert.report.sizes import Size
-from gridcert.results.coverage import seconds_to_simulate
 from gridcert.simulation.fates import CONVERGES, UNDECIDED
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime, available_cores
@@ -113,11 +111,10 @@ class BasinPicture:
 
     def draw_slice(self, ax: Axes, plane: Sequence[int]) -> None:
         fates = (self._draw_line if len(plane) == 1 else self._draw_plane)(ax, plane)
-        keys = {"converges in simulation": _SIMULATED, "proved": _PROVED}
-        keys |= {"undecided in simulation": _UNDECIDED} if UNDECIDED in fates else {}
-        for label, colour in keys.items():
-            nothing = Path(np.full((1, 2), np.nan))
-            ax.add_artist(PathPatch(nothing, fc=colour, ec=colour, label=label, in_layout=False))
+        legends.add_swatch(ax, "converges in simulation", _SIMULATED)
+        legends.add_swatch(ax, "proved", _PROVED)
+        if UNDECIDED in fates:
+            legends.add_swatch(ax, "undecided in simulation", _UNDECIDED)
 
     def _draw_plane(self, ax: Axes, plane: Sequence[int]) -> Array:
         extent = (*self._limits(plane[0]), *self._limits(plane[1]))

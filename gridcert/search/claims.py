@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridcert.measuring.grid import QUICK_SHARE
+from gridcert.measuring.margins import Candidate, flows_of, measure
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.search.grid import QUICK_SHARE
 from gridcert.search.metric.fitting import MetricSearch
-from gridcert.search.metric.margins import Candidate, flows_of, measure
 from gridcert.search.metric.target import Target
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning

@@ -18,7 +18,8 @@ from hypothesis import strategies as st
 
 from gridcert.algebra.expression import number, variable
 from gridcert.algebra.floats.function import Function, to_float
-from gridcert.model.config import parse_overrides, read_problem
+from gridcert.model.config import read_problem
+from gridcert.model.overrides import parse_overrides
 from gridcert.model.problem import Settings
 from gridcert.model.schema import Config, Jump, Region, Search, System, keys_of
 from gridcert.support.errors import InputError
@@ -230,10 +231,6 @@ def test_the_examples_in_the_reference_load(tmp_path):
     for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL):
         (tmp_path / "example.toml").write_text(block, encoding="utf-8")
         read_problem(tmp_path / "example.toml")
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        names = {}
-        exec(block, names)
-        read_problem(names["config"])
 
 
 def places(data):

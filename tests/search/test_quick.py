@@ -48,7 +48,7 @@ def test_a_leak_between_the_samples_is_not_sampled():
 
 
 def test_a_short_proof_in_the_plane_spares_the_hunt_and_is_still_only_sampled(monkeypatch):
-    monkeypatch.setattr("gridcert.search.probe.hunt", None)
+    monkeypatch.setattr("gridcert.measuring.probe.hunt", None)
     result = quick(WHEEL, gamma=0.1)
     assert result.verdict == "sampled" and result.tightness > 0.99
 

@@ -1,4 +1,4 @@
-"""How a box is sampled, and which metrics are tried on it. See `kinds.RegionKind`."""
+"""The cycle in a box, and the metrics that are tried on it. See `kinds.RegionKind`."""
 
 from collections.abc import Sequence
 
@@ -11,27 +11,13 @@ from gridcert.search.terms import ChosenDegree, terms_for
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
-# The key is the dimension. The counts rise slowly, as refinement adds samples where needed.
-COUNTS = {1: 200, 2: 2000, 3: 12_000, 4: 16_000}
-
 
 class BoxKind:
-    elongation = 1.0
     # The degree of P lags, as P costs a conic program and the weight only a linear one.
     degrees: Sequence[tuple[int, int]] = ((2, 0), (4, 1), (6, 2), (8, 2), (11, 3), (14, 4), (18, 5))
     spline_axes = 0
     fits_constant_shape = True
     has_speed_term = True  # a box may come near an equilibrium
-
-    def sample_count(self, domain: Domain) -> int:
-        return COUNTS[min(domain.dimension, max(COUNTS))]
-
-    def spread(self, domain: Domain, count: int, skip: int) -> Array:
-        """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
-        return np.sin(np.pi / 2 * domain.spread(count, skip))
-
-    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        return seeds, seeds
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int

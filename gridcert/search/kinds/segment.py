@@ -1,4 +1,4 @@
-"""How a tube's segment is sampled, and which metrics are tried on it. See `kinds.RegionKind`."""
+"""The cycle in a tube's segment, and the metrics that are tried on it. See `kinds.RegionKind`."""
 
 from collections.abc import Sequence
 
@@ -7,37 +7,20 @@ import numpy as np
 from gridcert.algebra.monomials import up_to
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
-from gridcert.search.kinds.box import COUNTS
 from gridcert.search.terms import ChosenDegree, terms_for, within_limit
 from gridcert.search.tuning.tube import MOST_PIECES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
-# A tube's coordinates make the dynamics nearly linear, so beyond the plane it needs fewer samples
-# than a box.
-_COUNT_IN_TUBE = 6000
-# Seeds for the guard start at this s. From afar they would slide off to the tube's boundary.
-_NEAR_TUBE_END = 0.95
 # The cycle gets so many times the points, as the weight is a spline with many pieces along it.
 _CYCLE_POINTS_IN_TUBE = 4
 
 
 class SegmentKind:
-    elongation = 8.0  # the first axis spans a whole arc
     degrees: Sequence[tuple[int, int]] = ((0, 0), (1, 0), (2, 0))  # the identity nearly serves
     spline_axes = 1
     fits_constant_shape = False  # a tube is shaped for P to be the identity
     has_speed_term = False  # the speed is nearly constant in its coordinates
-
-    def sample_count(self, domain: Domain) -> int:
-        return _COUNT_IN_TUBE if domain.dimension > 2 else COUNTS[domain.dimension]
-
-    def spread(self, domain: Domain, count: int, skip: int) -> Array:
-        return domain.spread(count, skip)
-
-    def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        near_end = np.column_stack([np.full(len(seeds), _NEAR_TUBE_END), seeds[:, 1:]])
-        return np.vstack([seeds, near_end]), near_end
 
     def cycle_points(
         self, domain: Domain, cycles: Sequence[tuple[Array, Cycle]], count: int

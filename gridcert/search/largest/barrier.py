@@ -16,12 +16,12 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.spline import Spline
+from gridcert.measuring.grid import cluster
 from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
-from gridcert.search.grid import cluster
-from gridcert.search.largest.outcomes import Outcomes
+from gridcert.search.largest.outcomes import clearances
 from gridcert.search.largest.penalties import Demand, least_shortfall
 from gridcert.search.largest.samples import Samples
 from gridcert.search.largest.singular_points import SingularPoints
@@ -95,7 +95,7 @@ class BarrierSearch:
         needed = _HORIZON_PERIODS * period + _HORIZON_E_FOLDS / rate
         horizon = min(needed, _MOST_PERIODS * period)
         starts = [samples.starts for samples in self._samples]
-        outcomes = Outcomes(singular, cycles, horizon, solver.budget, period).clearances(starts)
+        outcomes = clearances(singular, cycles, starts, horizon, period, solver.budget)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
         self._simulated = self._samples

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
+from gridcert.measuring.numerics import TINY
 from gridcert.proof.statement.domain import Domain
-from gridcert.search.tuning.numerics import TINY
 from gridcert.support.arrays import Array
 
 # A state that has this share of the median speed is clear of equilibria.

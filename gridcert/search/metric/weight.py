@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from gridcert.measuring import margins
+from gridcert.measuring.grid import Grid, Site
+from gridcert.measuring.margins import LARGEST_LOG
+from gridcert.measuring.stretch import log_lengths
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, lay_out
-from gridcert.search.grid import Grid, Site
 from gridcert.search.kinds import kind_of
-from gridcert.search.metric import margins
-from gridcert.search.metric.margins import LARGEST_LOG
-from gridcert.search.metric.stretch import log_lengths
 from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, Target
 from gridcert.search.solving.program import Block, Program, Term, dense
 from gridcert.search.solving.solvers import Solver
