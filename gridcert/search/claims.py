@@ -10,7 +10,7 @@ from gridcert.measuring.margins import Candidate, flows_of, measure
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.metric.fitting import MetricSearch
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import MetricTarget
 from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import stage
@@ -142,7 +142,7 @@ class Fitter:
             return None
         return Fit(candidate, _rounded_down(rate), terms)
 
-    def _target(self, terms: Terms) -> tuple[Target, float]:
+    def _target(self, terms: Terms) -> tuple[MetricTarget, float]:
         """What to ask of the search, and the rate on the samples that is good enough."""
         preset, wanted, margin = self._task.preset, self._wanted, terms.margin
         limit, arc_time = self._scales()
@@ -157,7 +157,7 @@ class Fitter:
         smoothing = tuning.SMOOTHING * tuning.SMOOTHING_GROWTH**terms.round
         tolerance = margin * tuning.SHORTFALL_SHARE
         density = self._density(terms)
-        target = Target(limit, limit, at_jumps, tolerance, smoothing, self._spread, density)
+        target = MetricTarget(limit, limit, at_jumps, tolerance, smoothing, self._spread, density)
         return replace(target, least_shape=terms.least_shape), enough
 
     def _density(self, terms: Terms) -> float:

@@ -16,7 +16,7 @@ from gridcert.results.sweep import CRASH, CYCLE_LOST, TIME_LIMIT, Change, Row
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
 from gridcert.sweeping.plan import Point
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 
 CHANGE = "change"  # the name of the outcome's one file
 # Neighbours that differ by less, and have the same events, are taken for one branch.
@@ -42,7 +42,7 @@ def may_differ(before: Row, after: Row) -> bool:
 
 
 @dataclass(frozen=True)
-class ChangeTask(Task):
+class ChangeTask(PointTask):
     """From the point `earlier` to `point`, which differ in one key."""
 
     earlier: Point
@@ -53,7 +53,7 @@ class ChangeTask(Task):
     def key(self) -> str:
         return next(key for key, text in self.point.items() if text != self.earlier[key])
 
-    def run(self) -> Outcome:
+    def run(self) -> PointResult:
         try:
             with np.errstate(all="ignore"):
                 change = self._change()
@@ -63,7 +63,7 @@ class ChangeTask(Task):
             change = self._unlocated()
         except Exception as error:
             return self.failed(CRASH, f"{error!r} was raised.")
-        return Outcome(self.after, {CHANGE: msgspec.json.encode(change)})
+        return PointResult(self.after, {CHANGE: msgspec.json.encode(change)})
 
     def _unlocated(self) -> Change | None:
         """All that the rows alone tell."""

@@ -8,14 +8,14 @@ from gridcert.model.mistakes import quoted
 from gridcert.results.sweep import CRASH
 from gridcert.support.errors import InputError
 from gridcert.sweeping.processes import Processes
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 from gridcert.version import VERSION
 
 CONNECT_SECONDS = 10.0
 _processes = Processes(idle_seconds=60)  # on a Dask worker, which outlives the sweep
 
 
-def _run_on_worker(task: Task, version: str) -> Outcome:
+def _run_on_worker(task: PointTask, version: str) -> PointResult:
     if version != VERSION:
         raise InputError(f"it has gridcert {VERSION}")
     # Dask's workers are daemons, which may have no children lest they orphan them. Ours exit then.
@@ -52,12 +52,12 @@ class DaskPool:
         self.has_workers = threads > 0
         return min(threads + 1, self._jobs or threads + 1)
 
-    def submit(self, task: Task) -> Future[Outcome]:
+    def submit(self, task: PointTask) -> Future[PointResult]:
         if self._client.status != "running":
             raise self._lost()
         return self._executor.submit(_run_on_worker, task, VERSION)
 
-    def collect(self, task: Task, future: Future[Outcome]) -> Outcome:
+    def collect(self, task: PointTask, future: Future[PointResult]) -> PointResult:
         from distributed import KilledWorker
 
         try:

@@ -9,7 +9,7 @@ from gridcert.model.mistakes import quoted
 from gridcert.model.overrides import resolve_key
 from gridcert.results.sweep import Edge
 from gridcert.support.errors import InputError
-from gridcert.sweeping.plan import Plan, Point, value_of
+from gridcert.sweeping.plan import Point, SweepPlan, value_of
 
 _HALVINGS = 5  # unless a tolerance is given
 _WHOLE_SETTINGS = [("search", name) for name in ("degree", "multiplier_degree", "samples")]
@@ -18,7 +18,7 @@ _WHOLE_SETTINGS = [("search", name) for name in ("degree", "multiplier_degree", 
 class Bisection:
     """Narrows every gap of the grid across which the verdict turns, all of them in step."""
 
-    def __init__(self, plan: Plan, tolerance: float | None) -> None:
+    def __init__(self, plan: SweepPlan, tolerance: float | None) -> None:
         if len(plan.axes) != 1:
             raise InputError(
                 f"edge: needs one swept key, but there are {len(plan.axes)}. Fix the others."

@@ -18,10 +18,10 @@ from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike, as_path, uninterrupted
 from gridcert.support.output_folder import OutputFolder
 from gridcert.support.write_errors import explained
-from gridcert.sweeping.plan import FORMAT, Plan, Point
+from gridcert.sweeping.plan import FORMAT, Point, SweepPlan
 from gridcert.sweeping.summaries import OF_SWEEP, TABLE, Summaries
 from gridcert.sweeping.table import as_csv
-from gridcert.sweeping.task import Outcome
+from gridcert.sweeping.task import PointResult
 
 MANIFEST = "sweep.json"
 _POINTS, _ROW = "points", "row.json"
@@ -39,13 +39,13 @@ class _Header(msgspec.Struct):
     format: int
 
 
-def read_plan(folder: Path) -> Plan:
+def read_plan(folder: Path) -> SweepPlan:
     path = folder / MANIFEST
     data = read_bytes(path, _MAX_MANIFEST_BYTES)
     try:
         stored = msgspec.json.decode(data, type=_Header).format
         if stored <= FORMAT:
-            return msgspec.json.decode(data, type=Plan)
+            return msgspec.json.decode(data, type=SweepPlan)
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not a sweep's manifest, or a damaged one ({error}). Run the sweep again."
@@ -75,7 +75,7 @@ def _move_points(source: Path, target: Path) -> None:
 
 
 class Folder:
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: SweepPlan) -> None:
         self.path, self.plan = path, plan
         self.output = OutputFolder(path)
         self.summaries = Summaries(self.output)
@@ -138,7 +138,7 @@ class Folder:
             labels=plan.labels,
         )
 
-    def save_point(self, point: Point, outcome: Outcome) -> None:
+    def save_point(self, point: Point, outcome: PointResult) -> None:
         """The row comes last: once it is there, so is everything else."""
         place, row = self._place(point), outcome.row
         if CERTIFICATE in outcome.files:
@@ -197,7 +197,7 @@ class Folder:
 
 
 @contextmanager
-def claimed(path: PathLike, plan: Plan) -> Iterator[Folder]:
+def claimed(path: PathLike, plan: SweepPlan) -> Iterator[Folder]:
     """The folder, for this sweep alone. The system frees the lock if the process is killed."""
     folder = Folder(as_path(path), plan)
     folder.output.prepare([MANIFEST, TABLE])

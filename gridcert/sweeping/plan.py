@@ -36,7 +36,7 @@ LIBRARIES = (
 )
 
 
-class Plan(Struct):
+class SweepPlan(Struct):
     """The contents of sweep.json."""
 
     format: int
@@ -72,17 +72,17 @@ class Plan(Struct):
         text = json.dumps([self.versions.get("gridcert"), self.quick, self.config, point])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def shares_rows_with(self, other: "Plan") -> bool:
+    def shares_rows_with(self, other: "SweepPlan") -> bool:
         return self.digest({}) == other.digest({})
 
 
-def plan_sweep(problem: Problem, quick: bool) -> Plan:
+def plan_sweep(problem: Problem, quick: bool) -> SweepPlan:
     if not problem.sweep:
         raise InputError(
             "sweep: missing. Add a [sweep] table with a line such as "
             "`name = { from = 1, to = 2, steps = 5 }`; from Python, `over` does the same."
         )
-    return Plan(
+    return SweepPlan(
         format=FORMAT,
         name=problem.system.name,
         quick=quick,

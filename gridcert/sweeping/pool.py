@@ -8,7 +8,7 @@ from typing import Protocol
 from gridcert.proof.kernel.machine import machine
 from gridcert.support.files import uninterrupted
 from gridcert.sweeping.processes import Processes
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 
 _TICK = 1.0  # seconds
 
@@ -19,9 +19,9 @@ class Pool(Protocol):
     def capacity(self) -> int:
         """How many tasks to have under way just now: at least one."""
 
-    def submit(self, task: Task) -> Future[Outcome]: ...
+    def submit(self, task: PointTask) -> Future[PointResult]: ...
 
-    def collect(self, task: Task, future: Future[Outcome]) -> Outcome: ...
+    def collect(self, task: PointTask, future: Future[PointResult]) -> PointResult: ...
 
     def close(self) -> None:
         """Abandons whatever is still under way."""
@@ -37,11 +37,11 @@ class LocalPool:
     def capacity(self) -> int:
         return self._jobs + 1  # so that no worker waits while an outcome is being saved
 
-    def submit(self, task: Task) -> Future[Outcome]:
+    def submit(self, task: PointTask) -> Future[PointResult]:
         with uninterrupted():  # Ctrl-C while a thread starts would hang the process at its exit
             return self._threads.submit(self._processes.run, task)
 
-    def collect(self, task: Task, future: Future[Outcome]) -> Outcome:
+    def collect(self, task: PointTask, future: Future[PointResult]) -> PointResult:
         return future.result()
 
     def close(self) -> None:
@@ -49,10 +49,12 @@ class LocalPool:
         self._threads.shutdown(cancel_futures=True)
 
 
-def completed(pool: Pool, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome] | None]:
+def completed(
+    pool: Pool, tasks: Iterable[PointTask]
+) -> Iterator[tuple[PointTask, PointResult] | None]:
     """Each task with its outcome, as they arrive; and None for each second in which none does."""
     waiting = iter(tasks)
-    under_way: dict[Future[Outcome], Task] = {}
+    under_way: dict[Future[PointResult], PointTask] = {}
     while True:
         for task in islice(waiting, max(0, pool.capacity() - len(under_way))):
             under_way[pool.submit(task)] = task

@@ -5,7 +5,7 @@ from concurrent.futures import BrokenExecutor
 
 from gridcert.results.sweep import CRASH, TIME_LIMIT
 from gridcert.support.worker_process import WorkerProcess
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 
 GRACE = 60.0  # seconds beyond a task's own limits, after which its worker counts as hung
 _ATTEMPTS = 2  # a worker may be killed through no fault of its task
@@ -21,12 +21,12 @@ class Processes:
         self._idle: list[WorkerProcess] = []
         self._closed = False
 
-    def run(self, task: Task) -> Outcome:
+    def run(self, task: PointTask) -> PointResult:
         patience = min(task.time_limit + GRACE, threading.TIMEOUT_MAX)
         for _ in range(_ATTEMPTS):
             process = self._take()
             try:
-                outcome: Outcome = process.submit(task.run).result(patience)
+                outcome: PointResult = process.submit(task.run).result(patience)
             except BrokenExecutor:
                 self._kill(process)
                 continue

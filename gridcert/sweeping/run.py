@@ -25,7 +25,7 @@ from gridcert.sweeping.edge import Bisection
 from gridcert.sweeping.folder import Folder, claimed
 from gridcert.sweeping.plan import Point, plan_sweep
 from gridcert.sweeping.pool import LocalPool, Pool, completed
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 
 _TABLE_SHARE = 0.01  # of the time, at most, goes on keeping sweep.csv up to date
 _log = logging.getLogger(__name__)
@@ -138,7 +138,7 @@ class _Filling:
         """This also keeps the bar's clock ticking."""
         self._bar.set_postfix_str("" if self._pool.has_workers else "waiting for workers")
 
-    def _tasks(self, points: Iterable[Point]) -> Iterator[Task]:
+    def _tasks(self, points: Iterable[Point]) -> Iterator[PointTask]:
         config, quick = self._plan.config | {"labels": self._plan.labels}, self._plan.quick
         for point in points:
             row = self._folder.row(point)
@@ -150,12 +150,12 @@ class _Filling:
                 if self._check_functions:  # a worker has only their translations
                     self._check_functions(problem.config)
             except InputError as error:
-                task = Task(config, point, quick, 0)
+                task = PointTask(config, point, quick, 0)
                 self._save(task, task.failed(BAD_INPUT, str(error)))
             else:
-                yield Task(config, point, quick, problem.settings.time_limit)
+                yield PointTask(config, point, quick, problem.settings.time_limit)
 
-    def _save(self, task: Task, outcome: Outcome) -> None:
+    def _save(self, task: PointTask, outcome: PointResult) -> None:
         self._folder.save_point(task.point, outcome)
         self._bar.update()
         if (started := time.monotonic()) >= self._table_due:

@@ -17,13 +17,13 @@ from gridcert.support.errors import InputError
 from gridcert.sweeping.plan import Point, value_of
 
 
-class Outcome(NamedTuple):
+class PointResult(NamedTuple):
     row: Row
     files: Mapping[str, bytes] = {}
 
 
 @dataclass(frozen=True)
-class Task:
+class PointTask:
     config: Mapping[str, Any]
     point: Point
     quick: bool
@@ -33,10 +33,10 @@ class Task:
     def values(self) -> dict[str, Value]:
         return {key: value_of(text, self.config) for key, text in self.point.items()}
 
-    def failed(self, condition: str, reason: str) -> Outcome:
-        return Outcome(Row(self.values, "not_proved", condition=condition, reason=reason))
+    def failed(self, condition: str, reason: str) -> PointResult:
+        return PointResult(Row(self.values, "not_proved", condition=condition, reason=reason))
 
-    def run(self) -> Outcome:
+    def run(self) -> PointResult:
         # Imported here, so that the process that hands out tasks needs none of the search.
         from gridcert.results.advice import out_of_time
         from gridcert.search.run import certify_problem
@@ -55,7 +55,7 @@ class Task:
         except Exception as error:
             return self.failed(CRASH, f"{error!r} was raised. `gridcert certify` shows where.")
 
-    def _outcome(self, result: ResultData, budget: Budget) -> Outcome:
+    def _outcome(self, result: ResultData, budget: Budget) -> PointResult:
         from gridcert.report.folder import run_files
         from gridcert.sweeping.orbits import orbit_of
 
@@ -91,4 +91,4 @@ class Task:
         if row.has_no_cycle:  # the region contracts, but towards nothing
             reason = row.reason if row.condition == NO_CYCLE_FOUND else "no cycle: none was found."
             row = replace(row, rate=None, condition=NO_CYCLE_FOUND, reason=reason)
-        return Outcome(row, files)
+        return PointResult(row, files)

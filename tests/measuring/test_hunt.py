@@ -96,7 +96,7 @@ def test_projected_points_know_their_seeds():
 @pytest.mark.parametrize(
     ("condition", "flow", "reset", "region", "place"),
     [
-        ("inflow", ["1", "-y * ((x - 0.3)^2 - 1e-6)"], ["-0.9", "y / 2"], {}, (0, 0.3)),
+        ("inflow", ["1", "-y * ((x - 0.3)^2 - 1e-8)"], ["-0.9", "y / 2"], {}, (0, 0.3)),
         (
             "inflow",
             ["x * (1e-6 - (y - 0.3)^2)", "y * (1e-6 - (y - 0.3)^2)"],

@@ -26,7 +26,7 @@ from gridcert.results.sweep import Row
 from gridcert.sweeping import processes
 from gridcert.sweeping.folder import claimed
 from gridcert.sweeping.plan import plan_sweep
-from gridcert.sweeping.task import Outcome, Task
+from gridcert.sweeping.task import PointResult, PointTask
 
 ROOT = Path(__file__).parents[2]
 WHEEL = ROOT / "configs" / "rimless_wheel.toml"
@@ -34,7 +34,7 @@ STORED = Path(__file__).parents[1] / "fixtures" / "sweep_format_1"
 LOW_EDGE, HIGH_EDGE = 0.0682295, 0.2371
 
 
-class Pretend(Task):
+class Pretend(PointTask):
     """Proved between two slopes and up to degree 13. Its certificate is its config."""
 
     def run(self):
@@ -43,7 +43,7 @@ class Pretend(Task):
         if not LOW_EDGE < gamma < HIGH_EDGE or values.get("search.degree", 0) > 13:
             return self.failed("flow", "=1+1")
         row = Row(values, "proved", rate=gamma, floquet_rate=1.1 * gamma, volume=1 + gamma)
-        return Outcome(row, {"certificate.json": json.dumps(self.config).encode()})
+        return PointResult(row, {"certificate.json": json.dumps(self.config).encode()})
 
 
 class Mishap(Pretend):
@@ -69,7 +69,7 @@ def ran(monkeypatch):
         future.set_result(task.run())
         return future
 
-    monkeypatch.setattr("gridcert.sweeping.run.Task", Pretend)
+    monkeypatch.setattr("gridcert.sweeping.run.PointTask", Pretend)
     monkeypatch.setattr("gridcert.sweeping.pool.LocalPool.submit", submit)
     return points
 
@@ -242,7 +242,9 @@ def test_a_running_sweep_keeps_no_rows_or_tasks(ran, tmp_path, monkeypatch):
     def counting(task):
         if task.point["gamma"] == "0.2":
             gc.collect()
-            alive.append(sum(isinstance(each, Task | Outcome | Row) for each in gc.get_objects()))
+            alive.append(
+                sum(isinstance(each, PointTask | PointResult | Row) for each in gc.get_objects())
+            )
         return run(task)
 
     monkeypatch.setattr(Pretend, "run", counting)
@@ -253,17 +255,17 @@ def test_a_running_sweep_keeps_no_rows_or_tasks(ran, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_dead_or_hung_worker_costs_only_its_point(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridcert.sweeping.run.Task", Mishap)
+    monkeypatch.setattr("gridcert.sweeping.run.PointTask", Mishap)
     named = {"name": str(tmp_path / "died once")}
     rows = sweep(tmp_path, {"gamma": [0.1, 0.11, 0.12, 0.14]}, jobs=2, overrides=named).rows
     assert [row.condition for row in rows] == [None, "crash", None, None]
     assert rows[1].verdict == "not_proved"
 
-    monkeypatch.setattr("gridcert.sweeping.run.Task", Pretend)
+    monkeypatch.setattr("gridcert.sweeping.run.PointTask", Pretend)
     monkeypatch.setattr(processes, "GRACE", 1.0)
     assert sweep(tmp_path, {"gamma": [0.11]}, overrides=named).rows[0].verdict == "proved"
 
-    monkeypatch.setattr("gridcert.sweeping.run.Task", Mishap)
+    monkeypatch.setattr("gridcert.sweeping.run.PointTask", Mishap)
     over = {"gamma": [0.13], "search.time_limit": [0.01]}
     (hung,) = sweep(tmp_path, over, overrides=named).rows
     assert (hung.verdict, hung.condition) == ("not_proved", "time_limit")

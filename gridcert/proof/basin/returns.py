@@ -16,7 +16,7 @@ from gridcert.proof.enclosure.cells import Cells, hull
 from gridcert.proof.enclosure.evaluation import enclose, on_cells
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
 from gridcert.proof.flow.equations import Equations
-from gridcert.proof.flow.integrator import Integrator, Target
+from gridcert.proof.flow.integrator import Destination, Integrator
 from gridcert.proof.flow.maps import SetMap, image
 from gridcert.proof.flow.sets import Form, SetModels, carried
 from gridcert.proof.flow.steering.pace import Hints
@@ -51,7 +51,7 @@ class _Strides:
     def __init__(self, system: HybridSystem, route: Route, form: Form) -> None:
         self._route, self._form, self.space = route, form, form.space
         self._mode, home, hints = system.modes[route.section.mode], route.home, route.hints
-        target = Target(home.mode, home.level(system))
+        target = Destination(home.mode, home.level(system))
         self._integrator = Integrator(system, target, form, hints, choices.homing(system, home))
         equations = self._integrator.equations
         y = route.frame.coordinates(list(home.others(objects(equations.states))))

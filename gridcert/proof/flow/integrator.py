@@ -14,13 +14,13 @@ from gridcert.algebra.system import HybridSystem
 from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.maps import image, slide
 from gridcert.proof.flow.sets import Form, Sets
-from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Homing, Log, Pace
-from gridcert.proof.flow.step import Step
+from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Homing, Log, Pacer
+from gridcert.proof.flow.step import FlowStep
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 
-class Target(NamedTuple):
+class Destination(NamedTuple):
     """The section `level = 0` of one mode, crossed as the level rises."""
 
     mode: int
@@ -43,7 +43,7 @@ class _Mode:
 
     def __init__(self, equations: Equations, index: int, form: Form, hints: Hints) -> None:
         self.equations, self.index, scales = equations, index, hints.scales_of(index)
-        self.step, self.pace = Step(equations, form, scales), Pace(equations, form, scales)
+        self.step, self.pace = FlowStep(equations, form, scales), Pacer(equations, form, scales)
         self.slides = [slide(equations, each, form, scales) for each in equations.surfaces]
         jumps = [each.jump for each in equations.guards if each.jump]
         self.resets = [image(equations, j.reset, form, hints.scales_of(j.target)) for j in jumps]
@@ -53,7 +53,7 @@ class Integrator:
     """For sets of one form, and one section to end on."""
 
     def __init__(
-        self, system: HybridSystem, target: Target, form: Form, hints: Hints, homing: Homing
+        self, system: HybridSystem, target: Destination, form: Form, hints: Hints, homing: Homing
     ) -> None:
         self._system, self._homing, self._form, self._hints = system, homing, form, hints
         self.equations = Equations(system, target.mode, target.level)

@@ -41,7 +41,7 @@ def _mismatch(start: Taylor, speed: Taylor, guess: Taylor) -> Rows:
     return (recast(start, moved.space) + moved - recast(guess, moved.space)).magnitude
 
 
-class Step:
+class FlowStep:
     def __init__(self, equations: Equations, form: Form, scales: Array) -> None:
         self._equations, self._form, self._scales = equations, form, scales
         sets, sets_space = SetModels(form, equations.size), form.space

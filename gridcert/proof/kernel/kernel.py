@@ -14,7 +14,7 @@ import numpy as np
 from gridcert.proof.kernel.instructions import BLOCKS, NEXT_BLOCK
 from gridcert.proof.kernel.layout import Layout
 from gridcert.proof.kernel.machine import machine
-from gridcert.proof.kernel.rows import Operand, Step, Table, stack
+from gridcert.proof.kernel.rows import Operand, Operation, Table, stack
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 from gridcert.support.native.lanes import LANES
@@ -29,7 +29,9 @@ class Kernel:
     def __init__(self, outputs: Iterable[Operand]) -> None:
         result = stack(outputs)
         self.outputs = result.count
-        self.layout = Layout(Step("write", 0, (result, result.count)), Step("given", 1, ()))
+        self.layout = Layout(
+            Operation("write", 0, (result, result.count)), Operation("given", 1, ())
+        )
         self.words: Table | None = None if self.layout.blanks else self.layout
         self._copies: dict[Table, Table] = {}
 

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 from gridcert.proof.kernel.instructions import INSTRUCTIONS
-from gridcert.proof.kernel.rows import Blank, Rows, Step, Table
+from gridcert.proof.kernel.rows import Blank, Operation, Rows, Table
 
 _OPCODES = {name: opcode for opcode, name in enumerate(INSTRUCTIONS)}
 
@@ -22,7 +22,7 @@ class Layout(Table):
 
     work: int
 
-    def __init__(self, last: Step, given: Step) -> None:
+    def __init__(self, last: Operation, given: Operation) -> None:
         self.result, self.inputs = given.count, 0
         self.tables: set[Table] = set()  # kept alive, as the words hold their addresses
         blanks: list[tuple[int, Blank | Layout]] = []

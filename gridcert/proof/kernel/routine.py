@@ -5,7 +5,7 @@ from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
 from gridcert.proof.kernel.layout import Layout
-from gridcert.proof.kernel.rows import Rows, Step, placed, record, stack
+from gridcert.proof.kernel.rows import Operation, Rows, placed, record, stack
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Form = tuple[
@@ -27,7 +27,7 @@ def routine(function: _Function) -> _Function:
 
     @lru_cache(maxsize=64)
     def laid_out(*forms: _Form) -> tuple[Layout, _Form]:
-        given, first, args = Step("given", 1 + sum(count for _, count, _ in forms), ()), 1, []
+        given, first, args = Operation("given", 1 + sum(count for _, count, _ in forms), ()), 1, []
         for make, count, form in forms:
             args.append(make(Rows(given, first, count), form) if make else form)
             first += count

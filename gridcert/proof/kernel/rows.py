@@ -44,7 +44,7 @@ class Blank(Table):
         return table
 
 
-class Step:
+class Operation:
     """One instruction. It fills `count` rows."""
 
     __slots__ = ("count", "name", "operands", "serial")
@@ -61,7 +61,7 @@ class Rows:
     __slots__ = ("count", "first", "step")
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to it
 
-    def __init__(self, step: Step, first: int, count: int) -> None:
+    def __init__(self, step: Operation, first: int, count: int) -> None:
         self.step, self.first, self.count = step, first, count
 
     # For `routine`, which passes rows and models alike.
@@ -128,7 +128,7 @@ Operand = Rows | float
 
 
 def record(name: str, count: int, *operands: int | Table | Rows) -> Rows:
-    return Rows(Step(name, count, operands), 0, count)
+    return Rows(Operation(name, count, operands), 0, count)
 
 
 @lru_cache(maxsize=1024)

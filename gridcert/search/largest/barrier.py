@@ -26,7 +26,7 @@ from gridcert.search.largest.penalties import Demand, least_shortfall
 from gridcert.search.largest.samples import Samples
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.search.reference import Reference
-from gridcert.search.solving.program import Block, Program, Term
+from gridcert.search.solving.program import Block, SampledProgram, Term
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.terms import term_count, terms_for
 from gridcert.support.arrays import Array
@@ -219,7 +219,9 @@ class BarrierSearch:
             gram = _PRICE_OF_MOVING * (gram + _PENALTY * np.eye(len(x)))
             # Half of the margin must be left, so the program may miss it only by less.
             accepted, tolerance = self._margin / 2, self._margin / 3
-            found = Program(blocks, gram, gram @ x, {"soft": tolerance}).solve(self._solver, x)
+            found = SampledProgram(blocks, gram, gram @ x, {"soft": tolerance}).solve(
+                self._solver, x
+            )
             if found is None:
                 return False
             self._adopt(found)

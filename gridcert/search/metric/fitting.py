@@ -14,7 +14,7 @@ from gridcert.search.basis import Basis, Family
 from gridcert.search.metric.families import MetricFamily, metric_families
 from gridcert.search.metric.paper import PaperSearch
 from gridcert.search.metric.shape import ShapeSearch
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import MetricTarget
 from gridcert.search.metric.weight import WeightSearch
 from gridcert.search.solving.solvers import Solver
 from gridcert.support.budget import OutOfTime, held_to
@@ -59,7 +59,7 @@ class MetricSearch:
     def degree(self) -> int:
         return self._families[self._index].degree
 
-    def find(self, target: Target, goal: float) -> Candidate:
+    def find(self, target: MetricTarget, goal: float) -> Candidate:
         """The first metric whose rate on the samples reaches `goal`, or else the best.
 
         A degree or a rate that the user fixed goes before a small overshoot.
@@ -73,7 +73,7 @@ class MetricSearch:
         return found
 
     @np.errstate(all="ignore")  # samples that overflow count as failing
-    def _climb(self, target: Target, goal: float) -> Candidate:
+    def _climb(self, target: MetricTarget, goal: float) -> Candidate:
         if not flows_of(self._grids):
             return measure(self._metrics, self._grids)
         best, futile, whole = None, 0, self._solver.budget
@@ -137,14 +137,14 @@ class MetricSearch:
             self._searches[index] = weight, shape
         return self._searches[index]
 
-    def _measure(self, metrics: Sequence[Metric], target: Target) -> Candidate:
+    def _measure(self, metrics: Sequence[Metric], target: MetricTarget) -> Candidate:
         """A family starts from the last one's answer, mostly on the same samples."""
         key = tuple(metrics), target.spread, [len(grid.points) for grid in self._grids]
         if self._latest is None or self._latest[0] != key:
             self._latest = key, measure(metrics, self._grids, target.spread)
         return self._latest[1]
 
-    def _fit(self, index: int, target: Target, goal: float) -> Candidate:
+    def _fit(self, index: int, target: MetricTarget, goal: float) -> Candidate:
         """Improves the weight and P in turn, while that pays."""
         self._grow_grids(self._families[index], target.density)
         weight, shape = self._searches_for(index)
@@ -177,7 +177,7 @@ class MetricSearch:
 _LEAST_PROGRESS = 0.05
 
 
-def _gains(new: Candidate, old: Candidate, target: Target) -> bool:
+def _gains(new: Candidate, old: Candidate, target: MetricTarget) -> bool:
     """Whether the new one is better by enough to be worth more work."""
     if not new.beats(old):
         return False

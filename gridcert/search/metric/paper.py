@@ -16,7 +16,7 @@ from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.metric.shape import SHAPE_FLOOR, ShapeSearch, identities
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import MetricTarget
 from gridcert.search.solving.program import Block, Term
 from gridcert.search.solving.solvers import Solver
 from gridcert.support.arrays import Array
@@ -61,7 +61,9 @@ class PaperSearch(ShapeSearch):
         rho = self._multiplier("rho", samples.site.domain, samples.site, frame)
         return [*super().flow_terms(samples, frame, growth, unit), rho]
 
-    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
+    def jump_block(
+        self, metrics: Sequence[Metric], jump: JumpSamples, target: MetricTarget
+    ) -> Block:
         before, after = (self.frame(metrics[s.domain.index], s) for s in (jump.before, jump.after))
         count, n, n_after = len(before), before.shape[1], after.shape[1]
         # With U = [I, 0], V = [0, I] and Y = GᵀV, the block is (U + Y)ᵀW(U + Y) - YᵀWY + VᵀW₊V.

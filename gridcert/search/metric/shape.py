@@ -17,8 +17,8 @@ from gridcert.measuring.stretch import covector_norms
 from gridcert.proof.statement.contraction import flow_matrix, metric_matrix
 from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.search.basis import Basis, lay_out
-from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, Target
-from gridcert.search.solving.program import Block, Program, Term
+from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, MetricTarget
+from gridcert.search.solving.program import Block, SampledProgram, Term
 from gridcert.search.solving.solvers import Solver
 from gridcert.support.arrays import Array
 
@@ -77,7 +77,9 @@ class ShapeSearch:
             replace(self.form(site, frame), basis=rates * scale),
         ]
 
-    def jump_block(self, metrics: Sequence[Metric], jump: JumpSamples, target: Target) -> Block:
+    def jump_block(
+        self, metrics: Sequence[Metric], jump: JumpSamples, target: MetricTarget
+    ) -> Block:
         P_after = margins.shape_at(metrics[jump.after.domain.index], jump.after)
         scaling = margins.whitener(metric_matrix(jump.after.E, P_after), SHAPE_FLOOR)
         log_ratio = target.jump_margin - margins.log_scale_step(metrics, jump)
@@ -88,7 +90,7 @@ class ShapeSearch:
         reward = jump.remoteness * JUMP_REWARD
         return Block("soft", identities(len(ratio), scaling.shape[1], 0.0), terms, reward)
 
-    def _length_blocks(self, metrics: Sequence[Metric], target: Target) -> list[Block]:
+    def _length_blocks(self, metrics: Sequence[Metric], target: MetricTarget) -> list[Block]:
         """They draw the lengths in the states towards the spread that is allowed, if one is set."""
         if target.spread == np.inf:
             return []
@@ -113,7 +115,7 @@ class ShapeSearch:
         return [], np.empty((0, self.unknowns))
 
     def improve(
-        self, metrics: Sequence[Metric], rate: float, target: Target
+        self, metrics: Sequence[Metric], rate: float, target: MetricTarget
     ) -> list[Metric] | None:
         """None if the solver fails."""
         blocks, vanishing = self.side_conditions()
@@ -143,7 +145,9 @@ class ShapeSearch:
         tolerances = replace(target, tolerance=tolerance).tolerances
         # Scalar rows are cheap, and with all of them the steps stall less often.
         drops = any(block.constant.shape[1] > 1 for block in blocks)
-        program = Program(blocks, gram, gram @ previous, tolerances, ceiling, vanishing, drops)
+        program = SampledProgram(
+            blocks, gram, gram @ previous, tolerances, ceiling, vanishing, drops
+        )
         answer = program.solve(self._solver, previous)
         if answer is None:
             return None

@@ -14,7 +14,7 @@ _STEP_TOLERANCE = 0.03
 
 
 @dataclass(frozen=True)
-class Target:
+class MetricTarget:
     ceiling: float  # a rate beyond which there is nothing to gain
     unit: float  # a rate of the size expected, to scale the programs by
     jump_margin: float  # by which the logarithm of a squared length must fall at a jump

@@ -13,8 +13,8 @@ from gridcert.measuring.stretch import log_lengths
 from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, lay_out
 from gridcert.search.kinds import kind_of
-from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, Target
-from gridcert.search.solving.program import Block, Program, Term, dense
+from gridcert.search.metric.target import JUMP_REWARD, ROOM_IN_SPREAD, MetricTarget
+from gridcert.search.solving.program import Block, SampledProgram, Term, dense
 from gridcert.search.solving.solvers import Solver
 from gridcert.support.arrays import Array
 
@@ -46,7 +46,7 @@ class WeightSearch:
         values = self._bases[site.domain.index].values(site.points)
         return self._term(site, values, margins.log_speed(site), factor)
 
-    def _penalty(self, blocks: Sequence[Block], target: Target) -> tuple[Array, Array]:
+    def _penalty(self, blocks: Sequence[Block], target: MetricTarget) -> tuple[Array, Array]:
         """Keeps the local rate level. One that swings widely also dips between the samples."""
         sizes = [part.stop - part.start for part in self._columns]
         diagonal = np.repeat([_WEIGHT_PENALTY * basis.norm for basis in self._bases], sizes)
@@ -102,7 +102,7 @@ class WeightSearch:
             pull[term.columns] -= price * (term.basis.T @ (values - every.mean()))
         return gram, pull
 
-    def improve(self, metrics: Sequence[Metric], target: Target) -> list[Metric] | None:
+    def improve(self, metrics: Sequence[Metric], target: MetricTarget) -> list[Metric] | None:
         """None if the solver fails."""
         blocks, scale = [], 1 / (2 * target.unit)
         for samples in margins.flows_of(self._grids):
@@ -126,7 +126,9 @@ class WeightSearch:
             blocks += self._length_blocks(metrics, len(pull), target.spread)
             gram = block_diag(gram, _WEIGHT_PENALTY**4 * np.eye(2))
             pull = np.pad(pull, (0, 2))
-        program = Program(blocks, gram, pull, target.tolerances, target.ceiling / target.unit)
+        program = SampledProgram(
+            blocks, gram, pull, target.tolerances, target.ceiling / target.unit
+        )
         answer = program.solve(self._solver, self._previous)
         if answer is None:
             return None

@@ -110,7 +110,7 @@ _MOST_PASSES = 25
 
 
 @dataclass(frozen=True)
-class Program:
+class SampledProgram:
     """Maximise `t - xᵀ gram x + 2 pull · x`, with t at most `ceiling`.
 
     `tolerances` say, for each kind of block, how far a sample may fall short.

@@ -8,9 +8,9 @@ from series_flow import crossed, mapped
 
 from gridcert.model.config import read_problem
 from gridcert.proof.enclosure.taylor import space
-from gridcert.proof.flow.integrator import Integrator, Target
+from gridcert.proof.flow.integrator import Destination, Integrator
 from gridcert.proof.flow.sets import Form
-from gridcert.proof.flow.steering.pace import Hints, Homing, Pace
+from gridcert.proof.flow.steering.pace import Hints, Homing, Pacer
 from gridcert.support.budget import Budget
 
 LINE = space(1, 7)
@@ -18,7 +18,7 @@ LINE = space(1, 7)
 
 def stride(system, sets, level, duration, after_jump=None):
     hints = Hints(tuple((0,) * len(mode.states) for mode in system.modes), duration)
-    target = Target(0, level(*system.modes[0].variables))
+    target = Destination(0, level(*system.modes[0].variables))
     with np.errstate(all="ignore"):
         return Integrator(system, target, Form(LINE), hints, Homing(after_jump)).stride(
             0, sets, Budget()
@@ -125,7 +125,7 @@ def test_set_that_starts_beyond_a_guard_does_not_fire_it():
 
 
 def test_a_step_that_aims_at_a_guard_may_not_pass_it_on_the_way(monkeypatch):
-    usual = Pace.plan
+    usual = Pacer.plan
 
     def a_turn_too_far(pace, sets, log, which):
         plan = usual(pace, sets, log, which)
@@ -133,7 +133,7 @@ def test_a_step_that_aims_at_a_guard_may_not_pass_it_on_the_way(monkeypatch):
             plan.durations[0], plan.surface[:] = 2 * np.pi + 0.125, 0
         return plan
 
-    monkeypatch.setattr(Pace, "plan", a_turn_too_far)
+    monkeypatch.setattr(Pacer, "plan", a_turn_too_far)
     system = system_of(["1", "0"], {"guard": "sin(x)", "reset": ["-1", "x"]})
     after = stride(system, one_set(LINE, [[-0.125], [5]]), lambda x, y: x + 0.5, 1)
     assert after.coefficients[1, 0, 0] == pytest.approx(0, abs=1e-9)

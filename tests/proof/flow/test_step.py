@@ -20,7 +20,7 @@ from gridcert.algebra.system import Barred
 from gridcert.proof.enclosure.taylor import space
 from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.steering import paths
-from gridcert.proof.flow.step import Step
+from gridcert.proof.flow.step import FlowStep
 
 FIELDS = {
     "growth": (["x"], lambda x: [x]),
@@ -35,7 +35,7 @@ FIELDS = {
 def stepped(flow, sets, line, duration, *jumps):
     durations = one_set(line, [duration]).coefficients[0]
     with np.errstate(all="ignore"):
-        return Step(equations_of(flow, *jumps), sets.form, np.ones(len(flow)))(sets, durations)
+        return FlowStep(equations_of(flow, *jumps), sets.form, np.ones(len(flow)))(sets, durations)
 
 
 def share_used(name, order, width, radius, duration):
@@ -80,7 +80,9 @@ def test_a_frame_that_varies_keeps_the_errors_of_a_long_set_small():
     def error_after(terms):
         line, frame = space(1, 9), np.eye(2)[..., None] * np.eye(1, terms)
         sets = one_set(line, [[1, 0.125], [0]], 1e-6, frame)
-        step = Step(equations_of(FIELDS["pendulum"][0]), sets.form._replace(depth=3), np.ones(2))
+        step = FlowStep(
+            equations_of(FIELDS["pendulum"][0]), sets.form._replace(depth=3), np.ones(2)
+        )
         sets = deepened(sets, 3)
         for _ in range(200):
             sets = step(sets, np.eye(10, 1) / 16).sets
@@ -204,5 +206,5 @@ def test_no_step_passes_a_barred_state(x, y, is_known):
     barred = Barred("", (mode.variables[0] - 0.5,), (mode.variables[1],))
     equations = Equations(replace(system, modes=(replace(mode, barred=(barred,)),)), 0, None)
     sets = one_set(line, [[x], [y]])
-    after = Step(equations, sets.form, np.ones(2))(sets, np.eye(4, 1)).sets
+    after = FlowStep(equations, sets.form, np.ones(2))(sets, np.eye(4, 1)).sets
     assert after.known.item() == is_known

@@ -14,7 +14,7 @@ from gridcert.proof.statement.metric import Metric
 from gridcert.search.basis import Basis, Family
 from gridcert.search.metric.fitting import SAMPLES_FOR_EACH_TERM, MetricSearch
 from gridcert.search.metric.shape import STEP_FACTOR, ShapeSearch
-from gridcert.search.metric.target import Target
+from gridcert.search.metric.target import MetricTarget
 from gridcert.search.metric.weight import WeightSearch
 
 # Its eigenvalues are -1 and -2, but it stretches lengths at first.
@@ -22,7 +22,7 @@ SHEARED = ["1e4", "6 * z - y", "-2 * z"]
 
 
 def target(ceiling, jump_margin=1e-3):
-    return Target(ceiling, 1.0, jump_margin, tolerance=1e-4, smoothing=1e-3)
+    return MetricTarget(ceiling, 1.0, jump_margin, tolerance=1e-4, smoothing=1e-3)
 
 
 def basis(grid, degree):

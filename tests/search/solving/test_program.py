@@ -5,7 +5,7 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.search.solving.program import Block, Program, Term, least_eigenvalue
+from gridcert.search.solving.program import Block, SampledProgram, Term, least_eigenvalue
 
 TOLERANCES = dict.fromkeys(("rate", "soft", "hard"), 1e-6)
 
@@ -15,7 +15,7 @@ def rows(kind, constant, table):
 
 
 def maximised(blocks, unknowns, solver=None):
-    program = Program(blocks, 1e-8 * np.eye(unknowns), np.zeros(unknowns), TOLERANCES, 10.0)
+    program = SampledProgram(blocks, 1e-8 * np.eye(unknowns), np.zeros(unknowns), TOLERANCES, 10.0)
     return program.solve(solver or parts.solver())
 
 

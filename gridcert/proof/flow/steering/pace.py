@@ -51,7 +51,7 @@ class Homing(NamedTuple):
     least_rate: float = 0.0  # of the level. A set that lands with less goes on to the next landing
 
 
-class Plan(NamedTuple):
+class NextStep(NamedTuple):
     durations: Array  # (terms, N)
     lengths: Array  # the most that any start flows, or for an even step what the centre does
     surface: Array  # on which the step should end
@@ -92,7 +92,9 @@ class Log:
             (self._change(which, blame) > _REJECTED_CHANGE) | (self._rejections[which] > 1)
         )
 
-    def record(self, which: Array, plan: Plan, blame: Array, sound: Array, done: Array) -> Array:
+    def record(
+        self, which: Array, plan: NextStep, blame: Array, sound: Array, done: Array
+    ) -> Array:
         """Gives whether a step that was not done is worth another try."""
         length, change = plan.lengths, self._change(which, blame).clip(*_CHANGE)
         # A step that was cut short for a surface says little about longer ones.
@@ -120,7 +122,7 @@ class _Outlook(NamedTuple):
     central_rate: Array
 
 
-class Pace:
+class Pacer:
     def __init__(self, equations: Equations, form: Form, scales: Array) -> None:
         self._equations, self._scales = equations, scales
         sets = SetModels(form, equations.size)
@@ -157,7 +159,7 @@ class Pace:
             ]
         return combine([1 / 6, 1 / 3, 1 / 3, 1 / 6], [stage[-1] for stage in stages])
 
-    def plan(self, sets: Sets, log: Log, which: Array) -> Plan:
+    def plan(self, sets: Sets, log: Log, which: Array) -> NextStep:
         size, step = sets.size, log.step[which]
         field, outlooks = np.split(self._look(sets.rows), [size])
         durations, surface = self._abreast(sets, field, step), np.full(len(sets), NO_SURFACE)
@@ -191,7 +193,7 @@ class Pace:
                     np.where(parts == 1, index, NO_SURFACE),
                 )
         durations[0, is_lost] = np.nan
-        return Plan(durations, lengths, surface, is_lost)
+        return NextStep(durations, lengths, surface, is_lost)
 
     def _abreast(self, sets: Sets, field: Array, step: Array) -> Array:
         """Starts that are ahead of the centre flow for less time. Or the set would draw out."""
