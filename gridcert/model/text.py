@@ -5,6 +5,8 @@ import os
 import re
 import unicodedata
 
+import chardet
+
 from gridcert.model.characters import (
     ACCENTS,
     CIRCUMFLEX,
@@ -23,11 +25,17 @@ from gridcert.model.doubts import first_doubt
 from gridcert.support import limits
 from gridcert.support.errors import InputError
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # ahead of UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Any other code page is read as Windows-1252. That does no harm in a comment, and a guess between
+# code pages could change a name. ISO-2022-JP is listed as its escapes would pass for binary data.
+_ENCODINGS = (
+    "utf-8",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+    "iso2022_jp",
+    "ascii",
 )
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _EXPONENT = re.compile(f"⁻?[{RAISED_DIGITS}]+")
@@ -108,28 +116,16 @@ def read_bytes(path: str | os.PathLike[str], largest_bytes: int) -> bytes:
     return data
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    even_zeros, odd_zeros = data[0::2].count(0), data[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(data) / 4:  # mostly ASCII, in two bytes a character
-        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
-    return "utf-8-sig"
-
-
-def decode(data: bytes) -> tuple[str, bool]:
+def decode(data: bytes, path: str | os.PathLike[str]) -> tuple[str, bool]:
     """The text with Unix line ends, and whether its code page had to be guessed."""
-    encoding, guessed = _encoding(data), False
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        guessed = True
-        fallback = "cp1252" if encoding == "utf-8-sig" else encoding
-        text = data.removeprefix(codecs.BOM_UTF8).decode(fallback, errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed
+    data = data.removeprefix(codecs.BOM_UTF8)  # a comment in a code page may follow the mark
+    encoding = chardet.detect(
+        data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1, compat_names=False
+    )["encoding"]
+    if encoding is None or "\0" in (text := data.decode(encoding, errors="replace")):
+        raise InputError(f"{path}: this is not a text file. Save it as plain text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), not encoding.startswith("utf")
 
 
 def read_text(path: str | os.PathLike[str], largest_bytes: int) -> str:
-    """A file in UTF-8, UTF-16 or UTF-32, or failing those in Windows-1252."""
-    return decode(read_bytes(path, largest_bytes))[0]
+    return decode(read_bytes(path, largest_bytes), path)[0]

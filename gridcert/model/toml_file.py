@@ -240,9 +240,7 @@ def read_toml(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[Key, i
 
 
 def _read(data: bytes, path: str) -> tuple[dict[str, Any], dict[Key, int]]:
-    text, guessed_code_page = decode(data)
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save the config as plain text.")
+    text, guessed_code_page = decode(data, path)
     try:
         return _parse(text, guessed_code_page, path)
     except InputError:

@@ -1,5 +1,6 @@
 """Files as people save and type them give the clean file's problem, or a message that helps."""
 
+import codecs
 from contextlib import suppress
 
 import pytest
@@ -77,6 +78,14 @@ def test_other_ways_to_type_the_same(load, clean, typed):
 
 def test_pasted_signs_in_a_windows_code_page(load):
     assert load(CLEAN.replace('"x - 1"', "“x – 1”"), "cp1252") == load(CLEAN)
+
+
+@pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
+@pytest.mark.parametrize("encoding", ["shift_jis", "gbk", "iso2022_jp"])
+def test_a_comment_may_be_in_any_code_page(load, tmp_path, mark, encoding):
+    path, rest = tmp_path / "model.toml", CLEAN.partition("\n")[2]
+    path.write_bytes(mark + f'name = "Pendulum"  # 振り子\n{rest}'.encode(encoding))
+    assert read_problem(path) == load(CLEAN)
 
 
 def test_curly_quotes_inside_a_name_are_kept(load):
