@@ -119,10 +119,13 @@ def read_bytes(path: str | os.PathLike[str], largest_bytes: int) -> bytes:
 def decode(data: bytes, path: str | os.PathLike[str]) -> tuple[str, bool]:
     """The text with Unix line ends, and whether its code page had to be guessed."""
     data = data.removeprefix(codecs.BOM_UTF8)  # a comment in a code page may follow the mark
-    encoding = chardet.detect(
-        data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1, compat_names=False
-    )["encoding"]
-    if encoding is None or "\0" in (text := data.decode(encoding, errors="replace")):
+    encoding = (
+        chardet.detect(
+            data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1, compat_names=False
+        )["encoding"]
+        or "utf-8"
+    )
+    if "\0" in (text := data.decode(encoding, errors="replace")):
         raise InputError(f"{path}: this is not a text file. Save it as plain text.")
     return text.replace("\r\n", "\n").replace("\r", "\n"), not encoding.startswith("utf")
 

@@ -80,6 +80,10 @@ def test_pasted_signs_in_a_windows_code_page(load):
     assert load(CLEAN.replace('"x - 1"', "“x – 1”"), "cp1252") == load(CLEAN)
 
 
+def test_a_comment_may_be_full_of_control_characters(load):
+    assert load(CLEAN + "# " + "\x1b[1m\x07" * 50) == load(CLEAN)
+
+
 @pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
 @pytest.mark.parametrize("encoding", ["shift_jis", "gbk", "iso2022_jp"])
 def test_a_comment_may_be_in_any_code_page(load, tmp_path, mark, encoding):

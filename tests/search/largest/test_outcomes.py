@@ -7,7 +7,7 @@ import pytest
 from gridcert.certificates.widening import widened
 from gridcert.model.config import read_problem
 from gridcert.proof.statement.domain import build_domains
-from gridcert.search.largest.outcomes import Outcomes
+from gridcert.search.largest.outcomes import clearances
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.support.budget import Budget
 
@@ -18,7 +18,7 @@ STARTS = np.column_stack([np.zeros(40), HEIGHTS])
 def converge(flow, reset):
     cycle = parts.first_axis(2)
     singular = SingularPoints(parts.domain(flow, reset), cycle)
-    return (Outcomes([singular], [cycle], 20, Budget()).clearances([STARTS])[0] > 0).tolist()
+    return (clearances([singular], [cycle], [STARTS], 20, 20, Budget())[0] > 0).tolist()
 
 
 @pytest.mark.parametrize(
@@ -38,9 +38,9 @@ def test_a_start_beside_the_cycle_is_followed_for_one_more_lap():
     """All come within 0.01 of the cycle at once, but the jump throws out those above y = 0.004."""
     cycle, heights = parts.first_axis(2, 400), np.array([-0.008, 0.002, 0.006])
     singular = SingularPoints(parts.domain(["1", "0"], ["-1", "y * exp(y / 0.0002 - 20)"]), cycle)
-    outcomes = Outcomes([singular], [cycle], 1e6, Budget(), lap=2)
-    (clearances,) = outcomes.clearances([np.column_stack([np.zeros(3), heights])])
-    assert (clearances > 0).tolist() == [True, True, False]
+    starts = np.column_stack([np.zeros(3), heights])
+    (least,) = clearances([singular], [cycle], [starts], 1e6, 2, Budget())
+    assert (least > 0).tolist() == [True, True, False]
 
 
 def test_a_start_converges_to_a_cycle_between_those_that_were_simulated():
@@ -50,5 +50,5 @@ def test_a_start_converges_to_a_cycle_between_those_that_were_simulated():
     cycles = np.vstack([parts.first_axis(3) + [0, 0.8 * p, p] for p in (-1, 0, 1)])
     singular = SingularPoints(build_domains(system, widened(system))[0], cycles)
     starts = np.column_stack([STARTS, HEIGHTS[::-1]])
-    (clearances,) = Outcomes([singular], [cycles], 20, Budget()).clearances([starts])
-    assert (clearances > 0).tolist() == (HEIGHTS < 0.9).tolist()
+    (least,) = clearances([singular], [cycles], [starts], 20, 20, Budget())
+    assert (least > 0).tolist() == (HEIGHTS < 0.9).tolist()
