@@ -11,7 +11,7 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.metric import Metric
-from gridcert.support.arrays import Array
+from gridcert.support.arrays import Array, all_in_rows
 from gridcert.support.guesses.sampling import project
 
 _ON_GUARD = 1e-10  # of the cube's size: a simulator's event lands this near a guard, on either side
@@ -67,12 +67,14 @@ class CoordinateMap(ABC):
         return inside
 
     def in_k(self, points: Array) -> Array:
-        inside = np.asarray((np.abs(points) <= 1).all(axis=1))
-        inside[inside] = (self._edges(points[inside]) >= 0).all(axis=1)
+        inside = all_in_rows(np.abs(points) <= 1)
+        inside[inside] = all_in_rows(self._edges(points.compress(inside, axis=0)) >= 0)
         for passed, gradient in self._guards:
-            values = passed(points[inside])
-            values[:, 0] -= _ON_GUARD * np.linalg.norm(gradient(points[inside]), axis=1)
-            inside[inside] = ~(values > 0).all(axis=1)
+            rows = np.flatnonzero(inside)
+            values = passed(points.take(rows, axis=0))
+            beyond = all_in_rows(values > 0)
+            rows, levels = rows[beyond], values[beyond, 0]
+            inside[rows] = ~(levels > _ON_GUARD * np.linalg.norm(gradient(points[rows]), axis=1))
         return inside
 
     def by_name(self, points: Array) -> dict[str, Array]:

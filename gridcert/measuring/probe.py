@@ -12,7 +12,7 @@ from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.goal import Goal
 from gridcert.proof.statement.unproved import Unproved
-from gridcert.support.arrays import Array
+from gridcert.support.arrays import Array, all_in_rows
 from gridcert.support.guesses.sampling import project, project_with_rows
 
 # Each seed for a claim on a surface costs a projection. The index is the domain's dimension.
@@ -68,7 +68,7 @@ class Probe:
 
     def within(self, points: Array) -> Array:
         """Those points that the claim is about, if it has no surface."""
-        points = points[~(self.edge_values(points) < 0).any(axis=1)]
+        points = points.compress(all_in_rows(~(self.edge_values(points) < 0)), axis=0)
         return points[~self.excused(points)]
 
     def _on_surfaces(self, seeds: Array) -> Array:

@@ -59,7 +59,8 @@ def read_problem(
             changed.append(("sweep",))
         with _within_time_limit(config, budget) if budget else nullcontext():
             replaced = replace_functions(config, _spellings(data))
-            return _problem(normalise(config), replaced, changed, purpose)
+            config = normalise(config) if replaced else config
+            return _problem(config, replaced, changed, purpose)
     except KeyedError as error:
         place = f"{source}{_place(error.key, lines, changed)}: " if is_file else ""
         raise InputError(f"{place}{error}") from error.__cause__
@@ -100,12 +101,14 @@ def _overridden(
     before = set(names_to_label(config))
     config, changed = apply_overrides(config, others)
     gone = before.difference(names_to_label(config))
+    if not (labels or gone):
+        return config, changed
     table = {name: text for name, text in config.pop("labels", {}).items() if name not in gone}
     for key, text in labels.items():
         name = key.removeprefix("labels.").strip()
         table[name] = None if isinstance(text, str) and text.lower() == "none" else text
         changed.append(("labels", name))
-    return config | {"labels": table}, changed
+    return normalise(config | {"labels": table}), changed
 
 
 def _spellings(data: Any) -> dict[str, str]:

@@ -20,7 +20,7 @@ from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.statement.claim import Claim
 from gridcert.proof.statement.domain import Domain, Level
 from gridcert.proof.statement.goal import Goal
-from gridcert.support.arrays import Array
+from gridcert.support.arrays import Array, all_in_rows
 from gridcert.support.budget import Budget
 
 _SAMPLES = 10_000  # of the typed region, which give a share to a few tenths of a per cent
@@ -72,7 +72,7 @@ def _beyond(typed: "_Typed", domains: Sequence[Domain], number: int) -> tuple[Ar
             if jump.number == number:
                 level = typed.slightly_lower(exit.guard.level)
                 parts = [level, *exit.guard.conditions, *domain.express(domain.mode.holds)]
-                beyond |= (Function(parts, domain.coordinates)(typed.points) > 0).all(axis=1)
+                beyond |= all_in_rows(Function(parts, domain.coordinates)(typed.points) > 0)
                 slivers.append((domain, level, exit.guard.silent))
     if beyond.any():
         return beyond, typed.points[beyond]
@@ -97,7 +97,7 @@ class _Typed:
         edges = Function([edge.value for edge in domain.edges], domain.coordinates)
         while len(self.points) < _SAMPLES and drawn < _MOST_DRAWS:
             more = domain.spread(max(_SAMPLES, drawn), drawn)
-            self.points = np.vstack([self.points, more[(edges(more) >= 0).all(axis=1)]])
+            self.points = np.vstack([self.points, more.compress(all_in_rows(edges(more) >= 0), 0)])
             drawn += len(more)
         widths = 2 * np.diagonal(self._mapping.jacobian(self.points), axis1=1, axis2=2)
         largest = widths.max(axis=0, initial=0.0)

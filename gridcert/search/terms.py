@@ -1,5 +1,6 @@
 """Which monomials a polynomial on a domain has, within the limit on its size."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -20,6 +21,8 @@ TOO_LARGE = (
 
 def term_count(total: int, highest: Sequence[int]) -> int:
     """The size of `up_to(total, highest)`, without building it."""
+    if min(highest, default=total) >= total:
+        return math.comb(total + len(highest), total)
     by_degree = np.ones(1)
     for each in highest:
         by_degree = np.convolve(by_degree, np.ones(each + 1))[: total + 1]

@@ -21,8 +21,8 @@ def _generator(dimension: int) -> Array:
 
 def lattice(count: int, dimension: int, skip: int = 0) -> Array:
     """Points of a Kronecker grid. Any run of them is evenly spread, in any dimension."""
-    steps = np.arange(skip, skip + count)[:, None]
-    return 2 * ((0.5 + steps * _generator(dimension)) % 1) - 1
+    turns = 0.5 + np.arange(skip, skip + count)[:, None] * _generator(dimension)
+    return np.asarray(2 * (turns - np.floor(turns)) - 1)  # several times as quick as `% 1`
 
 
 def into_cylinder(points: Array, size: int | None = None) -> Array:
