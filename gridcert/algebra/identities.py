@@ -63,7 +63,7 @@ def _combined(current: Expr, args: Sequence[_Quotient]) -> _Quotient:
 
 
 def _exact_value(current: Expr) -> Fraction | None:
-    """That of a number, or of a sine or cosine after whole quarter turns."""
+    """The exact value of a number, or of a sine or cosine after whole quarter turns."""
     if current.op == "number":
         return Fraction(current.data)
     if current.op in ("sin", "cos") and current.constant:

@@ -22,5 +22,5 @@ def items(whole: Expr, count: int) -> Array:
 
 
 def solution(entries: Sequence[Expr], right: Sequence[Expr]) -> Array:
-    """Of a linear system, given row by row. It is undefined where the matrix is singular."""
+    """Solves a linear system, given row by row. That is undefined where the matrix is singular."""
     return items(node("solve", [node("factor", entries), *right]), len(right))

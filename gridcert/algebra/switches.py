@@ -22,7 +22,7 @@ def branch(switch: Expr, sign: int) -> Expr:
 
 
 def constant_branch(switch: Expr) -> Expr:
-    """Of a switch whose level is a constant."""
+    """The value of a switch whose level is a constant."""
     if (sign := sign_of(switch.args[0])) is None:
         raise InputError("a comparison of constants is undefined, or too close to decide.")
     return branch(switch, sign)

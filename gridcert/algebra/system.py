@@ -115,7 +115,7 @@ class HybridSystem:
 
     @property
     def names(self) -> list[str]:
-        """Of the typed modes."""
+        """The names of the typed modes."""
         return list(dict.fromkeys(mode.name for mode in self.modes))
 
     def named(self, name: str) -> list[int]:

@@ -93,7 +93,7 @@ def offsets_of(domain: Domain, share: float) -> tuple[Array, Array]:
 
 def _gains(domain: Domain, edge: int, steps: Array) -> Array:
     """What an inequality gains over a step across its edge, at points of that edge."""
-    faces = [domain.face(axis, side) for axis in domain.faces for side in (-1, 1)]
+    faces = domain.face_levels
     own, others = domain.edges[edge], [*domain.edges[:edge], *domain.edges[edge + 1 :], *faces]
     constraints = Function([each.value for each in (own, *others)], domain.coordinates)
     points = project(constraints, lattice(SEEDS, domain.dimension), domain.size, 1)

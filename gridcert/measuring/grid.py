@@ -164,10 +164,10 @@ class Grid:
             self._guard_seeds = QUICK_SEEDS
         if sparse and domain.dimension <= 2:
             self._guard_seeds = _MOST_PLANAR_GUARD_SEEDS
-        self._region = Probe(on_region("flow", "the region", domain))
+        self.region = Probe(on_region("flow", "the region", domain))
         self.guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
-        whole, known = known, self._region.within(known)
+        whole, known = known, self.region.within(known)
         self._cycle = KDTree(whole[np.isfinite(whole).all(axis=1)]) if len(known) else None
         self._drawn = self._accepted = 0
         self.points = self.seeds = self.added = known[:0]
@@ -195,7 +195,7 @@ class Grid:
                 *(ends + r * offsets[: len(ends)] for r in _AROUND_CYCLE),
             ]
             on_guards.append(guard.nearest(np.vstack(seeds).clip(-1, 1)))
-        self._include([cycle, self._region.within(np.vstack(near))], on_guards)
+        self._include([cycle, self.region.within(np.vstack(near))], on_guards)
 
     def _extend(self, count: int, fallback: Array) -> None:
         """More points inside, and in proportion on the edges and guards."""
@@ -204,7 +204,7 @@ class Grid:
         inner = inner if len(inner) else fallback
         along_boundary = count ** (1 - 1 / max(self.domain.dimension, 2))
         on_boundary = round(self._boundary_density * along_boundary)
-        boundary = self._region.nearest(self._just_outside(inner, on_boundary))
+        boundary = self.region.nearest(self._just_outside(inner, on_boundary))
         anywhere = self._kind.spread(self.domain, _SPARE_SEEDS * on_boundary, skip)
         seeds = np.vstack([inner[:on_boundary], boundary, anywhere])
         seeds, for_guards = self._kind.with_guard_seeds(seeds)
@@ -230,7 +230,7 @@ class Grid:
         while len(found) < count and self._drawn < limit:
             draws_for_each = _SPARE_DRAWS * (self._drawn + 1) / (self._accepted + 1)
             batch = min(math.ceil(draws_for_each * (count - len(found))), _LARGEST_BATCH)
-            inside = self._region.within(self._kind.spread(self.domain, batch, self._drawn))
+            inside = self.region.within(self._kind.spread(self.domain, batch, self._drawn))
             self._drawn, self._accepted = self._drawn + batch, self._accepted + len(inside)
             found = np.vstack([found, inside])
         return found[:count]
@@ -246,13 +246,13 @@ class Grid:
         parameters = points[:, self.domain.size :]
         np.clip(_PARAMETER_STRETCH * parameters, -1, 1, out=parameters)
         outside = (np.abs(points) > 1).any(axis=1)
-        outside |= (self._region.edge_values(points) < 0).any(axis=1)
+        outside |= (self.region.edge_values(points) < 0).any(axis=1)
         return points[outside][: _SPARE_SEEDS * count]
 
     def add(self, points: Array) -> None:
         """Tightens the grid at and around the points."""
         seeds = self._around(points, self.domain)
-        inner, on_guards = self._region.nearest(seeds), []
+        inner, on_guards = self.region.nearest(seeds), []
         for guard in self.guards:
             landed = guard.nearest(seeds)
             # A seed that moves much farther to reach a guard says nothing about these points.

@@ -155,7 +155,7 @@ def jump_margins(metrics: Sequence[Metric], jump: JumpSamples) -> Array:
 
 
 def flows_of(grids: Sequence[Grid]) -> list[FlowSamples]:
-    """Those with something to contract: one state has no transverse direction."""
+    """The samples with something to contract: a single state has no transverse direction."""
     return [grid.flow for grid in grids if grid.domain.size > 1 and len(grid.flow.A)]
 
 
@@ -177,7 +177,7 @@ class Candidate:
 
     @property
     def shortfall(self) -> float:
-        """Of the margins at the jumps and for the overshoot, in logarithms."""
+        """By how much the jumps and the overshoot miss their margins, in logarithms."""
         return -min(self.least["jump"], 0) - min(self.least["overshoot"], 0)
 
     @property

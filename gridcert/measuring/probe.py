@@ -34,8 +34,7 @@ class Probe:
 
     @cached_property
     def _constraints(self) -> Function:
-        domain = self.claim.domain
-        faces = [domain.face(axis, side).value for axis in domain.faces for side in (-1, 1)]
+        faces = [each.value for each in self.claim.domain.face_levels]
         others = [each for each in (*self.claim.inside, *faces) if each not in self._surfaces]
         return Function([*self._surfaces, *others], self._y)
 
@@ -45,7 +44,7 @@ class Probe:
 
     @cached_property
     def _cheapest_parts(self) -> list[Function]:
-        """Of each excuse. It mostly rules that excuse out, and spares the rest."""
+        """One part of each excuse. It mostly rules the excuse out, and spares the other parts."""
         cheapest = (min(parts, key=lambda part: len(walk([part]))) for parts in self.claim.excuses)
         return [Function(part, self._y) for part in cheapest]
 

@@ -74,7 +74,7 @@ class ReadTooLate(OutOfTime):
 
 
 def _time_limit(config: Mapping[str, Any]) -> float:
-    """Of a config whose Python functions have not been traced yet."""
+    """The limit must be known before the config's Python functions are traced."""
     table = {key: text for key, text in config.get("search", {}).items() if key == "time_limit"}
     scope = Scope()
     if not all(map(NUMBER.fullmatch, table.values())):  # reading all the definitions takes time

@@ -29,7 +29,7 @@ class _Meaning(NamedTuple):
 
 
 def texts_of(formula: Any, key: Key) -> Iterator[tuple[Key, str]]:
-    """Of a text, or of the entries of a list or a table, each with its key."""
+    """Each text in a formula, which may be a list or a table, with its key."""
     if isinstance(formula, str):
         yield key, formula
         return

@@ -119,7 +119,7 @@ class Reading:
         ]
 
     def unread_overrides(self, keys: Sequence[Key]) -> list[KeyedError]:
-        """Of parameters. A Python function may well hold the value under some other name."""
+        """Parameters set in vain. A Python function may hold the value by another name."""
         return [
             KeyedError(key[:2], f"setting {name} changes nothing: {reason}. {_READ_IT}")
             for key in self._settings(keys)

@@ -16,7 +16,7 @@ _product = partial(reduce, partial(build, "mul"))
 
 
 def _factors(value: Expr, is_divisor: bool = False) -> tuple[list[Expr], list[Expr]]:
-    """Those above the line, and below. A divisor's own divisor stays in it, to keep its pole."""
+    """The factors above and below the line. A divisor's own divisor stays, to keep its pole."""
     sides, waiting = (list[Expr](), list[Expr]()), [(value, is_divisor)]
     while waiting:
         current, below = waiting.pop()

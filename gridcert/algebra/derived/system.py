@@ -98,7 +98,7 @@ class _Derivation:
         )
 
     def _own_events(self, k: int, regime: Regime) -> Iterator[_Event]:
-        """Those that nobody typed."""
+        """The events that nobody typed: the period's end, and those at the switches."""
         mode, period, surface = self._modes[k], self._typed.period, regime.surface
         sides, states = mode.sides_of(regime), tuple(mode.typed.variables)
 

@@ -25,8 +25,7 @@ class Boundary:
         """Without its exits, the set is the whole region, and nothing is cut off."""
         self.domain, self.visited = domain, 0
         self.exits = domain.exits if with_exits else []
-        levels = [domain.face(axis, side) for axis in domain.faces for side in (-1, 1)]
-        levels += domain.edges
+        levels = [*domain.face_levels, *domain.edges]
         parts, gradients = [each.value for each in levels], [each.gradient for each in levels]
         self.groups = [[k] for k in range(len(parts))]
         for exit in self.exits:

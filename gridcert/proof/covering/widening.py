@@ -25,7 +25,7 @@ _STEPS = (4.0, 100.0, np.inf)  # in paddings: short for a thin region, long for 
 
 
 class Widening:
-    """Of one domain. `visited` counts its cells."""
+    """The proof for one domain. `visited` counts its cells."""
 
     def __init__(self, domain: Domain, typed: TypedRegion) -> None:
         self.domain, self.visited = domain, 0

@@ -31,7 +31,7 @@ class Surface:
 
 
 class Equations:
-    """Of one mode. `surfaces` has its guards, and then the section if that lies in this mode."""
+    """One mode's equations. `surfaces` has its guards, and then the section if that lies in it."""
 
     def __init__(self, system: HybridSystem, mode: int, section: Expr | None) -> None:
         self.states, self.flow = system.modes[mode].variables, system.modes[mode].flow

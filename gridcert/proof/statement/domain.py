@@ -194,7 +194,7 @@ class Domain(ABC):
         return []
 
     def guards_to_clear(self) -> list[Guard]:
-        """Those whose firing part a jump into this domain must be shown to land short of."""
+        """The guards whose firing part a jump into this domain must land short of."""
         return []
 
     def region_goals(self) -> list[Goal]:
@@ -245,7 +245,7 @@ class Domain(ABC):
 
     @property
     def pieces(self) -> int:
-        """Of the chart, along the first axis."""
+        """The number of the chart's pieces along the first axis."""
         return 1
 
     def spread(self, count: int, skip: int = 0) -> Array:
@@ -290,6 +290,11 @@ class Domain(ABC):
         if (axis, side) not in self._faces:
             self._faces[axis, side] = self.along_axis(self.face_name(axis, side), axis, -side, 1)
         return self._faces[axis, side]
+
+    @property
+    def face_levels(self) -> list[Level]:
+        """Both ends of each axis that bounds K."""
+        return [self.face(axis, side) for axis in self.faces for side in (-1, 1)]
 
     def guard(self, jump: int, *more: Expr) -> Guard:
         transition = self.system.jumps[jump]

@@ -18,7 +18,7 @@ Height = Callable[[Array], Array]  # positive at the points that seem to be in K
 
 
 def typical_sizes(domain: Domain, parts: Sequence[Expr], gradients: Sequence[Array]) -> Array:
-    """Of each part. One that grows steeply far from its zeros is sized by its slope at them.
+    """A size for each part. One that is steep far from its zeros is sized by its slope at them.
 
     Only the first few parts have gradients.
     """

@@ -18,7 +18,7 @@ _DIVERS = 128  # cells
 
 
 class Watch:
-    """Over one claim, which may take `allowance` cells, judged `batch` at a time."""
+    """Watches one claim, which may take `allowance` cells, judged `batch` at a time."""
 
     def __init__(self, claim: Claim, budget: Budget, allowance: float, batch: int) -> None:
         self._claim, self._budget, self._allowance, self._batch = claim, budget, allowance, batch

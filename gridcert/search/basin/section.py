@@ -113,7 +113,7 @@ class SectionChooser:
         return home
 
     def _passes(self, mode: int, axis: int, value: float) -> tuple[list[_Pass], str | None]:
-        """Those that cross; and what else the cycle does there, if anything."""
+        """The cycle's crossings of a section; and what else it does there, if anything."""
         passes, remark, scale = [], None, self.scales[mode][axis]
         for begin, arc in zip(self._begins, self._cycle.arcs, strict=False):
             if arc.mode != mode:
@@ -236,6 +236,6 @@ class SectionChooser:
 
 def _rounded(value: float, extent: float) -> float:
     """To a decimal that is easy to quote."""
-    return (
-        round(float(value), 2 - math.ceil(math.log10(extent))) + 0.0 if extent > 0 else float(value)
-    )
+    if not extent > 0:
+        return float(value)
+    return round(float(value), 2 - math.ceil(math.log10(extent))) + 0.0

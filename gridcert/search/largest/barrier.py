@@ -236,7 +236,7 @@ class BarrierSearch:
         count = _ON_PLANAR_BOUNDARY if domain.dimension <= 2 else _ON_BOUNDARY_BEYOND
         seeds = lattice(count, domain.dimension, count * self._draws)
         seeds = (_SEED_STRETCH * seeds).clip(-1, 1)
-        faces = [domain.face(axis, side).value for axis in domain.faces for side in (-1, 1)]
+        faces = [each.value for each in domain.face_levels]
         barrier = self._barriers[index].expressions(domain.coordinates)[0]
         points = project(Function([barrier, *faces], domain.coordinates), seeds, domain.size, 1)
         beside = points + _BESIDE_BOUNDARY * lattice(len(points), domain.dimension)

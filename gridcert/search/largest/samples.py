@@ -11,8 +11,6 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.measuring.grid import Grid
 from gridcert.measuring.kinds import sampling_of
-from gridcert.measuring.probe import Probe
-from gridcert.proof.statement.claim import on_firing_guard, on_region
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
@@ -50,21 +48,18 @@ class Samples:
     def __init__(self, singular_points: SingularPoints, cycle: Array, count: int | None) -> None:
         self.domain = domain = singular_points.domain
         self.singular_points = singular_points
-        self.region = Probe(on_region("flow", "the region", domain))
-        self._guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         self.landings = [Function(exit.landing, domain.coordinates) for exit in domain.exits]
-        boundary = [
-            domain.face(axis, side) for axis in domain.faces for side in (-1, 1)
-        ] + domain.edges
+        boundary = [*domain.face_levels, *domain.edges]
         self._boundary = Function(
             [[b.value, b.rate, *b.gradient] for b in boundary], domain.coordinates
         )
         self._guard_gradients = [
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
         ]
-        self.cycle = self.region.within(cycle)
         count = count or min(sampling_of(domain).sample_count(domain), _MOST_STARTS)
         self._grid = grid = Grid(domain, count, cycle, sparse=True)
+        self.region, self._guards = grid.region, grid.guards
+        self.cycle = self.region.within(cycle)
         self._even = self.region.within(domain.spread(grid.count))
         offsets = lattice(len(cycle), domain.dimension)
         near = [

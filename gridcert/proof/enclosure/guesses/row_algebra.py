@@ -47,7 +47,7 @@ def identity(size: int) -> list[Rows]:
 
 
 def eigenvectors(matrix: Sequence[Rows], sweeps: int) -> list[tuple[Rows, Rows]]:
-    """Of a symmetric matrix, each after its eigenvalue, by Jacobi's method."""
+    """The eigenvectors of a symmetric matrix, each after its eigenvalue, by Jacobi's method."""
     size = len(matrix)
     # Each holds a vector v, and then M v.
     pairs = [stack(each) for each in zip(identity(size), matrix, strict=True)]

@@ -113,7 +113,7 @@ class Log:
 
 
 class _Outlook(NamedTuple):
-    """Of one surface, if every start kept its present speed."""
+    """How the starts would meet one surface, if each kept its present speed."""
 
     soonest: Array
     latest: Array
