@@ -46,9 +46,9 @@ def test_the_cells_fill_a_disc_from_within():
 
 def test_renumbering_drops_the_cells_that_no_longer_pass():
     growing = grown(20)
-    growing.renumber(disc(0.5), in_turn=False)
-    proved = POINTS[growing.cells.holds(POINTS.T)]
-    assert len(proved) and np.linalg.norm(proved, axis=1).max() < 0.5
+    before = growing.cells.holds(POINTS.T)
+    growing.renumber(lambda cells: (np.where(cells.centres[:, 0] > 0, 1, NEVER), 1), in_turn=False)
+    assert before.any() and (growing.cells.holds(POINTS.T) == before & (POINTS[:, 0] > 0)).all()
 
 
 def test_a_stone_is_needed_more_where_trajectories_land():
