@@ -59,3 +59,14 @@ def test_exp_is_bounded_by_one_only_for_a_negative_argument():
 def test_a_clearance_is_rounded_down(text):
     model, values = enclosed(text)
     assert (1 - 1e-14) * abs(values[0]) < value(model.clearance) < model.sign * values[0]
+
+
+@pytest.mark.parametrize("text", ["sin(pi) + 1e-80", "sin(pi) - 1e-80"])
+def test_a_constant_that_may_be_zero_has_no_sign(text):
+    assert enclosed(text)[0].sign == 0
+
+
+def test_a_clearance_allows_for_the_error_of_its_constant():
+    """Arb knows sin(pi) only to about 1e-57."""
+    model, _ = enclosed("x^2 + (sin(pi) + 1e-55)")
+    assert 0 < value(model.clearance) <= 1e-55
