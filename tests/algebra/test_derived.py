@@ -368,3 +368,60 @@ def test_a_leg_that_is_put_down_at_its_rest_length_skips_no_guard(angle, shorten
     }
     runner["jumps"][0]["reset"] = ["-cos(angle)", "y"]
     assert bool(read_problem(runner).system.jumps[0].skips) == is_in_doubt
+
+
+def with_new_state(reset, *ways_back, threshold="y - 1"):
+    """x becomes y, and w keeps its name."""
+    jumps = [{"from": "a", "to": "b", "guard": "w - 1", "reset": [reset, "w"]}]
+    for guard, back in zip((threshold, "w - 2"), ways_back, strict=True):
+        jumps.append({"from": "b", "to": "a", "guard": guard, "reset": [back, 0]})
+    return {
+        "modes": {
+            "a": {"states": ["x", "w"], "flow": ["0.8 - x", 1]},
+            "b": {"states": ["y", "w"], "flow": ["0.8 - y", 1]},
+        },
+        "jumps": jumps,
+        "region": {"find": "tube", "start": {"x": 0.5, "w": 0}},
+    }
+
+
+@pytest.mark.parametrize(
+    "resets",
+    [
+        ("x + 0.5", 0, "y"),
+        ("x + 0.5", 0, 0),
+        ("x + 0.5", "y - 0.5", "y"),
+        ("x + w / 2", 0, "y"),
+        ("2 * x", 0, "y"),
+        ("2 * x", 0, "y / 2.001"),
+        ("min(x + 0.5, 3)", 0, "y"),
+    ],
+)
+def test_a_guard_may_be_skipped_though_its_state_has_a_new_name(resets):
+    system = read_problem(with_new_state(*resets)).system
+    states, x = np.array([[0.4, 1], [0.8, 1], [1.1, 1]]), system.modes[0].variables
+    found = [skip for jump in system.jumps if jump.number == 0 for skip in jump.skips]
+    skipped = np.any([(Function(s.conditions, x)(states) > 0).all(axis=1) for s in found], axis=0)
+    assert skipped.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    "resets",
+    [
+        ("x", 0, "y"),
+        ("1000 * x", 0, "y / 1000"),
+        ("-x", "-y", 0),
+        ("exp(x)", 0, "log(y)"),
+        ("x + w", 0, "y - w"),
+    ],
+)
+def test_a_change_of_coordinates_skips_no_guard(resets):
+    assert not read_problem(with_new_state(*resets)).system.jumps[0].skips
+
+
+def test_a_change_from_polar_coordinates_skips_no_guard():
+    config = with_new_state("x", 0, 0)
+    config["modes"]["b"] = {"states": ["y", "z"], "flow": ["z", "-y"]}
+    config["jumps"][0]["reset"] = ["x * cos(w)", "x * sin(w)"]
+    config["jumps"][2]["guard"] = "z - 2"
+    assert not read_problem(config).system.jumps[0].skips

@@ -100,7 +100,9 @@ SKIPPING = {
     "a kink": comparator({"guard": "abs(x) - t"}),
     "onto a kink": comparator({"guard": "x - max(t, 0)"}),
     "onto the edge of a when": comparator({"guard": "x - t", "when": "0 <= t <= 1"}),
-    "the time alone": comparator({"guard": "0.3 - t"}),
+    "the time alone": comparator(
+        {"guard": "(t - 0.3) * (t - 0.5) * (0.7 - t)", "to": "running", "reset": ["x / 2"]}
+    ),
     "a typed jump at the end": comparator({"guard": "x - t"}, {"guard": "t - 1", "to": "running"}),
     "a mode entered at the end": comparator(
         {"guard": "x - t"},
@@ -109,6 +111,19 @@ SKIPPING = {
         resting="0.5 - x",
     ),
     "a kick": KICKED_PAST_THRESHOLD,
+    "a kick to a state that has a new name": {
+        "system": {"period": 1},
+        "modes": {
+            "a": {"states": ["x"], "flow": ["0.8 - x"]},
+            "b": {"states": ["y"], "flow": ["0.8 - y"]},
+        },
+        "jumps": [
+            {"from": "a", "to": "b", "guard": "t - 0.5", "reset": ["x + 0.5"]},
+            {"from": "b", "to": "a", "guard": "y - 1", "reset": [0]},
+            {"from": "b", "to": "a", "guard": "t - 1", "reset": ["y"]},
+        ],
+        "region": {"find": "tube", "start": {"x": 0.5}},
+    },
     "a kick into the only mode with a threshold": kicked_into("v - 1"),
     "a kick past a curved threshold with a kink": kicked_into("abs(v)^3 - 1"),
     "a kick into a mode with another threshold": kicked_into(

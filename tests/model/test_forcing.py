@@ -55,6 +55,13 @@ FITTING = [
     ("exp(-100 * t^2) + exp(-100 * (t - 1)^2) + 1 / cosh(30 * (t - 0.5))", 1),
     ("min(t, 1) + if(t * (3 - t) > 5, 1, 0)", 1),
     ("if(sin(2 * pi * t) > 0.99999, 1, 0)", 1),
+    ("if(0.2 < t < 0.5, 1, 0) * sin(7 * t) + exp(if(0.2 < t < 0.5, 1, 0) * sin(7 * t))", 1),
+    # Ramps that end as they begin
+    ("sin(bezier(t, 0, 0.3, 0.5, 0))", 1),
+    ("sin(x - 0.3 * t * (1 - t)) + sin(x * t * (1 - t))", 1),
+    ("cos(x + 0.5 * abs(2 * t - 1)) + tanh(3 * (abs(2 * t - 1) - x))", 1),
+    ("exp((t - 0.5)^2) + 1 / (1 + 4 * t * (1 - t))", 1),
+    ("sin(2 * pi * t + t * (1 - t))", 1),
     # The remedy that the message offers
     ("if(t < 1, exp(-t), 0)", 1),
     ("if(t < 1, exp(x - t), 0)", 1),
@@ -116,7 +123,7 @@ def test_a_wave_that_does_not_fit_is_refused_with_a_period_that_does(term, perio
         "exp(-t^2 / 100)",
         "exp(-100 * (t - 2)^2)",
         "1 / (1 + t^2)",
-        "exp((t - 0.5)^2)",
+        "exp((t - 0.4)^2)",
         "1 / (1 + t)",
         "sqrt(1 + t)",
         "exp(x - t)",
@@ -131,6 +138,10 @@ def test_a_wave_that_does_not_fit_is_refused_with_a_period_that_does(term, perio
         "log(1 + t * x^2)",
         "sin(2 * pi * t^2)",
         "sin(2 * pi * x * t)",
+        "exp(t * sin(2 * pi * t))",
+        "exp(x * t * sin(2 * pi * t))",
+        "exp(if(x > 1e30, t, 0))",
+        "sin(t * (1.000001 - t))",
         "sin(2 * pi * t) + sin(sqrt(2) * t)",
     ],
 )
@@ -181,6 +192,165 @@ def test_a_frequency_must_fit_all_over_its_range():
     with pytest.raises(InputError, match="does not repeat"):
         read_problem(forced("cos(x + w * t)", "pi", parameters=span))
     assert read_problem(forced("cos(w * t) + sin(x + w * t)", "2 * pi / w", parameters=span))
+
+
+UNITS = ["1", "1e-6", "1e4"]
+
+
+def in_unit(term, period, unit):
+    return forced(re.sub(r"\bt\b", f"(t / {unit})", term), f"{period} * {unit}")
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(
+    ("term", "period"),
+    [
+        ("tanh(t) * cos(t / 4)", "8 * pi"),
+        ("(1 - exp(-t^2)) * cos(t)", "2 * pi"),
+        ("tanh(5 * t) * sin(t)", "2 * pi"),
+        ("tanh(50 * t)^2 * sin(t)", "2 * pi"),
+        ("tanh(t - 1) * sin(t)", "2 * pi"),
+        ("t^2 / (1 + t^2) * sin(t)", "2 * pi"),
+        ("exp(-(t / 4)^2) * sin(t)", "2 * pi"),
+        ("sin(t) / (1 + exp(-(t - 5) / 10))", "2 * pi"),
+        ("sin(t) / (1 + exp(5 - t))", "2 * pi"),
+        ("exp(-(t - 6)^2)", "2 * pi"),
+        ("log(1 + t^2)", "2 * pi"),
+        ("sqrt(1 + t^2)", "2 * pi"),
+        ("atan(0.01 * (t - 1))", "2 * pi"),
+        ("exp(-t) - exp(-2 * t)", "2 * pi"),
+        ("1 / exp(t - 3)", "2 * pi"),
+        ("exp(-(t / 0.1)^2)", 1),
+        ("1 / cosh(30 * t)", 1),
+        ("1 / (t - 0.3)", 1),
+        ("tanh(50 * (t - 3))", 1),
+        ("tanh(50 * t) * t * (1 - t)", 1),
+        ("tanh(t) - tanh(t - 1)", 1),
+        # A pulse beside it excuses nothing
+        ("tanh(50 * t) * sin(2 * pi * t) + tanh(50 * (t - 0.3)) - tanh(50 * (t - 0.6))", 1),
+        ("exp(-100 * t^2) / 100 + exp(-100 * (t - 0.5)^2)", 1),
+        ("exp(-100 * t^2) + tanh(50 * t) - tanh(50 * (t - 0.3))", 1),
+    ],
+)
+def test_a_soft_start_or_a_transient_is_refused_in_any_unit_of_time(term, period, unit):
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(in_unit(term, period, unit))
+    assert read_problem(in_unit(f"if(t < {period}, {term}, 0)", period, unit)).misfit is None
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(
+    "term",
+    [
+        "tanh(10 * (t - 0.5))",
+        "tanh(50 * (t - 0.995))",
+        "tanh(50 * (t - 0.2) * (t - 0.5))",
+        "x * (tanh(50 * t) - tanh(20 * (t - 0.3))) * sin(2 * pi * t)",
+        "tanh(10 * (t - 0.1)) - tanh(10 * (t - 0.5))",
+        "atan(50 * (t - 0.7)) - atan(50 * (t - 1))",
+        "1 / (1 + exp(-50 * t)) / (1 + exp(50 * (t - 0.3)))",
+        "exp(-100 * t^2) + exp(-100 * (t - 1)^2)",
+        "exp(-100 * (t - 0.3)^2) + 1 / (1 + 400 * (t - 0.7)^2)",
+        "cos(x + abs(2 * t - 1))",
+    ],
+)
+def test_a_smooth_duty_cycle_is_read_in_any_unit_of_time(term, unit):
+    assert read_problem(in_unit(term, 1, unit)).misfit is None
+
+
+def test_a_wave_that_is_switched_on_is_first_told_how_to_be_a_pulse():
+    with pytest.raises(InputError, match="chop it. If it is meant to start again"):
+        read_problem(forced("if(t < 0.6, 0, sin(pi * (t - 0.6) / 0.4))"))
+    with pytest.raises(InputError, match="chop it. The period that fits"):
+        read_problem(forced("sin(pi * (t - 0.6) / 0.4)"))
+
+
+@pytest.mark.parametrize("high", [1.0001, 1.2, 5])
+@pytest.mark.parametrize(
+    "term",
+    [
+        "heaviside(t - t0)",
+        "if(t < t0, sin(7 * t), 0)",
+        "tanh(50 * (t - t0))",
+        "exp(-100 * (t - t0)^2)",
+    ],
+)
+def test_an_event_must_lie_in_the_period_all_over_a_range(term, high):
+    assert read_problem(forced(term, parameters={"t0": {"min": 0.5, "max": 0.8}}))
+    with pytest.raises(InputError, match="does not repeat|period's end for some values"):
+        read_problem(forced(term, parameters={"t0": {"min": 0.5, "max": high}}))
+
+
+def test_a_wave_must_be_cut_off_all_over_a_range():
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(forced("if(t > a, 0, sin(7 * t))", parameters={"a": {"min": 0.5, "max": 1e9}}))
+
+
+@pytest.mark.parametrize(
+    ("jump", "fires"),
+    [
+        ({"guard": "1 - t"}, False),
+        ({"guard": "0.3 - t"}, False),
+        ({"guard": "t + 0.25"}, False),
+        ({"guard": "t - t0"}, False),
+        ({"guard": "cos(2 * pi * t) - 1"}, False),
+        ({"guard": "1 - cos(2 * pi * t)"}, False),
+        ({"guard": "t - 1", "when": "t < 0.5"}, False),
+        ({"guard": "t - 1", "when": ["x > 0", "t < 0.9999"]}, False),
+        ({"guard": "-sin(2 * pi * t)", "when": "t > 0.7"}, False),
+        ({"guard": "t - 1"}, True),
+        ({"guard": "t - t0 - 0.5"}, True),
+        ({"guard": "sin(2 * pi * t)"}, True),
+        ({"guard": "-sin(4 * pi * t)", "when": "t > 0.7"}, True),
+        ({"guard": "t - 0.3", "when": "t <= 0.3"}, True),
+        ({"guard": "t - 0.3", "when": "x > t + 1e30"}, True),
+        ({"guard": "x - 1", "when": "t < -1"}, True),
+    ],
+)
+def test_a_jump_at_a_fixed_time_must_be_able_to_fire(jump, fires):
+    config = forced("t0", jumps=[jump], parameters={"t0": {"min": -0.001, "max": 0.5}})
+    misfit = read_problem(config, purpose="open").misfit
+    assert misfit is None if fires else "jumps.0 reads only the time, and never rises" in misfit
+
+
+def stamped(flow, reset, other_flow=0, **jump):
+    return {
+        "system": {"states": ["v", "a", "b"], "flow": [flow, 0, other_flow], "period": 1},
+        "jumps": [{"guard": "v - 1", "reset": [0, *reset]} | jump],
+        "region": {"find": "tube", "start": [0, 0, 0]},
+    }
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        stamped("if(t - a < 0.3, 1, 0)", ["t", "b"]),
+        stamped("if(t < a, 1, 0)", ["min(2 * t + 0.3, 5)", "b"]),
+        stamped("if(t - b < 0.3, 1, 0)", ["t", "a"]),
+        stamped("if(t - b < 0.3, 1, 0)", ["t", "b"], other_flow="a - b"),
+        stamped("a - b", ["t", "a"]),
+        stamped("b", ["t", "t - a"]),
+        stamped(1, ["t", "b"], when="t > a + 0.1"),
+        stamped(1, ["t", "b"], guard="t - a - 0.1"),
+    ],
+)
+def test_a_stored_time_is_not_combined_with_another(config):
+    with pytest.raises(InputError, match="combines two times.* Use a timer"):
+        read_problem(config)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        stamped("if(b < 0.3, t, 0)", ["a", 0], other_flow=1),
+        stamped("a + if(t < 0.3, 1, 0) + sin(2 * pi * t)", ["t", "b"], other_flow="a - b"),
+        stamped("t - a - b", ["sin(2 * pi * t)", "if(t < 0.3, 1, 0)"]),
+        stamped("t - a", ["abs(2 * t - 1)", "b"]),
+        stamped("t - b", ["t", "cos(2 * pi * a)"]),
+    ],
+)
+def test_a_timer_and_a_sampled_signal_are_read(config):
+    assert read_problem(config).misfit is None
 
 
 def test_a_python_function_must_repeat_but_for_rounding():

@@ -18,8 +18,9 @@ from gridcert.algebra.identities import is_zero, orientation, ratio, sign_of, va
 from gridcert.algebra.system import CLOCK, HybridSystem, Skip, Transition
 
 _TIME = variable(CLOCK)
-_STATES_ON_GUARD, _NEWTON_STEPS = 32, 40
+_RANDOM_STATES, _NEWTON_STEPS = 32, 40
 _ROUNDING = 1e-12  # of what a guard would change by if each state were doubled
+_UNDONE = 1e-9  # of a state that has been through a reset and back
 
 
 def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
@@ -33,7 +34,7 @@ def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
     gradients = jacobian([guard, value], states, system.parameters)
     table = [[guard, *gradients[0]], [value, *gradients[1]]]
     at, random = Function(table, [*states, *system.parameters]), np.random.default_rng(0)
-    x = random.normal(size=(_STATES_ON_GUARD, len(states)))
+    x = random.normal(size=(_RANDOM_STATES, len(states)))
     fixed = [random.uniform(to_float(r.low), to_float(r.high), len(x)) for r in system.ranges]
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -45,12 +46,43 @@ def _is_zero_on(guard: Expr, value: Expr, system: HybridSystem) -> bool:
     return bool(judged.any() and vanishes[judged].all())
 
 
+def _landed(system: HybridSystem, jump: Transition) -> dict[Expr, Expr]:
+    return dict(zip(system.modes[jump.target].variables, jump.reset, strict=True))
+
+
+def _is_converted(system: HybridSystem, jump: Transition, old: Expr, new: Expr) -> bool:
+    """Whether the reset only changes coordinates: a later one undoes it, and none equates the two.
+
+    `y = 1000 * x` is a change of unit if the way back is `x = y / 1000`, and a kick if `x = y`.
+    """
+    ways_back = [_landed(system, each).get(old, ZERO) for each in system.jumps]
+    ways_back = [each for each in ways_back if new in variables_of(each)]
+    round_trips = substitute(ways_back, _landed(system, jump))
+    inputs = [old, *sorted(variables_of(*round_trips) - {old}, key=lambda each: each.data)]
+    x = np.random.default_rng(0).uniform(size=(_RANDOM_STATES, len(inputs)))
+    is_undone = np.isclose(Function(round_trips, inputs)(x), x[:, :1], rtol=_UNDONE, atol=0).any()
+    return bool(is_undone) and new not in ways_back
+
+
+def _renamed(system: HybridSystem, jump: Transition) -> dict[Expr, Expr]:
+    """Each new state whose reset reads just one of the states that end here, with that one."""
+    source, landed = {*system.modes[jump.source].variables}, _landed(system, jump)
+    found = {}
+    for new in (each for each in landed if each not in source):
+        olds = [*variables_of(landed[new]) & source.difference(landed)]
+        if len(olds) == 1 and not _is_converted(system, jump, olds[0], new):
+            found[new] = olds[0]
+    return found
+
+
 def _states_before(
     system: HybridSystem, other: Transition, jump: Transition, at_end: dict[Expr, Expr]
 ) -> Iterator[dict[Expr, Expr]]:
     """The states in which the other guard could be below zero, in terms of the jump's source."""
-    if variables_of(other.guard) <= {*system.modes[jump.source].variables, *system.parameters}:
-        yield at_end
+    new = variables_of(other.guard) - {*system.modes[jump.source].variables, *system.parameters}
+    renamed = _renamed(system, jump) if new else {}
+    if new <= renamed.keys():
+        yield renamed | at_end
     if at_end and jump.number is not None:  # a typed jump goes first, and the clock after it
         reset = substitute(jump.reset, at_end)
         yield dict(zip(system.modes[jump.target].variables, reset, strict=True)) | at_end
@@ -69,15 +101,15 @@ def _whole_turns(guard: Expr, period: Expr) -> dict[Expr, Expr]:
 
 def skips(system: HybridSystem, jump: Transition, ends_period: bool) -> Iterator[Skip]:
     """For a jump between typed modes, whose own switches have been taken apart."""
-    landed = dict(zip(system.modes[jump.target].variables, jump.reset, strict=True))
+    landed = _landed(system, jump)
     at_end = {_TIME: system.period or ZERO} if ends_period else {}
     for other in (each for each in system.jumps if each.source == jump.target):
         for before in _states_before(system, other, jump, at_end):
             for below, above in _sides(system, other):
-                if orientation(below.strict[0], jump.guard):  # it is zero there, and not below
-                    continue
                 waves = _whole_turns(below.strict[0], at_end[_TIME]) if at_end else {}
                 below, above = below.at(waves).at(before), above.at(landed)
+                if orientation(below.strict[0], jump.guard):  # it is zero there, and not below
+                    continue
                 is_unchanged = is_zero(substitute(above.strict[:1], at_end)[0] + below.strict[0])
                 if is_unchanged or below.never_holds or above.never_holds:
                     continue
