@@ -13,6 +13,7 @@ from gridcert.model.config import ReadTooLate, Source, read_problem
 from gridcert.model.problem import Problem
 from gridcert.proof.statement.domain import build_domains
 from gridcert.results import advice
+from gridcert.results.idle_jumps import notes_on_idle_jumps
 from gridcert.results.result import cycle_of
 from gridcert.search.reference import simulate_reference
 from gridcert.simulation.course import Start, follow, read_start, require_duration
@@ -49,7 +50,8 @@ def simulate(
     while True:
         try:
             found = _simulate(problem, start, mode, duration, budget)
-            return replace(found, notes=(*problem.notes, *found.notes), _labels=problem.labels)
+            notes = (*problem.notes, *notes_on_idle_jumps(cycle_of(found)), *found.notes)
+            return replace(found, notes=notes, _labels=problem.labels)
         except NeedsLatch as error:
             problem = problem.with_latches(error.latched)
 

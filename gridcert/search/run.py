@@ -13,6 +13,7 @@ from gridcert.model.problem import Problem
 from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.results import advice
+from gridcert.results.idle_jumps import notes_on_idle_jumps
 from gridcert.results.result import Failure, ResultData
 from gridcert.search.finders.finder import Finder
 from gridcert.search.finders.given import GivenRegion
@@ -155,6 +156,7 @@ def _result(
     statistics: dict[str, Any],
 ) -> ResultData:
     found, notes = best.certificate, [*problem.notes, *[_OUTSIDE] * reference.outside]
+    notes += notes_on_idle_jumps(reference.slowest)
     if found:
         notes += [*best.notes, *notes_on_padding(problem.system, contents_of(found).regions)]
     return ResultData(
