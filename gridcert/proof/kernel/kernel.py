@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from gridcert.proof.kernel.instructions import BLOCKS, NEXT_BLOCK
-from gridcert.proof.kernel.lanes import LANES
 from gridcert.proof.kernel.layout import Layout
 from gridcert.proof.kernel.machine import machine
 from gridcert.proof.kernel.rows import Operand, Step, Table, stack
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
+from gridcert.support.native.lanes import LANES
 from gridcert.support.threads import offer
 
 _WORTH_A_THREAD = 2_000_000  # rows filled, times cells: about half a millisecond
@@ -47,7 +47,7 @@ class Run:
         threads = min(jobs, blocks, layout.work * cells // _WORTH_A_THREAD)
         self._helpers = [threading.Lock() for _ in range(threads - 1)]
         if self._helpers:  # each holds the run, so its arrays outlive a call that Ctrl-C ends
-            offer([partial(self._help, busy) for busy in self._helpers])
+            offer([partial(self._help, busy) for busy in self._helpers], jobs)
 
     @property
     def work_in_hand(self) -> int:
