@@ -14,7 +14,7 @@ from gridcert.api.stored_run import Source, certificate_of
 from gridcert.certificates import migration
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
 from gridcert.certificates.widening import notes_on_padding
-from gridcert.proof.check import Outcome, check
+from gridcert.proof.check import Ruling, check
 from gridcert.proof.kernel.machine import load_in_background
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.unproved import Unreached
@@ -63,7 +63,7 @@ def verify(
     load_in_background()
     contents, stated = contents_of(claimed), statement_of(claimed)
     provers, misfit = Provers(budget), contents.problem.misfit
-    checked, outcome = stated, Outcome("not_proved")
+    checked, outcome = stated, Ruling("not_proved")
     if not misfit:
         with suppress(OutOfTime), budget.enforced(), one_thread_each(), np.errstate(all="ignore"):
             checked, outcome = migration.narrowed(stated, check(stated, provers), provers)

@@ -12,7 +12,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.widening import SEEDS, SHARES, as_typed, bounds_of, widened
-from gridcert.proof.check import Outcome, Statement, check
+from gridcert.proof.check import Ruling, Statement, check
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Region
@@ -36,7 +36,7 @@ def require_format_1(system: HybridSystem, regions: Sequence[Region]) -> None:
         raise ValueError("format 1 has no section, switch, forcing or thin tube")
 
 
-def narrowed(statement: Statement, outcome: Outcome, provers: Provers) -> tuple[Statement, Outcome]:
+def narrowed(statement: Statement, outcome: Ruling, provers: Provers) -> tuple[Statement, Ruling]:
     """A narrower copy and its proof, if release 0.1 widened a true claim too far.
 
     Any other statement comes back as it is, with the `outcome` of its check. As `widening` is
@@ -52,11 +52,11 @@ def narrowed(statement: Statement, outcome: Outcome, provers: Provers) -> tuple[
         if again.verdict == "proved":
             return copy, again
         if not _is_too_wide(again):
-            return statement, Outcome(outcome.verdict) if again.out_of_time else outcome
+            return statement, Ruling(outcome.verdict) if again.out_of_time else outcome
     return statement, outcome
 
 
-def _is_too_wide(outcome: Outcome) -> bool:
+def _is_too_wide(outcome: Ruling) -> bool:
     return outcome.unproved is not None and outcome.unproved.condition == "widening"
 
 
