@@ -2,8 +2,10 @@
 
 import json
 import math
+import sys
+from collections import defaultdict
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import NamedTuple
@@ -109,10 +111,13 @@ class Tuple(NamedTuple):
 class Record:
     k: float = 1.0
 
+    def flow(self, x):
+        return [1, -self.k * x[1]]
+
 
 class Machine:
-    def __init__(self):
-        self.k = 1.0
+    def __init__(self, k=1.0):
+        self.k = k
 
     @property
     def gain(self):
@@ -125,6 +130,11 @@ class Machine:
         return [1, self.decay(x[1])]
 
     __call__ = flow
+
+
+class Subclass(Machine):
+    def flow(self, x):
+        return super().flow(x)
 
 
 class Broken:
@@ -151,6 +161,56 @@ def with_unpacked_record(x):
     return [1, -gain * x[1]]
 
 
+def spring(k, w):
+    return -k * w
+
+
+def energy(w, k):
+    return k * w**2 / 2
+
+
+def controlled(x, p, controller=decay):
+    return [1, controller(x[1])]
+
+
+def with_local(x):
+    k = 1.0
+    return [1, -k * x[1]]
+
+
+def optional(w, k=None):
+    return -(TABLE["k"] if k is None else k) * w
+
+
+def unpack(p):
+    merged = {**TABLE, **p}
+    return merged["k"], merged["other"]
+
+
+def with_updated_table(x, p):
+    merged = dict(TABLE)
+    merged.update(p)
+    return [1, -merged["other"] * x[1]]
+
+
+def with_counter(x):
+    total = 0
+    for k in range(2):
+        total += x[k] + sum(x[k] * each for each in (1, 2))
+    return [1, -total]
+
+
+def with_empty_scan(x):
+    return [1, -jax.lax.scan(lambda w, _: (w, None), x[1], length=0)[0]]
+
+
+class Library:
+    """Its code counts as the standard library's."""
+
+    __getattr__ = eval("lambda self, name: 1.0", {"__file__": json.__file__})
+
+
+LIBRARY, CONTROLLERS, CHECKPOINTED = Library(), {"plain": decay}, jax.checkpoint(decay)
 TUPLE, RECORD, TABLE, k = Tuple(), Record(), {"k": 1.0, "other": 1.0}, 1.0
 CONSTANTS, NESTED, MACHINE = ModuleType("constants"), SimpleNamespace(model=TABLE), Machine()
 CONSTANTS.k = 1.0
@@ -191,6 +251,29 @@ HIDING = {
     "unpacked record": with_unpacked_record,
     "property": lambda x: [1, -MACHINE.gain * x[1]],
     "method of a part": (lambda a: lambda x: a.part.flow(x))(SimpleNamespace(part=MACHINE)),
+    "default of a constructor": lambda x: Machine().flow(x),
+    "default of a record": lambda x: [1, -Record().k * x[1]],
+    "default of a tuple": lambda x: [1, -Tuple().k * x[1]],
+    "helper as a default": controlled,
+    "helper by partial": partial(controlled, controller=MACHINE.decay),
+    "super": Subclass().flow,
+    "table of helpers": lambda x, name="plain": [1, CONTROLLERS[name](x[1])],
+    "helper's partial by position": lambda x: [1, partial(spring, 1.0)(x[1])],
+    "gradient": lambda x: [1, -jax.grad(partial(energy, k=1.0))(x[1])],
+    "keyword under jit": lambda x: [1, -jax.jit(energy)(x[1], k=1.0)],
+    "helper whose trace is kept": lambda x: [1, CHECKPOINTED(x[1])],
+    "nested default": lambda x, own={"body": TABLE}: [1, -own["body"]["k"] * x[1]],
+    "local": with_local,
+    "get, beside p": lambda x, p: [1, -TABLE.get("k") * x[1] + p["k"]],
+    "default of get": lambda x, **rest: [1, -rest.get("k", 1.0) * x[1]],
+    "getattr": lambda x, name="k": [1, -getattr(RECORD, name) * x[1]],
+    "result of a call": lambda x: [1, -(lambda: TABLE)()["k"] * x[1]],
+    "library's object": lambda x: [1, -LIBRARY.k * x[1]],
+    "merged over p": lambda x, p: [1, -{**p, **TABLE}["k"] * x[1]],
+    "values": lambda x, p: [1, -sum(TABLE.values()) * (lambda w, _: w)(x[1], p)],
+    "whole record": lambda x, own=RECORD: [1, -astuple(own)[0] * x[1]],
+    "unpacked record, beside p": lambda x, p: [1, with_unpacked_record(x)[1] + p["k"]],
+    "helper that is not given it": lambda x, p: [1, optional(x[1]) + p["k"]],
 }
 
 
@@ -225,10 +308,38 @@ def test_a_function_may_have_its_own_value_only_while_the_config_has_the_same(na
         lambda x, p: [1, -p["k"] * TABLE["other"] * x[1]],
         with_empty_cell(),
         Broken().flow,
+        lambda x, p: replace(RECORD, **p).flow(x),
+        lambda x, p: Machine(p["k"]).flow(x),
+        lambda x, p: [1, -p.get("k", TABLE["k"]) * x[1]],
+        lambda x, p: [1, -p.get("k", MACHINE.k) * x[1]],
+        lambda x, p: [1, optional(x[1], p["k"])],
+        lambda x, p: [1, -unpack(p)[0] * x[1]],
+        lambda x, p: [1, -unpack(p)[1] * x[1]],
+        lambda x: [1, (lambda own: own["other"])(TABLE) * x[1]],
+        lambda x, p: jax.jit(with_own_number)(x, p["k"]),
+        with_updated_table,
+        with_counter,
+        with_empty_scan,
     ],
 )
 def test_a_default_that_hides_nothing_is_left_alone(flow):
     assert read_problem(clock(RANGE, flow, (0, "k * w / 4"))).notes == ()
+
+
+def test_the_message_names_the_helper_that_holds_the_value():
+    with pytest.raises(InputError, match="own k = 1.0, from 'k' in Machine.__init__"):
+        read_problem(clock(2, HIDING["default of a constructor"]))
+
+
+def test_looking_for_own_values_changes_nothing_of_the_users():
+    class Shared(Machine):
+        def __copy__(self):
+            return self
+
+    machine, table, before = Shared(), defaultdict(float, other=1.0), sys.gettrace()
+    with pytest.raises(InputError, match="uses its own k"):
+        read_problem(clock(2, lambda x, own=machine, more=table: own.flow(x * len(more))))
+    assert (vars(machine), table, sys.gettrace()) == ({"k": 1.0}, {"other": 1.0}, before)
 
 
 @pytest.mark.parametrize("purpose", ["certify", "sweep", "simulate"])

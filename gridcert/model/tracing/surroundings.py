@@ -1,113 +1,240 @@
-"""The variables that a function reads from outside itself: globals, closures, and its object."""
+"""The plain numbers that a user's code reads under given names, found by watching it run.
+
+Each instruction of the user's own frames is followed just far enough to know what `a.b["k"]` or
+`a.get("k", 1)` gives. Nothing is changed, and no property is run an extra time.
+"""
 
 import dis
 import inspect
+import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import partial
-from types import CodeType, FunctionType, MethodType
+import sysconfig
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from numbers import Integral, Real
+from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
-_SPELLING = ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST")
+from gridcert.support.budget import check_deadline
+
+_CONSTANTS = (("pi", math.pi), ("e", math.e), ("tau", math.tau))
+_NEVER_USERS = ("gridcert", "jax", "jaxlib", "numpy")
+_STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "<frozen")
+_FIELD_DESCRIPTORS = ("member_descriptor", "_tuplegetter")  # of slots, and of named tuples
+_WHOLE_VIEWS = ("values", "items", "copy", "_asdict", "_replace", "__dict__")
+# How the names of instructions begin, in any version of Python.
+_VARIABLES = ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL", "LOAD_NAME")
+_LITERALS = ("LOAD_CONST", "LOAD_SMALL_INT")
+_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
+_WITHOUT_EFFECT = ("PRECALL", "PUSH_NULL", "NOP", "RESUME")
+_ONLY_MOVING = ("STORE", "RETURN", "POP", "JUMP", "IS_OP", "CONTAINS_OP", "TO_BOOL", "COPY")
 
 
-class Surroundings(NamedTuple):
-    variables: list[tuple[str, Any]]  # each name, with its value
-    words: set[str]  # the attributes and the keys that the code spells out
-    defaults: list[tuple[CodeType, str, Any]]  # of its helpers' arguments
-    parts: list[tuple[str, str, Any]]  # a variable, a word and its value, as in `self.k`
+class Read(NamedTuple):
+    """A value that the code has loaded. None stands for one that is not known."""
+
+    value: Any = None
+    word: Any = None  # the name, key or attribute by which it was last reached
+    source: str = "a function that it calls"  # where the way to it starts, in words for the user
 
 
-def part_of(holder: Any, word: str) -> Any:
-    """An entry or an attribute, or None. A user's property may raise anything."""
+def _is_array(value: Any) -> bool:
+    return all(hasattr(type(value), each) for each in ("dtype", "shape"))
+
+
+def _is_traced(value: Any) -> bool:
+    return any(each.__name__ == "Tracer" for each in type(value).__mro__)
+
+
+def _is_number(value: Any) -> bool:
+    if _is_array(value):
+        return not _is_traced(value) and value.shape in ((), (1,))
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _part_of(holder: Any, word: Any) -> Any:
+    """An entry or an attribute, or None."""
     with suppress(Exception):
-        return holder.get(word) if isinstance(holder, Mapping) else getattr(holder, word)
+        if isinstance(holder, Mapping) and word in holder:
+            return holder[word]
+        if isinstance(holder, list | tuple) and isinstance(word, int):
+            return holder[word]
+        if not _is_array(holder):
+            found = inspect.getattr_static(holder, word)
+            return found.__get__(holder) if type(found).__name__ in _FIELD_DESCRIPTORS else found
     return None
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    """A function's own code, and that of each function or comprehension within it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
-def _parts_read(
-    steps: Sequence[dis.Instruction], roots: Mapping[str, Any]
-) -> Iterator[tuple[str, str, Any]]:
-    """Along each `a.b["c"]` that starts at a root, and in each root that is unpacked."""
-    root, held = "", None
-    for step in steps:
-        word = step.argval
-        if step.opname in _SPELLING and isinstance(word, str) and held is not None:
-            if isinstance(getter := part_of(type(held), word), property):
-                yield root, word, MethodType(getter.fget or id, held)
-            yield root, word, (held := part_of(held, word))
-        elif step.opname in ("DICT_MERGE", "UNPACK_SEQUENCE"):
-            names = held if isinstance(held, Mapping) else part_of(held, "_fields") or ()
-            yield from ((root, name, part_of(held, name)) for name in names)
-        elif step.opname == "IMPORT_NAME":
-            root, held = word, sys.modules.get(word)
-        elif step.opname == "IMPORT_FROM":
-            yield root, word, part_of(sys.modules.get(root), word)
-        elif step.opname.startswith("LOAD_") and isinstance(word, str | tuple) and word:
-            root = str(word if isinstance(word, str) else word[-1])  # some steps load two names
-            held = None if step.opname in _SPELLING else roots.get(root)
-        elif step.opname not in ("BINARY_SUBSCR", "STORE_FAST") and step.argrepr != "[]":
-            held = None
-
-
-def _read_by(function: FunctionType, owner: Any) -> Surroundings:
-    steps = [step for code in _codes(function.__code__) for step in dis.get_instructions(code)]
-    names = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
-    variables = [(name, function.__globals__.get(name)) for name in names]
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # it has not been given a value
-            variables.append((name, cell.cell_contents))
-    if owner is not None:
-        variables.append((next(iter(function.__code__.co_varnames), "self"), owner))
-    words = {s.argval for s in steps if s.opname in _SPELLING and isinstance(s.argval, str)}
-    arguments = inspect.signature(function, follow_wrapped=False).parameters.values()
-    defaults = [(function.__code__, each.name, each.default) for each in arguments]
-    return Surroundings(variables, words, defaults, list(_parts_read(steps, dict(variables))))
-
-
-def _unwrapped(function: Any) -> tuple[Any, Any]:
-    """The plain function under any `partial`, `jit` or method; and the method's object."""
-    while isinstance(function := inspect.unwrap(function), partial):
-        function = function.func
-    if not inspect.isroutine(function) and not inspect.isclass(function):
-        function = function.__call__
-    return getattr(function, "__func__", function), getattr(function, "__self__", None)
-
-
-def _is_installed(value: Any) -> bool:
-    """Of a module or a function: whether it belongs to a library, and not to the user's model."""
-    file = part_of(part_of(value, "__code__"), "co_filename") or part_of(value, "__file__")
-    return "site-packages" in str(file)
-
-
-def surroundings(function: Any) -> Surroundings:
-    """With those of each helper that it names, unless that belongs to an installed library."""
-    found, waiting, seen = Surroundings([], set(), [], []), [function], set[tuple[int, int]]()
-    while waiting:
-        helper = waiting.pop()
-        found.variables.extend(helper.keywords.items() if seen and type(helper) is partial else ())
-        plain, owner = _unwrapped(helper)
-        if not isinstance(plain, FunctionType) or (id(plain), id(owner)) in seen:
-            continue
-        if seen and _is_installed(plain):
-            continue
-        variables, words, defaults, parts = _read_by(plain, owner)
-        found.defaults.extend(defaults if seen else ())
-        seen.add((id(plain), id(owner)))
-        found.parts.extend(parts)
-        found.variables.extend(variables)
-        found.words.update(words)
-        values = [each[-1] for each in (*variables, *parts)]
-        values += [each for held in values if isinstance(held, list | tuple) for each in held]
-        owners = [each for _, each in variables if not _is_installed(each)]
-        waiting += filter(callable, [*values, *(part_of(o, w) for o in owners for w in words)])
+@cache
+def _instructions(code: CodeType) -> dict[int, dis.Instruction]:
+    """By offset. One with a long argument may be announced at its prefix."""
+    found, offsets = dict[int, dis.Instruction](), []
+    for step in dis.get_instructions(code):
+        offsets.append(step.offset)
+        if step.opname != "EXTENDED_ARG":
+            found |= dict.fromkeys(offsets, step)
+            offsets = []
     return found
+
+
+class Watch:
+    """What one run of a function reads. `name_of` gives a word's parameter, if it names one."""
+
+    def __init__(self, function: Any, name_of: Callable[[str], str | None]) -> None:
+        while isinstance(function := inspect.unwrap(function), partial):
+            function = function.func
+        self._package = str(getattr(function, "__module__", "")).partition(".")[0]
+        self._name_of = lambda word: name_of(word) if isinstance(word, str) else None
+        self.frames: dict[FrameType | None, _Frame] = {}
+        self.numbers: list[Read] = []  # read by name
+        self._whole: list[tuple[Any, list[Read]]] = []  # tables used whole, and their entries
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        before = sys.gettrace()
+        sys._getframe().f_trace_opcodes = True  # Python 3.12 reports none unless this comes first
+        sys.settrace(self._on_call)
+        try:
+            yield
+        finally:
+            sys.settrace(before)
+
+    def _is_users(self, frame: FrameType) -> bool:
+        """Not a library's, unless that is the function's own package."""
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package.startswith("namedtuple_"):  # a generated constructor
+            return frame.f_back in self.frames
+        file = str(frame.f_globals.get("__file__") or frame.f_code.co_filename)
+        is_installed = "-packages" in file or file.startswith(_STANDARD_LIBRARY)
+        return package not in _NEVER_USERS and (package == self._package or not is_installed)
+
+    def _on_call(self, frame: FrameType, *_: Any) -> Any:
+        if frame in self.frames:  # a generator goes on
+            return self.frames[frame]
+        if not self._is_users(frame):
+            caller = self.frames.get(frame.f_back)
+            return caller.on_return if caller and caller.is_looking_up else None
+        for argument in frame.f_locals.values():  # how it uses a table will be seen
+            places = [k for k, (table, _) in enumerate(self._whole) if table is argument]
+            if places and argument is not None:
+                del self._whole[places[-1]]
+        frame.f_trace = self.frames[frame] = _Frame(self, frame)
+        frame.f_trace_opcodes = True
+        return frame.f_trace
+
+    def use(self, read: Read, is_whole: bool) -> None:
+        """`is_whole` if a table would be merged, unpacked or handed on, and not merely moved."""
+        value = read.value
+        if self._name_of(read.word) and _is_number(value):
+            self.numbers.append(read)
+        elif self._name_of(read.word) and _is_traced(value):
+            self._whole.append((None, [read]))
+        elif is_whole and not (callable(value) or _is_array(value) or inspect.ismodule(value)):
+            words = value if isinstance(value, Mapping) else object.__dir__(value)
+            parts = [_step(read, word) for word in words if self._name_of(word)]
+            self._whole += [(value, parts)] if parts else []
+
+    def numbers_in_whole_tables(self) -> list[Read]:
+        """But for those that a traced value then replaces, as in `{**DEFAULTS, **p}`."""
+        found = dict[str | None, Read]()
+        for read in (each for _, parts in self._whole for each in parts):
+            if _is_traced(read.value):
+                found.pop(self._name_of(read.word), None)
+            elif _is_number(read.value):
+                found[self._name_of(read.word)] = read
+        return list(found.values())
+
+
+def _step(holder: Read, word: Any) -> Read:
+    """A parameter may well share its name with `np.e` or `math.tau`, which hide nothing."""
+    value = _part_of(holder.value, word)
+    is_mathematics = type(value) is float and (word, value) in _CONSTANTS
+    return Read(value, None if is_mathematics else word, holder.source)
+
+
+class _Frame:
+    """One running function of the user's, and the known values at the top of its stack."""
+
+    def __init__(self, watch: Watch, frame: FrameType) -> None:
+        self._watch, self._caller = watch, watch.frames.get(frame.f_back)
+        self._stack: list[Read] = []
+        self._last: dis.Instruction | None = None
+        self._module: Any = None  # that it imported last
+        self._passing: Sequence[Read] = ()  # by position, in the call that it is making
+        self._at_start, self._is_outermost = dict(frame.f_locals), not watch.frames
+        self._passed = self._caller._passing if self._caller else ()
+
+    def __call__(self, frame: FrameType, event: str, result: Any) -> Any:
+        if event == "opcode" and (step := _instructions(frame.f_code).get(frame.f_lasti)):
+            check_deadline()
+            if step.opname not in _WITHOUT_EFFECT and step is not self._last:
+                self._last, self._passing = step, ()
+                self._follow(step, frame)
+        elif self._caller:
+            self._caller.on_return(frame, event, result)
+        return self
+
+    @property
+    def is_looking_up(self) -> bool:
+        """Whether it waits for a part, which a property or a `__getitem__` may have to give."""
+        return bool(self._stack) and isinstance(self._stack[-1].word, str)
+
+    def on_return(self, _: FrameType, event: str, result: Any) -> None:
+        """Of a function that it has called. A finaliser may come between, but returns None."""
+        if event == "return" and self._stack and result is not None:
+            self._stack[-1] = self._stack[-1]._replace(value=result)
+
+    def _follow(self, step: dis.Instruction, frame: FrameType) -> None:
+        name, word, stack = step.opname, step.argval, self._stack
+        if name.startswith(_VARIABLES):
+            words = word if isinstance(word, tuple) else [word]  # some steps load two
+            stack += [self._variable(each, frame) for each in words]
+        elif name.startswith(_LITERALS):
+            stack.append(Read(word))
+        elif name.startswith(_ATTRIBUTES) and stack:
+            is_method = word in _WHOLE_VIEWS or word == "get"
+            stack.append(stack.pop()._replace(word=word) if is_method else _step(stack.pop(), word))
+        elif (name == "BINARY_SUBSCR" or step.argrepr == "[]") and len(stack) > 1:
+            stack[-2:] = [_step(stack[-2], stack[-1].value)]
+        elif name == "CALL" and len(stack) > word:
+            stack[-word - 1 :] = [self._call(*stack[-word - 1 :])]
+        elif name == "IMPORT_FROM":
+            self._watch.use(_step(Read(self._module, source="an import"), word), False)
+        else:
+            if name == "UNPACK_SEQUENCE" and stack:
+                stack += [_step(stack[-1], f) for f in _part_of(stack[-1].value, "_fields") or ()]
+            self._module = sys.modules.get(word) if name == "IMPORT_NAME" else self._module
+            for each in stack:
+                self._watch.use(each, not name.startswith(_ONLY_MOVING))
+            self._stack = [Read()] if name.startswith("CALL") else []
+            if name == "STORE_FAST_LOAD_FAST":
+                self._stack.append(self._variable(word[1], frame))
+
+    def _variable(self, word: str, frame: FrameType) -> Read:
+        """One that counts a loop, or that the caller passed by position, hides no parameter."""
+        code, own, outer = frame.f_code, frame.f_locals, frame.f_back
+        if self._caller and outer and word in code.co_freevars and code in outer.f_code.co_consts:
+            return self._caller._variable(word, outer)  # as in a comprehension
+        value = own.get(word, frame.f_globals.get(word, frame.f_builtins.get(word)))
+        is_given = word in self._at_start and self._at_start[word] is value
+        is_count = word in own and not is_given and isinstance(value, Integral)
+        is_passed = is_given and any(each.value is value for each in self._passed)
+        is_argument = is_given and self._is_outermost and word not in code.co_freevars
+        source = f"its argument {word!r}" if is_argument else f"{word!r} in {code.co_qualname}"
+        return Read(value, None if is_count or is_passed else word, source)
+
+    def _call(self, function: Read, *arguments: Read) -> Read:
+        """What it gives, if it looks something up. A default that is not needed is not used."""
+        is_get = function.word == "get" and isinstance(function.value, Mapping)
+        lookup = (function, *arguments) if is_get else arguments
+        if (is_get or function.value is getattr) and len(lookup) > 1:
+            found = _step(lookup[0], lookup[1].value)
+            if found.value is not None or len(lookup) == 2:
+                return found
+            self._watch.use(lookup[2], False)
+            return found._replace(value=lookup[2].value)
+        for each in (function, *arguments):
+            self._watch.use(each, True)
+        self._passing = arguments
+        return Read()
