@@ -425,3 +425,13 @@ def test_a_change_from_polar_coordinates_skips_no_guard():
     config["jumps"][0]["reset"] = ["x * cos(w)", "x * sin(w)"]
     config["jumps"][2]["guard"] = "z - 2"
     assert not read_problem(config).system.jumps[0].skips
+
+
+@pytest.mark.parametrize(("when", "may_skip"), [("t >= 0", True), ("t > 0", False)])
+def test_the_clock_may_skip_a_guard_at_the_very_edge_of_its_when(when, may_skip):
+    config = {
+        "system": {"states": ["x"], "flow": ["-x"], "period": 1},
+        "jumps": [{"guard": "x - t", "when": when, "reset": [-2]}],
+        "region": {"find": "tube", "start": [0]},
+    }
+    assert any(jump.skips for jump in read_problem(config).system.jumps) == may_skip

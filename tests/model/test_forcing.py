@@ -226,6 +226,7 @@ def in_unit(term, period, unit):
         ("tanh(50 * (t - 3))", 1),
         ("tanh(50 * t) * t * (1 - t)", 1),
         ("tanh(t) - tanh(t - 1)", 1),
+        ("tanh(t) - tanh(50 * (t - 0.5))", 1),
         # A pulse beside it excuses nothing
         ("tanh(50 * t) * sin(2 * pi * t) + tanh(50 * (t - 0.3)) - tanh(50 * (t - 0.6))", 1),
         ("exp(-100 * t^2) / 100 + exp(-100 * (t - 0.5)^2)", 1),

@@ -21,6 +21,7 @@ from gridcert.support.budget import check_deadline
 _CONSTANTS = (("pi", math.pi), ("e", math.e), ("tau", math.tau))
 _NEVER_USERS = ("gridcert", "jax", "jaxlib", "numpy")
 _STANDARD_LIBRARY = (sysconfig.get_path("stdlib"), "<frozen")
+_INSTALLED = ("site-packages", "dist-packages")
 _FIELD_DESCRIPTORS = ("member_descriptor", "_tuplegetter")  # of slots, and of named tuples
 _WHOLE_VIEWS = ("values", "items", "copy", "_asdict", "_replace", "__dict__")
 # How the names of instructions begin, in any version of Python.
@@ -106,7 +107,7 @@ class Watch:
         if package.startswith("namedtuple_"):  # a generated constructor
             return frame.f_back in self.frames
         file = str(frame.f_globals.get("__file__") or frame.f_code.co_filename)
-        is_installed = "-packages" in file or file.startswith(_STANDARD_LIBRARY)
+        is_installed = file.startswith(_STANDARD_LIBRARY) or any(f in file for f in _INSTALLED)
         return package not in _NEVER_USERS and (package == self._package or not is_installed)
 
     def _on_call(self, frame: FrameType, *_: Any) -> Any:
@@ -149,6 +150,8 @@ class Watch:
 def _step(holder: Read, word: Any) -> Read:
     """A parameter may well share its name with `np.e` or `math.tau`, which hide nothing."""
     value = _part_of(holder.value, word)
+    if isinstance(word, int) and value is not None and _part_of(holder.value, "_fields"):
+        word = holder.value._fields[word]
     is_mathematics = type(value) is float and (word, value) in _CONSTANTS
     return Read(value, None if is_mathematics else word, holder.source)
 
@@ -159,6 +162,7 @@ class _Frame:
     def __init__(self, watch: Watch, frame: FrameType) -> None:
         self._watch, self._caller = watch, watch.frames.get(frame.f_back)
         self._stack: list[Read] = []
+        self._moved = Read()  # last, and so perhaps still on top, as in `(a or b).k`
         self._last: dis.Instruction | None = None
         self._module: Any = None  # that it imported last
         self._passing: Sequence[Read] = ()  # by position, in the call that it is making
@@ -192,11 +196,12 @@ class _Frame:
             stack += [self._variable(each, frame) for each in words]
         elif name.startswith(_LITERALS):
             stack.append(Read(word))
-        elif name.startswith(_ATTRIBUTES) and stack:
-            is_method = word in _WHOLE_VIEWS or word == "get"
-            stack.append(stack.pop()._replace(word=word) if is_method else _step(stack.pop(), word))
-        elif (name == "BINARY_SUBSCR" or step.argrepr == "[]") and len(stack) > 1:
-            stack[-2:] = [_step(stack[-2], stack[-1].value)]
+        elif name.startswith(_ATTRIBUTES):
+            holder, is_method = self._pop(), word in _WHOLE_VIEWS or word == "get"
+            stack.append(holder._replace(word=word) if is_method else _step(holder, word))
+        elif (name == "BINARY_SUBSCR" or step.argrepr == "[]") and stack:
+            key = stack.pop().value
+            stack.append(_step(self._pop(), key))
         elif name == "CALL" and len(stack) > word:
             stack[-word - 1 :] = [self._call(*stack[-word - 1 :])]
         elif name == "IMPORT_FROM":
@@ -205,11 +210,16 @@ class _Frame:
             if name == "UNPACK_SEQUENCE" and stack:
                 stack += [_step(stack[-1], f) for f in _part_of(stack[-1].value, "_fields") or ()]
             self._module = sys.modules.get(word) if name == "IMPORT_NAME" else self._module
+            is_moving = name.startswith(_ONLY_MOVING)
             for each in stack:
-                self._watch.use(each, not name.startswith(_ONLY_MOVING))
+                self._watch.use(each, not is_moving)
+            self._moved = self._pop() if is_moving else Read()
             self._stack = [Read()] if name.startswith("CALL") else []
             if name == "STORE_FAST_LOAD_FAST":
                 self._stack.append(self._variable(word[1], frame))
+
+    def _pop(self) -> Read:
+        return self._stack.pop() if self._stack else self._moved
 
     def _variable(self, word: str, frame: FrameType) -> Read:
         """One that counts a loop, or that the caller passed by position, hides no parameter."""
