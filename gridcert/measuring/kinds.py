@@ -5,7 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from gridcert.measuring import tuning
 from gridcert.proof.statement.domain import Domain
 from gridcert.support.arrays import Array
 
@@ -23,11 +22,15 @@ class Sampling(Protocol):
         """The seeds with any that guards need besides, and those to project onto guards."""
 
 
+# The key is the dimension. The counts rise slowly, as refinement adds samples where needed.
+_COUNTS = {1: 200, 2: 2000, 3: 12_000, 4: 16_000}
+
+
 class BoxSampling:
     elongation = 1.0
 
     def sample_count(self, domain: Domain) -> int:
-        return tuning.COUNTS.get(domain.dimension, tuning.COUNT_BEYOND)
+        return _COUNTS[min(domain.dimension, max(_COUNTS))]
 
     def spread(self, domain: Domain, count: int, skip: int) -> Array:
         """Denser towards the faces, like Chebyshev nodes: that is where polynomials stray."""
@@ -37,17 +40,26 @@ class BoxSampling:
         return seeds, seeds
 
 
+# A tube's coordinates make the dynamics nearly linear, so beyond the plane it needs fewer samples
+# than a box.
+_COUNT_IN_TUBE = 6000
+# Seeds for the guard start at this s. From afar they would slide off to the tube's boundary.
+_NEAR_TUBE_END = 0.95
+# A tube's first axis spans a whole arc, so neighbours lie this much closer along it.
+_TUBE_ELONGATION = 8
+
+
 class SegmentSampling:
-    elongation: float = tuning.TUBE_ELONGATION
+    elongation: float = _TUBE_ELONGATION
 
     def sample_count(self, domain: Domain) -> int:
-        return tuning.COUNT_IN_TUBE if domain.dimension > 2 else tuning.COUNTS[domain.dimension]
+        return _COUNT_IN_TUBE if domain.dimension > 2 else _COUNTS[domain.dimension]
 
     def spread(self, domain: Domain, count: int, skip: int) -> Array:
         return domain.spread(count, skip)
 
     def with_guard_seeds(self, seeds: Array) -> tuple[Array, Array]:
-        near_end = np.column_stack([np.full(len(seeds), tuning.NEAR_TUBE_END), seeds[:, 1:]])
+        near_end = np.column_stack([np.full(len(seeds), _NEAR_TUBE_END), seeds[:, 1:]])
         return np.vstack([seeds, near_end]), near_end
 
 

@@ -19,9 +19,10 @@ from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.support.arrays import Array
 
+# A reset that forgets everything, or a singular P, would give a program an infinite logarithm.
+LARGEST_LOG = 60.0
 _Result = TypeVar("_Result")
 _REQUIRED = ("metric", "jump", "overshoot")
-_LARGEST_JUMP_MARGIN = 40.0  # a reset that forgets everything would have an infinite margin
 
 
 def _for_latest_shapes(function: Callable[..., _Result]) -> Callable[..., _Result]:
@@ -53,7 +54,7 @@ def shape_at(metric: Metric, site: Site) -> Array:
 
 
 def log_speed(site: Site) -> Array:
-    return np.log((site.field**2).sum(axis=1))
+    return np.log(np.einsum("ni,ni->n", site.field, site.field))
 
 
 def log_scale(metric: Metric, site: Site) -> Array:
@@ -92,7 +93,7 @@ def _on_flow(samples: FlowSamples, shape: Spline) -> tuple[Array, Array]:
 def _on_jump(jump: JumpSamples, before: Spline, after: Spline) -> Array:
     pulled = jump.pulled @ whitener(metric_matrix(jump.after.E, _matrices(after, jump.after)))
     growth = -least_eigenvalue(-metric_matrix(pulled, _matrices(before, jump.before)))
-    return -np.log(np.maximum(growth, np.exp(-_LARGEST_JUMP_MARGIN)))
+    return -np.log(np.maximum(growth, np.exp(-LARGEST_LOG)))
 
 
 @_for_latest_shapes

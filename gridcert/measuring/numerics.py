@@ -1,8 +1,8 @@
 """Floors that keep floating-point arithmetic finite."""
 
-# Added to a divisor, or to the argument of a logarithm, that may be zero.
+# This is added to a divisor, or to the argument of a logarithm, that may be zero.
 TINY = 1e-300
-# Relative to a typical one. A smaller eigenvalue is rounding, and may be negative.
+# An eigenvalue below this share of a typical one is rounding, and may be negative.
 LEAST_EIGENVALUE = 1e-14
-# Of Jacobi's method, beyond one for each doubling of the rows. It then reaches rounding.
+# Jacobi's method reaches rounding after a sweep for each doubling of the rows, and so many more.
 SPARE_SWEEPS = 3

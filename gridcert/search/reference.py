@@ -12,23 +12,33 @@ from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.coordinates import CoordinateMap
 from gridcert.certificates.kinds import coordinate_map
-from gridcert.measuring import tuning
 from gridcert.model.problem import Find, Problem
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.kinds import kind_of
-from gridcert.simulation.cycle import Cycle, find_cycle, given_start
-from gridcert.simulation.trajectory import Arc, NeedsLatch, NoCycle
+from gridcert.simulation.continuation import Foothold
+from gridcert.simulation.cycle import Cycle, given_start
+from gridcert.simulation.settling import find_cycle
+from gridcert.simulation.trajectory import Arc, NoCycle
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
+
+# These run outwards from the middle, so that each cycle starts from a nearby one.
+_FRACTIONS_OF_RANGE = (0, -0.5, 0.5, -1, 1)
+# The corners double with each range, so only about so many are simulated.
+_CORNERS_OF_RANGES = 15
 
 
 def _fractions(count: int) -> list[Array]:
     """The middle of the ranges first, then points out to their corners."""
     if count == 1:
-        return [np.array([each]) for each in tuning.FRACTIONS_OF_RANGE]
+        return [np.array([each]) for each in _FRACTIONS_OF_RANGE]
     corners = list(product((-1.0, 1.0), repeat=count)) if count else []
-    stride = max(1, len(corners) // tuning.CORNERS_OF_RANGES)
+    stride = max(1, len(corners) // _CORNERS_OF_RANGES)
     return [np.zeros(count), *map(np.array, corners[::stride])]
+
+
+# So many points of each arc are among the samples of a box.
+_CYCLE_POINTS = 100
 
 
 @dataclass
@@ -42,18 +52,33 @@ class Reference:
     def slowest(self) -> Cycle | None:
         return min((cycle for _, cycle in self.cycles), key=lambda c: c.floquet_rate, default=None)
 
-    def points(self, domain: Domain, count: int = tuning.CYCLE_POINTS) -> Array:
+    @property
+    def latches(self) -> list[int]:
+        return sorted({number for _, cycle in self.cycles for number in cycle.latches})
+
+    def points(self, domain: Domain, count: int = _CYCLE_POINTS) -> Array:
         """The cycles in a domain's coordinates."""
         return kind_of(domain).cycle_points(domain, self.cycles, count)
+
+
+# An arc's ends may lie on the boundary, so it is tested between these shares, at so many points.
+_TEST_SHARES = (0.01, 0.99, 40)
 
 
 def _lies_in(orbit: Sequence[Arc], maps: Sequence[CoordinateMap], fractions: Array) -> bool:
     def middles(index: int) -> Array:
         arcs = [arc for arc in orbit if arc.mode == index]
-        states = [arc.at(arc.duration * np.linspace(*tuning.TEST_SHARES)) for arc in arcs]
+        states = [arc.at(arc.duration * np.linspace(*_TEST_SHARES)) for arc in arcs]
         return np.concatenate([np.empty((0, maps[index].domain.size)), *states])
 
     return all(m.holds(m.coordinates(middles(k), fractions)).all() for k, m in enumerate(maps))
+
+
+# So many points are drawn from a box, so that some lie in its region.
+_START_DRAWS = 2000
+# Each mode offers so many starts if the config's does not serve. A region cannot be found without a
+# cycle, so a search for one tries more.
+_GUESSES, _GUESSES_TO_FIND = 4, 16
 
 
 def _starts(
@@ -63,22 +88,21 @@ def _starts(
     nearby: Cycle | None,
     find: Find,
 ) -> Iterator[tuple[int, Array]]:
-    if nearby:
-        arc = nearby.arcs[0]
-        yield arc.mode, arc.at(np.array([arc.duration / 2]))[0]
+    if nearby and (start := Foothold.on(nearby.system, nearby.arcs).start_in(system)):
+        yield start
     start = given_start(system)
     if start:
         yield start
     if start and find:
         return  # the start names the cycle that the user wants
     for mode, chart in enumerate(maps):
-        points = chart.draw(tuning.START_DRAWS, fractions, np.random.default_rng(0))
-        guesses = tuning.GUESSES_TO_FIND if find else tuning.GUESSES
+        points = chart.draw(_START_DRAWS, fractions, np.random.default_rng(0))
+        guesses = _GUESSES_TO_FIND if find else _GUESSES
         yield from ((mode, state) for state in chart.states(points[:guesses]))
 
 
 def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget) -> Reference:
-    """Prefers a cycle that lies in the boxes, if there are any. It may raise NeedsLatch."""
+    """Prefers a cycle that lies in the boxes, if there are any."""
     system = problem.system
     reference, maps = Reference(), [coordinate_map(box) for box in boxes]
     for fractions in _fractions(len(system.ranges)):
@@ -90,8 +114,6 @@ def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget
         for mode, state in _starts(fixed, maps, fractions, nearest and nearest[1], problem.find):
             try:
                 cycle = find_cycle(fixed, mode, state, budget)
-            except NeedsLatch:
-                raise
             except NoCycle as failure:
                 error = error or failure
                 if failure.orbit and not problem.find:

@@ -8,13 +8,13 @@ from gridcert.certificates.kinds import coordinate_map
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
 from gridcert.search.terms import ChosenDegree, terms_for
-from gridcert.search.tuning.metric import WEIGHTED_DEGREES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
 
 class BoxKind:
-    degrees: Sequence[tuple[int, int]] = WEIGHTED_DEGREES
+    # The degree of P lags, as P costs a conic program and the weight only a linear one.
+    degrees: Sequence[tuple[int, int]] = ((2, 0), (4, 1), (6, 2), (8, 2), (11, 3), (14, 4), (18, 5))
     spline_axes = 0
     fits_constant_shape = True
     has_speed_term = True  # a box may come near an equilibrium
