@@ -23,7 +23,7 @@ from experiments.record import (
     save_picture,
 )
 from experiments.timing import timed
-from gridcert.model.config import parse_overrides
+from gridcert.model.overrides import parse_overrides
 from gridcert.support.rounding import towards_zero
 
 STARTS = 100_000
