@@ -4,8 +4,8 @@ import numpy as np
 
 import gridcert
 from gridcert.certificates.certificate import contents_of
-from gridcert.simulation.trajectory import Simulator
-from gridcert.simulation.variation import gauss_times, transitions
+from gridcert.simulation.trajectory import Tracer
+from gridcert.simulation.variation import transitions
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -18,13 +18,13 @@ def _across(flows: Array) -> Array:
     return np.eye(flows.shape[1]) - units[:, :, None] * units[:, None]
 
 
-def _worst_from(simulator: Simulator, state: Array, rate: float) -> float:
+def _worst_from(simulator: Tracer, state: Array, rate: float) -> float:
     mode, elapsed, worst = 0, 0.0, 1.0
     moved = _across(simulator.flows[mode].field(state[None]))[0]
     while rate * elapsed < _E_FOLDS:
         flow, arc = simulator.flows[mode], simulator.arc(mode, state, _STEPS)
         times = arc.finer_times(8)
-        steps = transitions(*(flow.jacobian(arc.at(t)) for t in gauss_times(times)), np.diff(times))
+        steps = transitions(flow, arc.at, times, np.ones(len(state)))
         projections = _across(flow.field(arc.at(times[1:])))
         for step, projection, time in zip(steps, projections, times[1:], strict=True):
             moved = projection @ step @ moved
@@ -37,5 +37,5 @@ def _worst_from(simulator: Simulator, state: Array, rate: float) -> float:
 
 def simulated(certificate: gridcert.Certificate, count: int = STARTS) -> float:
     """The most that a displacement across the flow grows against the rate, from random starts."""
-    simulator = Simulator(contents_of(certificate).problem.system, Budget())
+    simulator = Tracer(contents_of(certificate).problem.system, Budget())
     return max(_worst_from(simulator, x, certificate.rate) for x in certificate.sample(count))

@@ -38,7 +38,6 @@ def _tube(config: Any) -> Row:
     return {
         "states": max((each.size for each in domains), default=None),
         "verdict": result.verdict,
-        "tube": "thin" if any(each.is_thin for each in domains) else "wide",
         "share of Floquet": result.tightness,
         "overshoot": result.overshoot,
         "cells": result.statistics["cells"],

@@ -1,18 +1,20 @@
-"""Linear algebra on many small matrices. The kernel does it several times as fast as LAPACK."""
+"""Eigenvalues of many small symmetric matrices. One that is not finite has NaN for them.
+
+The kernel is five times as fast as LAPACK on two rows, twice on three, and no faster on more.
+"""
 
 from functools import cache
 
 import numpy as np
 
 from gridcert.measuring import numerics as tuning
-from gridcert.proof.enclosure.guesses.row_algebra import dot, eigenvectors
-from gridcert.proof.enclosure.guesses.solutions import inverse
+from gridcert.proof.enclosure.guesses.row_algebra import eigenvectors
 from gridcert.proof.kernel.kernel import Kernel
 from gridcert.proof.kernel.rows import inputs
 from gridcert.support.arrays import Array
 from gridcert.support.budget import check_deadline
 
-_MATRICES_AT_ONCE = 8192
+_MATRICES_AT_ONCE, _MOST_ROWS = 8192, 3
 
 
 @cache
@@ -20,12 +22,6 @@ def _eigen(size: int, with_vectors: bool) -> Kernel:
     rows = [inputs(size, k * size) for k in range(size)]
     values, vectors = zip(*eigenvectors(rows, size.bit_length() + tuning.SPARE_SWEEPS), strict=True)
     return Kernel([*values, *vectors] if with_vectors else values)
-
-
-@cache
-def _solver(size: int) -> Kernel:
-    right = inputs(size, size * size)
-    return Kernel(dot(row, right) for row in inverse(list(inputs(size * size))))
 
 
 def _run(kernel: Kernel, rows: Array) -> Array:
@@ -45,8 +41,19 @@ def _by_entry(matrices: Array) -> tuple[Array, Array]:
     return entries / sizes, sizes
 
 
+def _finite(matrices: Array) -> tuple[Array, Array]:
+    """With zeros for those that LAPACK would refuse; and NaN for each of those, else zero."""
+    check_deadline()
+    is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
+    return np.where(is_finite[:, None, None], matrices, 0), np.where(is_finite, 0, np.nan)
+
+
 def eigen(matrices: Array) -> tuple[Array, Array]:
     """Of (N, m, m) symmetric matrices: the eigenvalues in any order, and their columns."""
+    if matrices.shape[1] > _MOST_ROWS:
+        finite, unknown = _finite(matrices)
+        values, vectors = np.linalg.eigh(finite)
+        return values + unknown[:, None], vectors
     size, (entries, sizes) = matrices.shape[1], _by_entry(matrices)
     found = _run(_eigen(size, True), entries)
     return (found[:size] * sizes).T, found[size:].reshape(size, size, len(matrices)).T
@@ -55,12 +62,8 @@ def eigen(matrices: Array) -> tuple[Array, Array]:
 def least_eigenvalue(matrices: Array) -> Array:
     if matrices.shape[1] == 1:
         return matrices[:, 0, 0]
+    if matrices.shape[1] > _MOST_ROWS:
+        finite, unknown = _finite(matrices)
+        return np.asarray(np.linalg.eigvalsh(finite)[:, 0] + unknown)
     entries, sizes = _by_entry(matrices)
     return np.asarray(_run(_eigen(matrices.shape[1], False), entries).min(axis=0) * sizes)
-
-
-def solve(matrices: Array, vectors: Array) -> Array:
-    """(N, n, n) and (N, n) -> (N, n). It is not finite where a matrix is singular."""
-    size = vectors.shape[1]
-    rows = np.hstack([matrices.reshape(len(vectors), size * size), vectors]).T
-    return _run(_solver(size), rows).T

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.kinds import coordinate_map
@@ -9,7 +11,7 @@ from gridcert.proof.statement.unproved import Unproved, Unreached
 from gridcert.results.poles import culprit
 from gridcert.results.result import Failure
 from gridcert.simulation.cycle import Cycle
-from gridcert.simulation.trajectory import NoCycle, SkipsGuard
+from gridcert.simulation.trajectory import Arc, NoCycle, SkipsGuard
 from gridcert.support.arrays import Array
 
 _PROBLEMS = {
@@ -176,13 +178,30 @@ def not_smooth(system: HybridSystem, mode: int, state: Array) -> Failure:
     return Failure("defined", system.modes[mode].name, point, message)
 
 
-def lands_on_guard(system: HybridSystem, mode: int, state: Array) -> Failure:
-    point = dict(zip(system.modes[mode].states, state.tolist(), strict=True))
+def at_once(system: HybridSystem, before: Arc, arc: Arc) -> Failure:
+    """For two arcs in a row of a cycle, of which the second takes no time."""
+    assert before.event and arc.event
+    mode, (first, second) = (
+        system.modes[arc.mode],
+        (e.transition for e in (before.event, arc.event)),
+    )
+    point = dict(zip(mode.states, arc.states[0].tolist(), strict=True))
+    # The second guard was reached by the flow if it was at zero before the reset too.
+    levels = (
+        arc.event.guard(before.states) if system.modes[before.mode].name == mode.name else [0.0]
+    )
+    if abs(levels[-1]) < 1e-6 * np.ptp(levels):
+        message = (
+            f"on the cycle, {first.name} and {second.name} are met at the same instant, at "
+            f"{place(point)}. The jumps coincide, so nearby starts take them in either order, and "
+            "the proof needs one order. Let the two differ a little, so that one comes first."
+        )
+        return Failure("crossing", mode.name, point, message)
     message = (
         f"a jump lands on a guard that fires at once, at {place(point)}, so no tube fits. Write "
         "the two as one jump, whose reset has both effects."
     )
-    return Failure("landing", system.modes[mode].name, point, message)
+    return Failure("landing", mode.name, point, message)
 
 
 def misfit(reason: str) -> Failure:

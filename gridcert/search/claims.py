@@ -1,6 +1,7 @@
 """From a trial's grids to a metric, and the rate to claim for it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ class Terms:
     margin: float  # the share of the rate on the samples that is given up
     cells: float
     highest_rate: float = math.inf
+    is_given: bool = False  # whether the metric came with the region, and was not fitted
     near_singular: int = 0  # the rounds in which W was not shown to be positive definite
 
     @property
@@ -40,7 +42,7 @@ class Terms:
             margin *= tuning.MARGIN_AFTER_VIOLATION
         margin = min(margin, tuning.LARGEST_MARGIN)
         near_singular = self.near_singular + (unproved.condition == "metric")
-        return Terms(self.round + 1, margin, cells, self.highest_rate, near_singular)
+        return Terms(self.round + 1, margin, cells, self.highest_rate, near_singular=near_singular)
 
 
 @dataclass(frozen=True)
@@ -66,16 +68,13 @@ class Fitter:
     def first(self) -> Fit | Unproved:
         return self._fit(Terms(0, self._task.preset.margin, self._task.preset.cells))
 
-    def of_chart(self, rate: float) -> Fit | Unproved:
-        """With the identity for a metric, if the chart was shaped for that."""
-        metrics = [Metric.identity(grid.domain) for grid in self._grids]
-        candidate = measure(metrics, self._grids, self._spread)
-        if candidate.least["overshoot"] <= 0:
-            return self.first()
-        if not (candidate.valid and candidate.rate > rate):
+    def given(self, metrics: Sequence[Metric], rate: float) -> Fit | Unproved:
+        """With metrics that were made for this rate. A lower one is claimed if they fall short."""
+        candidate, preset = measure(metrics, self._grids, self._spread), self._task.preset
+        rate = self._wanted or _rounded_down(min(rate, tuning.SHARE_OF_GIVEN_RATE * candidate.rate))
+        if not (candidate.valid and candidate.rate > rate > 0):
             return candidate.unproved()
-        terms = Terms(0, self._task.preset.margin, self._task.preset.cells, rate)
-        return Fit(candidate, self._wanted or _rounded_down(rate), terms)
+        return Fit(candidate, rate, Terms(0, preset.margin, preset.cells, rate, is_given=True))
 
     def again(self, last: Fit, unproved: Unproved) -> Fit | Unproved:
         """After a proof or a hunt has faulted the last fit, and the grid has been tightened."""
@@ -86,11 +85,6 @@ class Fitter:
         if self._task.quick:  # the hunt has tried a lower rate, and a richer family is slow
             return self._fit(terms, self.kept_share * last.candidate.rate)
         return (last.terms.round > 0 and self._at_a_lower_rate(last, terms)) or self._fit(terms)
-
-    def claiming(self, fit: Fit, rate: float) -> Fit:
-        """The same metric at this rate, which later rounds will not exceed."""
-        claimed = self._wanted or _rounded_down(rate)
-        return Fit(fit.candidate, claimed, replace(fit.terms, highest_rate=rate))
 
     def needed(self, fit: Fit) -> float:
         """The rate that the metric must reach between the samples, to leave a proof some room."""

@@ -124,6 +124,8 @@ def _can_be_mended(trial: Trial, fit: Fit, step: Step) -> bool:
         or fit.terms.round + 1 == tuning.MOST_ROUNDS
     ):
         return False
+    if fit.terms.is_given:  # it was made with the region, so a narrower region is the remedy
+        return False
     if unproved.how == "violated":
         return True
     spent = unproved.how == "costly" and fit.terms.margin == tuning.LARGEST_MARGIN

@@ -18,6 +18,7 @@ from gridcert.support.budget import OutOfTime, held_to
 from gridcert.support.errors import InputError
 from gridcert.support.rounding import away_from_zero
 
+_GIVEN_WORK = 0.2  # times the cells of `flow`, beyond a few for each piece
 _LARGEST_LOGARITHM = 300  # its square must be a double
 
 
@@ -56,13 +57,18 @@ def overshoot_of(trial: Trial, fit: Fit, cells_of_flow: float) -> Overshoot | Un
     if most := trial.task.problem.settings.overshoot:
         return _proved_bound(trial, fit, fit.terms.cells, most) or fit.candidate.unproved()
     cells = max(tuning.OVERSHOOT_WORK * cells_of_flow, tuning.OVERSHOOT_CELLS)
+    if fit.terms.is_given:  # its proof of the flow was cheap, and this must not outweigh that
+        cells = _GIVEN_WORK * cells_of_flow + 3 * max(each.pieces for each in trial.domains)
     return _bound_if_affordable(trial, fit, cells)
 
 
 def _proved_bound(trial: Trial, fit: Fit, cells: float, most: float) -> Overshoot | Unproved | None:
     """With ever more room, until it is proved. None if the samples allow no bound at all."""
-    metrics, is_rough, unproved = fit.candidate.metrics, False, None
-    for room in tuning.OVERSHOOT_ROOMS:
+    metrics, unproved = fit.candidate.metrics, None
+    # A metric that came with its tube has few samples, and many states make a sharp bound dear.
+    is_hasty = fit.terms.is_given and most == math.inf
+    is_rough = is_hasty and max(each.size for each in trial.domains) > 2
+    for room in tuning.OVERSHOOT_ROOMS[is_hasty:]:
         if not (bound := bound_for(metrics, trial.grids, room, is_rough, most)):
             break
         if not (unproved := trial.prover.overshoot(metrics, bound, cells)):

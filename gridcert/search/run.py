@@ -21,8 +21,8 @@ from gridcert.search.finders.given import GivenRegion
 from gridcert.search.reference import Reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
-from gridcert.search.thin.family import Lost
-from gridcert.search.tube.reach import LandsOnGuard, NotSmooth
+from gridcert.search.tube.family import Lost
+from gridcert.search.tube.stretch import NotSmooth
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.threads import one_thread_each
@@ -82,8 +82,6 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
             failures = [*map(advice.from_unproved, faults), *_lost(problem, reference), late]
         except Lost as lost:
             failures = [advice.from_simulation(system, lost.error, lost.parameters)]
-        except LandsOnGuard as error:
-            failures = [advice.lands_on_guard(system, error.mode, error.state)]
         except NotSmooth as error:
             failures = [advice.not_smooth(system, error.mode, error.state)]
         except np.linalg.LinAlgError as error:
@@ -127,6 +125,8 @@ def _reasons_not_to_search(finder: Finder, reference: Reference) -> list[Failure
         empty = "the region is empty. Check its bounds and `where`."
         return _lost(finder.problem, reference) or [Failure("connected", None, None, empty)]
     cycle, wanted = reference.slowest, finder.problem.settings.rate
+    if cycle and finder.needs_cycle and (arcs := cycle.simultaneous):
+        return [advice.at_once(cycle.system, *arcs)]
     if cycle and wanted and wanted >= cycle.floquet_rate and not reference.outside:
         return [advice.beyond_floquet(cycle, wanted)]
     return []

@@ -1,6 +1,7 @@
 """One choice of regions with its grids, and the conditions that need no metric."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 from gridcert.measuring.grid import Grid, along_flow
 from gridcert.proof.check import INVARIANCE, REGULARITY, contraction, kept_part, shape
@@ -13,6 +14,7 @@ from gridcert.search.task import Task
 from gridcert.support.budget import stage
 
 Conditions = Sequence[Callable[[Domain], Iterable[Claim]]]
+_FEW_SAMPLES = 300
 _CELLS_OF_A_HUNT = 20_000  # in the plane, a proof with so many takes about as long as a hunt
 
 
@@ -42,14 +44,17 @@ class Trial:
         """`domains` are those of the regions, if they have been built."""
         self.task, self.regions, self.notes = task, regions, notes
         self.domains = domains or build_domains(task.problem.system, regions)
-        count, sparse = task.problem.settings.samples, task.starts_sparse
         self._proves_first = all(d.dimension <= 2 and d.mode.bounds for d in self.domains)
-        hunted = task.quick and not self._proves_first
-        self.grids = [
-            Grid(domain, count, task.reference.points(domain), sparse, hunted)
-            for domain in self.domains
-        ]
         self._on_samples: dict[tuple[Conditions, int], Unproved | None] = {}
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        return [self._grid(domain) for domain in self.domains]
+
+    def _grid(self, domain: Domain) -> Grid:
+        task, hunted = self.task, self.task.quick and not self._proves_first
+        count, known = task.problem.settings.samples, task.reference.points(domain)
+        return Grid(domain, count, known, task.starts_sparse, hunted)
 
     @property
     def samples(self) -> int:
@@ -114,6 +119,13 @@ class TubeTrial(Trial):
     """A tube was tested on samples as it was built, and is one piece by its making."""
 
     can_narrow = True
+
+    def _grid(self, domain: Domain) -> Grid:
+        """Beyond the plane few samples serve, as the tube comes with a metric. A fit adds more."""
+        if domain.dimension <= 2 or not self.task.starts_sparse:
+            return super()._grid(domain)
+        known = self.task.reference.points(domain, _FEW_SAMPLES // 25)
+        return Grid(domain, _FEW_SAMPLES, known)
 
     def on_samples(self, group: Conditions) -> Unproved | None:
         return super().on_samples(group if self.task.quick else ())

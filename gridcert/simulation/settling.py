@@ -84,6 +84,7 @@ class _Settling:
             elif self._can_fall and tracer.steps - last_jump > _STEPS_WITHOUT_JUMP:
                 raise NoCycle("falls: no jump fires any more, and it does not settle", mode, state)
             if arc.event is None:
+                self._require_no_blind_crossing(arc)
                 for each in (self._history, self._bounds, self._returns, self._tried):
                     each.clear()
                 section = tracer.section(
@@ -99,16 +100,33 @@ class _Settling:
         raise NoCycle("never settles: it may be chaotic, quasi-periodic or very slow", mode, state)
 
     def _require_no_chatter(self, arc: Arc) -> None:
-        """Each jump may fire at once with the others, but not again and again."""
+        """Each jump may fire at once with the others, but not again and again. Nor may it follow
+        a bounce so low that the next would be lost in rounding."""
+        assert arc.event is not None
         self._longest = max(self._longest, arc.duration)
-        is_brief = arc.duration <= _CHATTER * self._longest or _is_lost_in_rounding(arc)
-        self._brief = self._brief + 1 if is_brief else 0
-        if self._brief > _CHATTER_ARCS + len(self._system.jumps):
+        is_lost, first = _is_lost_in_rounding(arc), arc.states[0]
+        self._brief = self._brief + 1 if is_lost or arc.duration <= _CHATTER * self._longest else 0
+        is_bounce = is_lost and arc.duration > 0
+        if is_bounce:
+            velocity = self._tracer.flows[arc.mode].field.at(first)
+            is_bounce = arc.event.slopes.at(first)[0] @ velocity < 0
+        if is_bounce or self._brief > _CHATTER_ARCS + len(self._system.jumps):
             raise NoCycle("chatters: its jumps come ever faster, without end", *arc.following())
 
+    def _require_no_blind_crossing(self, arc: Arc) -> None:
+        for event in (each for each in self._tracer.events if each.source == arc.mode):
+            levels = event.guard(arc.states)
+            if levels[-1] > 0 and (is_undefined := np.isnan(levels)).any():
+                state = arc.states[is_undefined.argmax()]
+                raise NoCycle("reaches a state where a guard is undefined", arc.mode, state)
+
     def _has_returned_enough(self) -> bool:
-        recent = [len(each) for each in self._returns.values() if 2 * each[-1] > len(self._history)]
-        return min(recent, default=0) >= _MOST_RETURNS
+        """It goes on for as long as each return moves less than the one before."""
+        recent = [each for each in self._returns.values() if 3 * each[-1] > len(self._history)]
+        if len(rarest := min(recent, key=len, default=[])) < _MOST_RETURNS:
+            return False
+        moves = np.diff([self._history[k].states[-1] for k in rarest[-3:]], axis=0)
+        return bool(np.linalg.norm(moves[1]) >= np.linalg.norm(moves[0]))
 
     def _is_at_rest(self, arc: Arc) -> bool:
         spread, size = np.ptp(arc.states, axis=0), np.abs(arc.states[-1])

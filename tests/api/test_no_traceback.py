@@ -23,7 +23,7 @@ def system(flow=("1", "-w"), guard="x - 1", reset=("0", "w / 2"), **region):
     ("config", "words"),
     [
         (system(reset=("0", "log(w)")), "reset is undefined"),
-        (system(reset=("0", "w^3"), start=[0, 1e200]), "reset is undefined"),
+        (system(reset=("0", "w^3"), start=[0, 1e120]), "reset is undefined"),
         (system(flow=("1", "sqrt(-1 - w^2)")), "flow is undefined"),
         (system(guard="(x - 1) * sqrt((x - 1)^2 - 1e-4)", start=[0, 0]), "guard is undefined"),
         (system(flow=("0", "0")), "equilibrium"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.measuring.small_matrices import eigen, least_eigenvalue, solve
+from gridcert.measuring.small_matrices import eigen, least_eigenvalue
 
 
 @pytest.mark.parametrize("size", [2, 3, 5, 9])
@@ -19,12 +19,8 @@ def test_eigenvalues_and_vectors(size, scale):
     assert_allclose(least_eigenvalue(matrices * scale), values.min(axis=1))
 
 
-def test_solve_pivots_and_marks_a_singular_matrix():
-    rng = np.random.default_rng(0)
-    matrices, vectors = rng.normal(size=(40, 4, 4)), rng.normal(size=(40, 4))
-    matrices[0], matrices[1] = 0, np.eye(4)[::-1]
-    found = solve(matrices, vectors)
-    assert not np.isfinite(found[0]).any()
-    assert_allclose(
-        found[1:], np.linalg.solve(matrices[1:], vectors[1:, :, None])[..., 0], rtol=1e-9
-    )
+@pytest.mark.parametrize("size", [2, 5])
+def test_a_matrix_that_is_not_finite_has_no_eigenvalues(size):
+    matrices = np.array([np.eye(size), np.full((size, size), np.nan)])
+    assert_allclose(least_eigenvalue(matrices), [1, np.nan])
+    assert np.isnan(eigen(matrices)[0]).all(axis=1).tolist() == [False, True]

@@ -23,7 +23,9 @@ from gridcert.proof.kernel.rows import (
 )
 
 _CONSTRAINT_WEIGHT = 0.2  # of a constraint's variation against a goal's, in choosing a split
-_ACROSS_THIN_TUBE = 0.05  # such a split helps only along with one of every other axis
+# A split across a thin tube helps only along with one of every other axis. So it counts for less,
+# and for less again beyond four states.
+_ACROSS_THIN_TUBE = 0.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Evidence:
                 goal.holds, split, blame + borders * where(hopeful, _CONSTRAINT_WEIGHT, 1)
             )
         if size := self.outline.thin_size:
-            split = stack([split[0], split[1:size] * _ACROSS_THIN_TUBE, *split[size:]])
+            split = stack([split[0], split[1:size] * _ACROSS_THIN_TUBE[size > 4], *split[size:]])
         return wrong & present & ~excused, failing, split
 
     def _constraints(self) -> tuple[Rows, Rows]:

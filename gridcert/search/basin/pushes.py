@@ -11,7 +11,7 @@ from gridcert.certificates.on_section import Returns
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.basin.returns import PushEnclosures
 from gridcert.proof.basin.tree import NEVER
-from gridcert.search.tuning.thin import FEW_STATES
+from gridcert.search.tube.builder import FEW_STATES
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.native.lanes import LANES

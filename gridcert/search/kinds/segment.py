@@ -8,7 +8,6 @@ from gridcert.algebra.monomials import up_to
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.basis import Family
 from gridcert.search.terms import ChosenDegree, terms_for, within_limit
-from gridcert.search.tuning.tube import MOST_PIECES
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.arrays import Array
 
@@ -40,7 +39,5 @@ class SegmentKind:
     ) -> tuple[Family, Family]:
         # P is at most quadratic along the tube, as the weight's spline follows the quick changes.
         across, along = domain.dimension - 1, 2 if of_shape else 0
-        weight = Family(
-            within_limit(degree, [0] + [degree] * across), min(domain.pieces, MOST_PIECES)
-        )
+        weight = Family(within_limit(degree, [0] + [degree] * across), min(domain.pieces, 512))
         return weight, Family(up_to(of_shape + bool(along), [along] + [of_shape] * across))

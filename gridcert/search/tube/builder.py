@@ -1,105 +1,83 @@
-"""The widest tube that looks provable."""
+"""The widest tube that looks provable: an outline, its normal form, and a width."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
-
-from gridcert.proof.statement.tube import Segment
-from gridcert.search.tube.centre_curve import centre_curves_of
-from gridcert.search.tube.ellipses import Ellipses
-from gridcert.search.tube.margin import MarginUsed, margin_used
+from gridcert.algebra.spline import Spline
+from gridcert.algebra.system import HybridSystem
+from gridcert.search.tube.family import CycleFamily
+from gridcert.search.tube.margins import Caution
 from gridcert.search.tube.normal_form import NormalForm
-from gridcert.search.tube.transverse_chart import TransverseChart, elliptic
-from gridcert.search.tuning import tube as tuning
+from gridcert.search.tube.outline import Outline
+from gridcert.search.tube.splines import with_pieces
+from gridcert.search.tube.tube import FEW_STATES, NONLINEAR, Brief, Tube
 from gridcert.simulation.cycle import Cycle
-from gridcert.simulation.simulator import Simulator
-from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
+_FIRST_WIDTH = 0.25  # times the ellipsoids
+_MOST_STEPS, _USEFUL_GAIN = 3, 1.25  # of the normal form, and in width for one more
+# The room for cells, as a share of the nonlinear terms: the least, that with `FEW_STATES`, and the
+# power of the number of states by which it grows.
+_LEAST_ROOM, _ROOM, _ROOM_POWER = 0.3, 0.35, 3.3
 
-@dataclass(frozen=True)
-class Tube:
-    charts: Sequence[TransverseChart]
-    margin_used: MarginUsed
 
-    def segments(self, width: float) -> list[Segment]:
-        return [chart.scaled(width).segment() for chart in self.charts]
+def _recentred(chart: Spline, like: Spline) -> Spline:
+    controls = with_pieces(chart.coefficients, like.pieces).copy()
+    controls[:, 0] = like.coefficients[:, 0]
+    return Spline(chart.terms, controls)
+
+
+def _caution(size: int, degree: int, effort: float, is_quick: bool) -> Caution:
+    """A quick check has no cells, so its room does not grow with the states."""
+    room = _ROOM * ((min(size, FEW_STATES) if is_quick else size) / FEW_STATES) ** _ROOM_POWER
+    norm = None if size <= FEW_STATES or degree > 1 else 2 if is_quick else 1
+    return Caution(1 + max(room, _LEAST_ROOM) / effort**0.5, norm)
 
 
 class TubeBuilder:
-    def __init__(self, cycle: Cycle, rate: float, effort: float, budget: Budget) -> None:
-        """The tube will be no wider than lets it contract at about `rate`."""
-        self._cycle, self._budget, self._wanted = cycle, budget, rate * cycle.period
-        self._extra_degree = int(effort >= tuning.EFFORT_FOR_HIGHER_DEGREE)
-        self._choice: Array | None = None  # of the forcing, kept when the pieces are refined
-        self._events = Simulator(cycle.system).events
+    def __init__(
+        self,
+        system: HybridSystem,
+        middle: Cycle,
+        rates: tuple[float, float],
+        effort: float,
+        is_quick: bool,
+        budget: Budget,
+    ) -> None:
+        """`middle` is the cycle with each range at its middle. `rates` are the aim and limit."""
+        self._outline = Outline(CycleFamily(system, middle, budget), *rates, budget)
+        sizes = [arc.states.shape[1] for arc in middle.arcs]
+        size, is_stiff = max(sizes), any(each.clock.is_stiff for each in self._outline.chain)
+        self._degree = 1  # of the charts, across the cycle
+        if not (system.ranges or min(sizes) == 1 or is_stiff):
+            usual = 4 if size == 2 else 3 if size <= FEW_STATES else 1
+            self._degree = usual + (effort >= 10 and size < 7)
+        caution = _caution(size, self._degree, effort, is_quick)
+        self._brief = Brief(system, self._outline, *rates, size > 2, caution, budget)
 
-    def _margin_used(self, charts: Sequence[TransverseChart]) -> MarginUsed:
-        self._budget.check()
-        return margin_used(charts, self._events, self._wanted)
+    def accurate(self, tube: Tube, width: float) -> Tube:
+        """The same, in splines that are fine enough for this width."""
+        while True:
+            of_axes, of_centre = tube.roughness(width)
+            if not self._outline.refine(of_axes * (not tube.is_curved), of_centre):
+                return tube
+            charts = self._outline.charts()
+            if tube.is_curved:
+                charts = list(map(_recentred, tube.charts, charts))
+            tube = Tube(self._brief, charts, tube.is_curved)
 
-    def _widest(self, charts: Sequence[TransverseChart], factor: float) -> tuple[float, Tube]:
-        """The largest multiple of the width within the margins, or else the nearest to that.
-
-        It searches from above, because a spline's own error also uses up a thin tube's margin.
-        """
-        low, high, tried = 0.0, np.inf, dict[float, Tube]()
-        while high > tuning.WIDTH_PRECISION * low and len(tried) < tuning.MOST_TRIALS:
-            scaled = [chart.scaled(factor) for chart in charts]
-            tried[factor] = Tube(scaled, self._margin_used(scaled))
-            worst = tried[factor].margin_used.worst
-            only_failures = not low and len(tried) > 1
-            if only_failures and tuning.HOPELESS > worst > tried[high].margin_used.worst > 1:
+    def build(self) -> tuple[Tube, float, str]:
+        """With its width, and what limits that."""
+        tube = self.accurate(Tube(self._brief, self._outline.charts()), _FIRST_WIDTH)
+        width, cause = tube.widest(_FIRST_WIDTH)
+        if width < _FIRST_WIDTH and (finer := self.accurate(tube, width)) is not tube:
+            tube, (width, cause) = finer, finer.widest(width)
+        normal_form = NormalForm(self._degree)
+        for step in range(_MOST_STEPS if self._degree > 1 else 0):
+            if cause not in NONLINEAR:
                 break
-            low, high = (factor, high) if worst <= 1 else (low, factor)
-            if low and high < np.inf:
-                factor = float(np.sqrt(low * high))
-            else:
-                step = abs(np.log(worst)) * tuning.WIDTH_GAIN
-                least = tuning.LEAST_WIDTH_STEP * len(tried)
-                step = np.clip(step, least, tuning.LONGEST_WIDTH_STEP)
-                factor *= float(np.exp(step if low else -step))
-        best = low or min(tried, key=lambda each: tried[each].margin_used.worst)
-        return best, tried[best]
-
-    def build(self) -> Tube:
-        """Its `margin_used` is above 1 if no width would do."""
-        with np.errstate(all="ignore"):
-            for refinement in tuning.REFINEMENTS:
-                tube = self._in_normal_form(self._elliptic(refinement))
-                # What margin a narrower tube still uses comes from too few pieces.
-                narrow = self._margin_used([chart.scaled(tuning.NARROWER) for chart in tube.charts])
-                if tube.margin_used.worst <= 1 and narrow.worst < tuning.USED_WHEN_NARROWER:
-                    break
-                if all(chart.centre_curve.pieces == tuning.MOST_PIECES for chart in tube.charts):
-                    break
-        return tube
-
-    def _elliptic(self, refinement: int) -> Tube:
-        curves, jumps = centre_curves_of(self._cycle, refinement)
-        ellipses = Ellipses(curves, jumps, self._wanted)
-        if self._choice is None:
-            self._choice = ellipses.best_choice(self._budget)
-        states = max(len(curve.scale) for curve in curves)
-        degree = tuning.CHART_DEGREES.get(states, 1) + self._extra_degree
-        pairs = zip(curves, ellipses.design(self._choice).axes, strict=True)
-        charts = [elliptic(curve, axes, degree) for curve, axes in pairs]
-        return self._widest(charts, tuning.FIRST_WIDTH)[1]
-
-    def _in_normal_form(self, tube: Tube) -> Tube:
-        if tube.margin_used.worst > tuning.HOPELESS:
-            return tube
-        normal_form = NormalForm(tube.charts)
-        for step in range(tuning.MOST_NORMAL_FORM_STEPS):
-            first = tuning.WIDTH_AFTER_STEP if step else tuning.WIDTH_AFTER_FIRST_STEP
-            factor, changed = self._widest(normal_form.improve(tube.charts), first)
-            used = tube.margin_used.worst
-            if changed.margin_used.worst > max(1, used) or (factor < 1 and used <= 1):
+            charts = normal_form.improved(tube.gauges, tube.charts, width)
+            changed = Tube(self._brief, charts, is_curved=True)
+            gain, why = changed.widest(1.3 if step else 2.0)
+            if gain >= 1:
+                tube, width, cause = changed, gain, why
+            if gain < _USEFUL_GAIN:
                 break
-            tube = changed
-            if step and factor < tuning.LEAST_WIDENING:
-                break
-        return tube
+        return tube, width, cause

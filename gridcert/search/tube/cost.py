@@ -1,42 +1,83 @@
-"""How much work a claim will take, estimated by following a few of its cells down (Knuth, 1975)."""
+"""The work of a proof, estimated by following a few cells down (Knuth, 1975), and so its width."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.enclosure.cells import first_cells
+from gridcert.proof.statement import conditions
 from gridcert.proof.statement.claim import Claim
+from gridcert.proof.statement.domain import build_domains
 from gridcert.proof.steering import splits
-from gridcert.proof.steering.splits import taylor_order, work_of_cell
-from gridcert.search.tuning import tube as tuning
-from gridcert.support.budget import Budget
+from gridcert.search.task import Task
+from gridcert.search.tube.tube import Tube
+from gridcert.support.budget import Budget, stage
+
+_AROUND_CELL = 4e4  # multiplications that take as long as all else that is done for a cell
+_FOLLOWED = 32  # cells at each depth. The estimate need only be right within a small factor
+_WORK, _WORK_IN_A_SECOND = 6e9, 8e8  # multiplications: for each unit of effort, and of time left
+_COUNTED, _TOLERATED = 6, 1.3  # times the work allowed: where counting stops, and what will do
+_MOST_ESTIMATES = 8
 
 
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
-    """It stops counting above `most`, and leaves violations to refinement."""
+    """It stops counting above `most`. It is infinite if the claim is seen to be false."""
     judge = Judge(claim)
     cells = first_cells(claim.domain.dimension, claim.domain.pieces, claim.face)
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
     while len(cells) and total <= most:
         budget.check()
         total += weight * len(cells)
-        if len(cells) > tuning.CELLS_FOLLOWED:
-            weight *= len(cells) / tuning.CELLS_FOLLOWED
-            cells = cells[np.sort(rng.choice(len(cells), tuning.CELLS_FOLLOWED, replace=False))]
+        if len(cells) > _FOLLOWED:
+            weight *= len(cells) / _FOLLOWED
+            cells = cells[np.sort(rng.choice(len(cells), _FOLLOWED, replace=False))]
         judgement = judge(cells, budget.jobs)
+        if judgement.violated.any():
+            return np.inf
         benefit = splits.benefit(cells, judgement.split)
-        remaining = ~(judgement.settled | judgement.violated | cells.at_limit(benefit))
-        hopeless = remaining.mean() > tuning.NOTHING_SETTLES and weight < tuning.EARLY_WEIGHT
-        wanted = tuning.CELLS_AFTER_TWO_HALVINGS * len(cells) * hopeless
-        cells = cells[remaining].refined(benefit[remaining], wanted)
+        remaining = ~(judgement.settled | cells.at_limit(benefit))
+        cells = cells[remaining].refined(benefit[remaining], 0)
     return total
 
 
 def expected_work(claims: Iterable[Claim], most: float, budget: Budget) -> float:
     """In multiplications. It stops counting above `most`."""
     total = 0.0
-    for claim in claims:
-        each = work_of_cell(claim, taylor_order(claim))
+    for claim in (each for each in claims if total <= most):
+        each = splits.work_of_cell(claim, splits.taylor_order(claim)) + _AROUND_CELL
         total += each * expected_cells(claim, (most - total) / each, budget)
     return total
+
+
+def _work(task: Task, tube: Tube, width: float, most: float) -> float:
+    metrics, rate = tube.metrics(width)
+    claims = (
+        claim
+        for each in build_domains(task.problem.system, tube.segments(width))
+        for group in (conditions.flow(each, metrics, rate), conditions.jump(each, metrics))
+        for claim in group
+    )
+    return expected_work(claims, most, task.budget)
+
+
+@stage("estimating the work")
+def affordable(task: Task, tube: Tube, width: float, cause: str) -> tuple[float, str]:
+    """This width or a smaller one, and what limits it.
+
+    Below some width the work stops falling, as each piece of the chart needs its cells.
+    """
+    allowed = _WORK * task.problem.settings.effort
+    allowed = min(allowed, _WORK_IN_A_SECOND * max(task.budget.remaining, 0.01))
+    most, last, wider = _COUNTED * allowed, math.inf, 0.0
+    for _ in range(_MOST_ESTIMATES):
+        work = _work(task, tube, width, most)
+        if wider and work < allowed / _COUNTED:  # it fell steeply, so half of the way back may do
+            between = math.sqrt(wider * width)
+            return between if _work(task, tube, between, allowed) < allowed else width, cause
+        if work < _TOLERATED * allowed or _TOLERATED * work > last:
+            break
+        last, cause = (work if work < most else math.inf), "the work that `search.effort` allows"
+        wider, width = width, width * min((allowed / min(work, most)) ** 0.25, 0.9)
+    return width, cause

@@ -11,14 +11,6 @@ class Preset:
     first_density: float = 1.0  # the share of the usual samples that a family gets in round one
 
 
-@dataclass(frozen=True)
-class Bargain:
-    """What a wide tube gives up, before it gives up width."""
-
-    least_share: float  # of the Floquet rate, to which the claim may fall
-    work_by_width: float  # the power of its narrowing by which it may take more work
-
-
 # Cells grow dearer with each dimension, so more of the rate is given up.
 # In the plane a round is cheap too, and a sparse grid mostly serves.
 PLANAR = Preset(target_share=0.995, margin=0.0025, cells=200_000, first_density=0.35)
@@ -44,6 +36,7 @@ LEAST_SHAPES = (0.0, 0.0, 0.2, 0.6)
 LARGEST_MARGIN = 0.25  # beyond it, the fault is the region's
 SMALLEST_KEPT_RATE = 0.9  # of the last claim: any lower, and a new metric is worth its time
 SMALLEST_KEPT_PLANAR_RATE = 0.97  # the same where a round is quick
+SHARE_OF_GIVEN_RATE = 0.99  # the most that is claimed of the samples', with a tube's own metric
 RATE_DIGITS = 4  # so that the rate that is printed is the rate that is proved
 
 SMOOTHING = 0.003  # the price of a local rate that swings, which also dips between the samples
@@ -76,26 +69,3 @@ OVERSHOOT_DIGITS = 3
 SLOW_QUANTILE = 0.9  # of the speeds, below which a rough bound keeps the part along the flow
 AT_LIMIT = 0.15  # e-folds from `search.overshoot`, which is then to blame for too low a rate
 ROOMS_IN_SPREAD = 2.5  # of the first, below `search.overshoot`: both ends, and the rounding
-
-# find = "tube"
-TUBE_SHARE = 0.65  # of the Floquet rate, kept when a tube trades rate for width
-TUBE_ABOVE_FIXED_RATE = 1.25  # the same for a fixed rate, which needs room to be proved
-MOST_WIDTHS = 8
-UNCOUNTED_WIDTHS = 3  # the last ones are proved whatever they cost
-NARROWING = 0.6  # of the width, after a failed proof
-TUBE_WORK = 2.4e10  # multiplications in the proof of `flow` on one segment, at an effort of 1
-# A narrower tube may take more, or one that is costly at any width would vanish.
-BARGAIN = Bargain(least_share=0.53, work_by_width=0.7)
-# The work falls so fast with the width that a little of it buys the rate; and a tube that is
-# costly at any width gives way to a thin one, so the work aimed at must stay below DEAREST_WORK.
-MANY_STATES_BARGAIN = Bargain(least_share=TUBE_SHARE, work_by_width=0)
-WORK_IN_A_SECOND = 8e8  # on the safe side, so that a tube fits the time limit
-COUNTED_WORK = 30  # times what is affordable; beyond it, work is not estimated further
-TOLERATED_WORK = 1.2  # times what is affordable: the estimate is no better than that
-# Times TUBE_WORK, with many states: below a share of the widest, and in the end. Beyond, the tube
-# is thin, with perhaps a millionth of the volume; so one narrowing is not enough to give up.
-HOPELESS_WORK, HOPEFUL_WIDTH, DEAREST_WORK = 15, 0.35, 3
-INTENDED_WORK = 0.8  # of what is affordable, for the next width; also the least fall worth having
-WIDTH_BY_WORK = 0.25  # the work grows about as the fourth power of the width
-NARROWING_FOR_WORK = (0.4, 0.9)  # limits on one step, as that law is rough
-IMPLAUSIBLY_CHEAP = 3e-3  # of what is affordable, one width after the work was beyond counting

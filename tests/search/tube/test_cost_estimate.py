@@ -7,8 +7,8 @@ import pytest
 
 from gridcert.proof.statement import conditions
 from gridcert.proof.statement.metric import Metric
+from gridcert.search.tube import cost
 from gridcert.search.tube.cost import expected_cells
-from gridcert.search.tuning import tube as tuning
 from gridcert.support.budget import Budget
 
 
@@ -19,9 +19,8 @@ def claim():
 
 
 def test_a_few_cells_stand_for_all(claim, monkeypatch):
-    estimate, followed = expected_cells(claim, math.inf, Budget()), tuning.CELLS_FOLLOWED
-    monkeypatch.setattr(tuning, "CELLS_FOLLOWED", 10**9)
-    monkeypatch.setattr(tuning, "NOTHING_SETTLES", 1)
+    estimate, followed = expected_cells(claim, math.inf, Budget()), cost._FOLLOWED
+    monkeypatch.setattr(cost, "_FOLLOWED", 10**9)
     count = expected_cells(claim, math.inf, Budget())
     assert count > 10 * followed
     assert count / 2 < estimate < 2 * count

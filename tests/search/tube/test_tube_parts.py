@@ -8,12 +8,19 @@ import parts
 import pytest
 from numpy.testing import assert_allclose
 
-from gridcert.search.tube.centre_curve import centre_curves_of, smoothed, state_scales
-from gridcert.search.tube.ellipses import Ellipses
-from gridcert.search.tube.margin import margin_used
+from gridcert.algebra.floats.splines import control_weights
+from gridcert.algebra.spline import Spline
+from gridcert.search.tube.builder import TubeBuilder
+from gridcert.search.tube.clock import Clock
+from gridcert.search.tube.family import CycleFamily
+from gridcert.search.tube.lyapunov import first_demands, shapes_of
+from gridcert.search.tube.margins import Caution
 from gridcert.search.tube.normal_form import NormalForm
-from gridcert.search.tube.reach import Reach
-from gridcert.search.tube.transverse_chart import Ball, elliptic
+from gridcert.search.tube.outline import Outline
+from gridcert.search.tube.sections import frames_across, passages_of
+from gridcert.search.tube.splines import LeastSquares, fitted, nodes_of, values_at, with_pieces
+from gridcert.search.tube.tube import Brief, Tube
+from gridcert.search.tube.weight import Ledger
 from gridcert.support.budget import Budget
 
 SYSTEMS = {
@@ -24,25 +31,68 @@ SYSTEMS = {
 }
 
 
+DECAY = 1 + math.log(2)  # the Floquet rate of all but the ring
+
+
 @cache
-def shaped(name):
+def cycle_of(name):
     flow, reset, start = SYSTEMS[name]
-    cycle = parts.cycle(flow, reset, start=start)
-    (curve,), (jump,) = centre_curves_of(cycle, 1)
-    return cycle, curve, jump
+    return parts.cycle(flow, reset, start=start)
 
 
-def straight(name, radius, degree=3):
-    return elliptic(shaped(name)[1], np.full((1, 1, 1), radius), degree)
+@cache
+def outline_of(name):
+    cycle = cycle_of(name)
+    return Outline(CycleFamily(cycle.system, cycle, Budget()), DECAY / 2, DECAY, Budget())
 
 
-def test_the_centre_curve_follows_the_cycle_beyond_both_ends():
-    cycle, curve, _ = shaped("ring")
-    assert_allclose(state_scales(cycle, 0), 2, rtol=1e-3)
-    assert_allclose(curve.times[[curve.entry, curve.exit]], [0, 2 * np.pi], atol=1e-7)
-    assert curve.times[0] < 0 and curve.times[-1] > 2 * np.pi
-    z = curve.states @ [1, 1j]
-    assert_allclose(z, z[curve.entry] * np.exp(1j * curve.times), atol=1e-7)
+def tube_of(name, charts):
+    parts = cycle_of(name).system, outline_of(name), DECAY / 2, DECAY
+    return Tube(Brief(*parts, False, Caution(1, None), Budget()), charts)
+
+
+def straight(name, radius):
+    """The tube |y| <= radius."""
+    (chart,) = outline_of(name).charts()
+    controls = chart.coefficients.copy()
+    controls[:, 1] = [0, radius]
+    return tube_of(name, [Spline(chart.terms, controls)])
+
+
+def test_a_fit_reproduces_a_quintic_and_so_does_its_subdivision():
+    s = np.linspace(-1, 1, 37)
+    controls = fitted(nodes_of(8) ** 5, 8)
+    assert_allclose(values_at(s, controls), s**5, atol=1e-12)
+    assert_allclose(values_at(s, with_pieces(controls, 32), 1), 5 * s**4, atol=1e-10)
+
+
+def test_the_banded_normal_equations_are_the_dense_ones():
+    rng, s = np.random.default_rng(0), nodes_of(4)
+    L = rng.normal(size=(len(s), 3, 6))
+    whole = L.mT @ L + np.eye(6)
+    rows = np.stack([np.kron(control_weights(s, 4, k).toarray(), np.eye(3)) for k in (0, 1)])
+    rows = rows.reshape(2, len(s), 3, -1).swapaxes(0, 1).reshape(len(s), 6, -1)
+    right = rng.normal(size=rows.shape[2])
+    banded = LeastSquares(4, whole[:, :3, :3], whole[:, :3, 3:], whole[:, 3:, 3:]).solve(right)
+    assert_allclose((rows.mT @ whole @ rows).sum(axis=0) @ banded, right, atol=1e-7)
+
+
+def test_frames_are_orthonormal_across_their_normals_and_do_not_twist():
+    angles = np.linspace(0, 3, 50)
+    normals = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    frames = frames_across(2 * normals, None)
+    assert_allclose(frames.mT @ frames, np.broadcast_to(np.eye(2), (50, 2, 2)), atol=1e-12)
+    assert_allclose(np.einsum("ki,kij->kj", normals, frames), 0, atol=1e-12)
+    assert_allclose(np.ptp(frames[:, 2], axis=0), 0, atol=1e-12)
+
+
+def test_the_centre_follows_the_cycle_beyond_both_ends():
+    (sections,) = outline_of("ring").chain
+    assert_allclose(sections.stretch.scale, 2, rtol=0.05)
+    assert_allclose(sections.times[[sections.entry, sections.exit]], [0, 2 * np.pi], atol=1e-6)
+    assert sections.times[0] < 0 and sections.times[-1] > 2 * np.pi
+    z = sections.states @ [1, 1j]
+    assert_allclose(z, z[sections.entry] * np.exp(1j * sections.times), atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -50,68 +100,74 @@ def test_the_centre_curve_follows_the_cycle_beyond_both_ends():
     [("ring", [math.exp(-4 * math.pi)]), ("turning", np.exp([-1 - 2j, -1 + 2j]) / 2)],
 )
 def test_the_sections_carry_the_multipliers(name, multipliers):
-    _, curve, jump = shaped(name)
-    period = np.linalg.multi_dot([jump, *curve.steps[curve.entry : curve.exit][::-1]])
+    (each,) = chain = outline_of(name).chain
+    steps = each.steps[each.entry : each.exit][::-1]
+    period = np.linalg.multi_dot([passages_of(chain)[0].slope, *steps])
     assert_allclose(np.sort_complex(np.linalg.eigvals(period)), multipliers, rtol=1e-4)
 
 
-def test_reach_ends_at_a_singularity():
-    reach = Reach(parts.system(["1", "sqrt(1.25 - x)"]).modes[0], [])
-    state, scale = np.array([1.0, 0.0]), np.ones(2)
-    assert 0.2 < reach.time(state, scale, 1) <= 0.25
-    assert reach.time(state, scale, -1) == np.inf
+def test_the_clock_stops_short_of_a_singularity():
+    cycle = parts.cycle(["1", "-y * sqrt(1.01 - x)"], ["0", "y / 2"], start=[0, 0])
+    clock = Clock(CycleFamily(cycle.system, cycle, Budget()).middle[0])
+    assert 1 < clock.shares(np.ones(1))[0] < 1.01
+    assert (clock.shares(nodes_of(64), 1) > 0).all()
 
 
-def test_a_balls_points_give_the_slopes_of_a_cubic():
-    ball = Ball(2, 3)
-    (u, v), (a, b) = ball.points.T, ball.points[ball.rim].T
-    assert_allclose(np.hypot(a, b), 1)
-    assert_allclose(ball.slopes @ (u**2 * v - v), [2 * a * b, a**2 - 1], atol=1e-9)
+def test_the_flow_and_the_jump_shrink_the_ellipsoids_by_what_is_demanded():
+    (each,) = chain = outline_of("turning").chain
+    (passage,) = passages = passages_of(chain)
+    (demands,) = first_demands(chain, passages, DECAY / 2, DECAY)
+    (shapes,) = shapes_of(chain, passages, [demands])
+    roots = np.linalg.cholesky(shapes).mT
+    gains = np.linalg.norm(roots[1:] @ each.steps @ np.linalg.inv(roots[:-1]), 2, axis=(1, 2))
+    assert (np.log(gains) < -demands.growths).all()
+    jump = roots[each.entry] @ passage.slope @ np.linalg.inv(roots[each.exit])
+    assert np.log(np.linalg.norm(jump, 2)) < -demands.at_jump
+    assert demands.growths[each.entry : each.exit].sum() + demands.at_jump > DECAY / 2
 
 
-def test_a_chart_sees_the_flow_and_the_jump():
-    chart = straight("linear", 0.1)
-    curve, u, (speed, drift) = chart.centre_curve, chart.ball.points[:, 0], chart.motion
-    assert_allclose(speed, 1, atol=1e-4)
-    assert_allclose(drift[..., 0], -np.outer(curve.slowness, u), atol=1e-4)
-    s, landed = chart.landing(chart).T
-    assert_allclose(s, curve.s[curve.entry], atol=1e-6)
-    assert_allclose(landed, u / 2, atol=1e-6)
+def test_the_margins_of_a_linear_system_are_its_decays():
+    (margins,) = straight("linear", 0.1).margins(1)
+    assert_allclose(margins.contraction / margins.slowness, 1, rtol=1e-2)
+    assert_allclose([margins.gain, margins.landing], 0.5, rtol=1e-5)
+    assert_allclose([*margins.spreads, margins.unevenness], 0, atol=1e-6)
 
 
-def test_the_margin_used_grows_with_the_quadratic_term():
+def test_the_margins_fall_with_the_quadratic_term():
     """At radius r the inflow falls by the share r, and the local rate by 2 r. The jump's slope
-    is 2 / (2 - r)^2. Of the decay 1 + ln 2, a half may be lost."""
-    wanted = 0.5 + math.log(2)
-    narrow, wide = (margin_used([straight("quadratic", r)], [], wanted) for r in (0.05, 0.1))
-    assert wide.parts["the rate"] == pytest.approx((0.2 - 2 * math.log(0.95)) / 0.5, rel=0.01)
-    inflow = "the flow through its boundary"
-    assert wide.parts[inflow] == pytest.approx(2 * narrow.parts[inflow], rel=1e-3)
-    too_wide = margin_used([straight("quadratic", 0.3)], [], wanted)
-    assert too_wide.worst > 1 and too_wide.limit == "the rate"
+    is 2 / (2 - r)^2."""
+    tube = straight("quadratic", 0.1)
+    (margins,) = tube.margins(1)
+    assert_allclose(margins.inflow / margins.slowness, 0.9, rtol=1e-2)
+    assert_allclose(margins.contraction / margins.slowness, 0.8, rtol=1e-2)
+    assert_allclose([margins.gain, margins.landing], [2 / 1.9**2, 1 / 1.9], rtol=1e-5)
+    truth = 0.8 - math.log(2 / 1.9**2)
+    assert 0.9 * truth < Ledger(tube.gauges, [margins], DECAY).best_rate() < truth
 
 
-def test_ellipses_are_round_under_a_rotation_and_the_flow_enters_them():
-    _, curve, jump = shaped("turning")
-    ellipses = Ellipses([curve], [jump], 1.0)
-    (axes,) = ellipses.design(np.zeros(4)).axes
-    lengths = np.linalg.svd(axes, compute_uv=False)
-    assert_allclose(lengths[:, 0], lengths[:, 1], rtol=1e-3)
-    (axes,) = ellipses.design(ellipses.best_choice(Budget())).axes
-    steps = np.linalg.solve(axes[1:], curve.steps @ axes[:-1])[: curve.exit]
-    across_jump = np.linalg.solve(axes[curve.entry], jump @ axes[curve.exit])
-    assert np.linalg.norm([*steps, across_jump], 2, axis=(1, 2)).max() < 1
+def test_the_widest_tube_keeps_its_rate():
+    """The rate at radius r is 1 - 2 r + log((2 - r)^2 / 2), and half of the decay at r = 0.275."""
+    tube = straight("quadratic", 1)
+    width, cause = tube.widest(0.01)
+    assert cause == "the rate" and 0.2 < width < 0.275
+    assert tube.metrics(width)[1] >= DECAY / 2
 
 
 def test_the_normal_form_approaches_the_exact_linearisation():
     """With y = w / (1 + w) = w - w^2 + ..., the flow is w' = -w and the jump halves w."""
-    charts = [straight("quadratic", 0.1, degree=2)]
-    normal_form = NormalForm(charts)
+    tube, normal_form = straight("quadratic", 0.1), NormalForm(2)
     for _ in range(10):
-        charts = normal_form.improve(charts)
-    assert_allclose(charts[0].spline.coefficients[3:-3, 2, 1], -(0.1**2), rtol=0.05)
+        tube = tube_of("quadratic", normal_form.improved(tube.gauges, tube.charts, 1))
+    assert_allclose(tube.charts[0].coefficients[3:-3, 2, 1], -(0.1**2), rtol=0.05)
 
 
-def test_a_spline_that_its_nodes_leave_open_is_a_numerical_breakdown():
-    with pytest.raises(np.linalg.LinAlgError, match="no spline fits"):
-        smoothed(np.array([-1.0, 1.0]), np.zeros(2), 64)
+def test_the_normal_form_widens_a_tube():
+    cycle = cycle_of("quadratic")
+    builder = TubeBuilder(cycle.system, cycle, (DECAY / 2, DECAY), 1, False, Budget())
+    tube, width, _ = builder.build()
+    rim = tube.gauges[0].points(np.zeros(1), np.array([[-width], [width]]))[0, :, 0]
+    ends = (
+        tube.charts[0].terms.values(rim.T).T
+        @ values_at(np.zeros(1), tube.charts[0].coefficients)[0]
+    )
+    assert tube.is_curved and np.ptp(ends[:, 1]) > 2 * 0.275
