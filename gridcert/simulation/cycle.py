@@ -9,6 +9,7 @@ import numpy as np
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem
+from gridcert.simulation.events import Event, Flow
 from gridcert.simulation.scales import period_of, scales_of
 from gridcert.simulation.simulator import Simulator
 from gridcert.simulation.trajectory import Arc
@@ -44,9 +45,15 @@ class Cycle:
 
     @property
     def latches(self) -> list[int]:
-        """The typed jumps that a proof must latch, as they leave the cycle on their own guards."""
-        rising = {arc.typed_jump for arc in self.arcs if arc.after.landed[0] == arc.jump}
-        return sorted({*self.system.latched, *(each for each in rising if each is not None)})
+        """The typed jumps that a proof must latch: a reset leaves the cycle on their guards, and
+        these are rising, or at rest."""
+        found = {arc.typed_jump for arc in self.arcs if arc.after.landed[0] == arc.jump}
+        simulator = Simulator(self.system)
+        for before, arc in zip((self.arcs[-1], *self.arcs), self.arcs, strict=False):
+            for event in simulator.events if before.ends_in_typed_jump else ():
+                if event.source == arc.mode and _rests_on(event, simulator.flows[arc.mode], arc):
+                    found.add(event.transition.number)
+        return sorted({*self.system.latched, *(each for each in found if each is not None)})
 
     @property
     def simultaneous(self) -> tuple[Arc, Arc] | None:
@@ -86,6 +93,15 @@ class Cycle:
             rows[-1]["duration"] += arc.duration
             rows[-1] |= {"last": last, "jump": None if number is None else number + 1}
         return rows
+
+
+def _rests_on(event: Event, flow: Flow, arc: Arc) -> bool:
+    """Whether the arc begins where the guard and its rate are zero, against their sizes on it."""
+    levels = np.abs(event.guard(arc.states))
+    if not levels[0] < _AT_ONCE * np.nanmax(levels, initial=0):
+        return False
+    rate = event.slopes.at(arc.states[0])[0] @ flow.field.at(arc.states[0])
+    return bool(abs(rate) * arc.duration < _AT_ONCE * np.nanmax(levels))
 
 
 def mode_holding(system: HybridSystem, name: str, state: Array) -> int:

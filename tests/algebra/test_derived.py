@@ -202,6 +202,62 @@ def test_a_latched_jump_fires_only_from_below():
     assert [(each.number, each.target) for each in firing(system, above, 0, 1)] == [(None, below)]
 
 
+def knee(push, reset=(0, 0, 0), **region):
+    """The second jump leaves x on the guard of the first, which is latched."""
+    config = {
+        "system": {"states": ["x", "y", "z"], "flow": ["y", push, 1]},
+        "jumps": [jump("x", reset=["-1", "0", "z"]), jump("z - 1", reset=list(reset))],
+        "region": region or {"find": "tube", "start": [0, 0, 0]},
+    }
+    return derived(read_problem(config).system.typed, [0])
+
+
+def landing_of(system, *state):
+    (source,) = holding(system, state)[:1]
+    (landing,) = (each for each in firing(system, source, *state) if each.number == 1)
+    return landing
+
+
+def test_a_tangent_departure_lasts_until_the_bend_changes_sign():
+    system = knee("z - 0.25")
+    departure = landing_of(system, -1, 0, 1).target
+    assert holding(system, [-1, -1, 0.1])[1:] == [departure]
+    assert departure not in holding(system, [-1, 1, 0.1]) + holding(system, [-1, -1, 0.3])
+    out = [each for each in system.jumps if each.source == departure]
+    assert {each.number for each in out} == {None, 1}
+    (way_off,) = firing(system, departure, -1, -1, 0.25)
+    assert [way_off.target] == holding(system, [-1, -1, 0.3])
+
+
+@pytest.mark.parametrize(("x", "is_dead_end"), [(-1, True), (-3, False)])
+def test_the_bend_decides_whether_a_tangent_landing_departs(x, is_dead_end):
+    landing = landing_of(knee("z", reset=(0, 0, "x + 2")), x, 0, 1)
+    assert bool(landing.dead_end) == is_dead_end
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        lambda: knee("-1", reset=(0, "y", 0)),
+        lambda: knee("-1", reset=(0, 1e-30, 0)),
+        lambda: knee("sign(x)"),
+        lambda: knee("-1 + abs(z)"),
+        lambda: knee("-1", bounds={"x": [-1, 1], "y": [-1, 1], "z": [0, 1]}),
+    ],
+    ids=["moving", "creeping", "both ways", "on a switch too", "in a box"],
+)
+def test_no_other_landing_on_a_guard_is_a_tangent_departure(system):
+    assert all(each.dead_end for each in system().jumps if each.number == 1)
+
+
+def test_a_tangent_departure_renumbers_no_jump():
+    usual, tangent = knee("-1", reset=(0, 1, 0)), knee("-1")
+    assert len(tangent.modes) == len(usual.modes) + 1
+    assert [(each.source, each.guard) for each in tangent.jumps[: len(usual.jumps)]] == [
+        (each.source, each.guard) for each in usual.jumps
+    ]
+
+
 def test_the_clock_returns_to_zero():
     system = system_of(["-x", "t"], period=2)
     (end,) = firing(system, 0, 3, 4, 2)

@@ -132,7 +132,7 @@ def test_a_start_is_enough_for_pushes_and_they_stop_at_a_second_gait():
 @pytest.mark.parametrize(
     ("config", "section", "message"),
     [
-        (ring(), {"x": 1.5}, "never crosses it. On it, x runs from about -0.9999 to 1"),
+        (ring(), {"x": 1.5}, "never crosses it. On it, x runs from about -1 to 1"),
         (ring(), {"x": 1}, "only touches it"),
         (BALL, {"height": 0.8}, "only touches it"),
         (clocked(), {"t": 1}, "only at a jump"),

@@ -15,6 +15,7 @@ from systems import FIXTURES, WHEEL, files_in, names_in, python, result_of
 
 import gridcert
 from gridcert.cli import run
+from gridcert.proof.check import INVARIANCE
 from gridcert.proof.prover import Prover
 from gridcert.report import figures
 from gridcert.search import run as search_run
@@ -225,8 +226,15 @@ def test_the_time_limit_holds_inside_a_hanging_solver(monkeypatch):
 
 
 def test_at_the_time_limit_what_was_proved_so_far_is_returned(monkeypatch):
+    pointwise = Prover.pointwise
+
+    def late_for_invariance(prover, hypotheses):
+        if hypotheses is INVARIANCE:
+            run_out_of_time(patch)
+        return pointwise(prover, hypotheses)
+
     with monkeypatch.context() as patch:
-        on_call(patch, Prover, "inflow", 1, lambda: run_out_of_time(patch))
+        patch.setattr(Prover, "pointwise", late_for_invariance)
         result = gridcert.certify(WHEEL, overrides={"search.rate": 0.5}, jobs=1)
     assert (result.verdict, result.rate) == ("conditional", 0.5)
     assert result.failures[0].condition == "time_limit"

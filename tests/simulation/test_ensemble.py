@@ -44,7 +44,9 @@ def test_orbits_count_the_strides_to_the_goal():
 
 def test_a_guard_that_is_positive_only_briefly_catches_each_start_that_reaches_it():
     """The ball is caught if it rises to 3, for which it must leave the floor at sqrt(60)."""
-    config = BALL | {"jumps": [*BALL["jumps"], {"guard": f"{HEIGHT} - 3", "reset": [f"log(-{HEIGHT})", 0]}]}
+    config = BALL | {
+        "jumps": [*BALL["jumps"], {"guard": f"{HEIGHT} - 3", "reset": [f"log(-{HEIGHT})", 0]}]
+    }
     flock = ensemble(config, lambda height, speed: -speed, [0.8, 0], 0.8)
     speeds = np.sqrt(60) + np.array([-1e-3, -1e-7, 1e-7, 1e-3])
     ends = flock.to_section(0, np.outer(speeds, [0, 1]), Budget())

@@ -24,15 +24,16 @@ class Landing:
     ) -> None:
         """`zeros` vanish where it jumps. `known` has the sides that it is known to land on."""
         self._mode, self._values = mode, dict(zip(mode.typed.variables, reset, strict=True))
-        self._signs: dict[Expr, int | None] = {}
-        for level in mode.levels:
-            after = self._after(level)
-            is_tied = level not in known and any(orientation(after, each) for each in zeros)
-            self._signs[level] = known.get(level) or (0 if is_tied else sign_of(after))
+        self._zeros = zeros
+        self._signs = {level: known.get(level) or self._sign(level) for level in mode.levels}
         self.ties = [level for level, sign in self._signs.items() if sign == 0]
 
     def _after(self, value: Expr) -> Expr:
         return substitute([value], self._values)[0]
+
+    def _sign(self, value: Expr) -> int | None:
+        after = self._after(value)
+        return 0 if any(orientation(after, each) for each in self._zeros) else sign_of(after)
 
     def _conditions(self, case: int, but: Expr | None) -> list[Expr] | None:
         """For landing on a case's sides, or on a surface and moving to its side. None if never."""
@@ -66,3 +67,26 @@ class Landing:
                 yield Arrival(Regime(below), [*both, -a, -b])
                 yield Arrival(Regime(above, surface, below), [*both, -a, b])
                 yield Arrival(f"lands where {mode.name(surface)} repels", [*both, a, -b])
+
+    def at_a_tangent(self, guard: Expr, name: str) -> list[Arrival]:
+        """If it lands on a latched guard at the rate zero: the second rate says which way it goes.
+
+        There are none if it does not, or if the flow changes there and so may go both ways.
+        """
+        mode = self._mode
+        if len(self.ties) != 1 or not (sign := orientation(guard, level := self.ties[0])):
+            return []
+        if any(mode.flows[above] != mode.flows[below] for above, below in mode.pairs(level)):
+            return []
+        if not all(level in sides for sides in mode.sides):
+            return []
+        found = []
+        for case, sides in enumerate(mode.sides):
+            if sides[level] != sign and (others := self._conditions(case, level)) is not None:
+                _, speed, bend = mode.departure(Regime(case, level))
+                if self._sign(speed) != 0:
+                    return []
+                found.append(Arrival(Regime(case, level), [*others, self._after(bend)]))
+                reason = f"lands at rest on {name}, and is pressed into it"
+                found.append(Arrival(reason, [*others, -self._after(bend)]))
+        return found

@@ -10,7 +10,7 @@ from gridcert.algebra.derived.arrivals import Arrival, Landing
 from gridcert.algebra.derived.cases import Sides, Surfaces, signed
 from gridcert.algebra.derived.modes import Regime, SwitchedMode
 from gridcert.algebra.derived.skips import skips
-from gridcert.algebra.expression import ZERO, Expr, build, number, substitute, variable
+from gridcert.algebra.expression import ONE, ZERO, Expr, build, number, substitute, variable
 from gridcert.algebra.identities import orientation, sign_of, variables_of
 from gridcert.algebra.system import CLOCK, Barred, HybridSystem, Inequality, Phase, Transition
 from gridcert.support import limits
@@ -50,6 +50,7 @@ class _Derivation:
             for regime in mode.regimes(with_sliding=mode.typed.bounds is None):
                 self.index[k, regime] = len(self.index)
             limits.require_at_most(len(self.index), limits.MAX_DERIVED_MODES, limits.DERIVED_MODES)
+        self._departures: list[set[Regime]] = [set() for _ in typed.modes]  # from latched guards
         self._barred: list[list[Barred]] = [[] for _ in typed.modes]
         self._smooth_jumps = [case for jump in typed.jumps for case in self._cases_of(jump)]
 
@@ -134,6 +135,9 @@ class _Derivation:
     def _events(self, k: int, regime: Regime) -> Iterator[_Event]:
         """Where a typed guard is also a switch's or the clock's, the typed jump goes first."""
         typed = [j for j in self._smooth_jumps if j.source == k and not self._is_latched(j, regime)]
+        if regime in self._departures[k]:  # the guard that it has left is falling
+            level = self._modes[k].departure(regime)[0]
+            typed = [j for j in typed if orientation(j.guard, level) != -1]
         yield from map(_Event, typed)
         for event in self._own_events(k, regime):
             parts = [event.jump]
@@ -143,41 +147,55 @@ class _Derivation:
                 limits.require_at_most(len(parts), limits.MAX_DERIVED_JUMPS, limits.DERIVED_JUMPS)
             yield from (event._replace(jump=part) for part in parts)
 
-    def _arrivals(self, regime: Regime, event: _Event) -> Iterator[Arrival]:
-        jump = event.jump
+    def _arrivals(self, regime: Regime, event: _Event) -> tuple[list[Arrival], list[Arrival]]:
+        """The usual ones; and those at a tangent, which take their place if there are any."""
+        jump, target = event.jump, self._modes[event.jump.target]
         if event.regime is not None:
-            return iter([Arrival(event.regime, [])])
+            return [Arrival(event.regime, [])], []
         zeros = [
             jump.guard,
             *([regime.surface] if regime.surface and regime.below is not None else []),
         ]
-        landing = Landing(self._modes[jump.target], jump.reset, zeros, event.known)
+        landing, tangent = Landing(target, jump.reset, zeros, event.known), list[Arrival]()
         for latch in (each for each in self._latches if each.source == jump.target):
+            if jump.number is not None and target.typed.bounds is None:
+                tangent = tangent or landing.at_a_tangent(latch.guard, latch.name)
             lands_on_it = any(orientation(latch.guard, level) for level in landing.ties)
             is_own = orientation(latch.guard, jump.guard) in (
                 (1,) if jump.number is not None else (1, -1)
             )
             if lands_on_it and not is_own:
-                return iter([Arrival(f"lands on {latch.name}", [])])
-        return landing.arrivals()
+                return [Arrival(f"lands on {latch.name}", [])], tangent
+        return list(landing.arrivals()), tangent
 
-    def jumps(self, k: int, regime: Regime) -> Iterator[Transition]:
+    def _landed(self, source: int, event: _Event, arrival: Arrival) -> Iterator[Transition]:
+        (landed, conditions), k = arrival, event.jump.source
+        signs = [sign_of(each) if each.constant else None for each in conditions]
+        if -1 in signs:
+            return
+        open_ = [each for each, sign in zip(conditions, signs, strict=True) if sign != 1]
+        if event.jump.is_switch:  # a jump that this rules out keeps its place in the order
+            open_ = [self._modes[k].on_surface(each, event.jump.guard) for each in open_]
+        jump = replace(_also(event.jump, open_), source=source)
+        if isinstance(landed, Regime) and (jump.target, landed) in self.index:
+            yield replace(jump, target=self.index[jump.target, landed])
+        else:
+            nowhere = (_UNDEFINED,) * len(self._typed.modes[k].states)
+            reason = landed if isinstance(landed, str) else _NO_SLIDING
+            yield replace(jump, target=source, reset=nowhere, dead_end=reason)
+
+    def jumps(self, k: int, regime: Regime) -> Iterator[tuple[bool, Transition]]:
+        """Each with whether it belongs to a departure. This may add that regime to the index."""
         source = self.index[k, regime]
         for event in self._events(k, regime):
-            for landed, conditions in self._arrivals(regime, event):
-                signs = [sign_of(each) if each.constant else None for each in conditions]
-                if -1 in signs:
-                    continue
-                open_ = [each for each, sign in zip(conditions, signs, strict=True) if sign != 1]
-                if event.jump.is_switch:  # a jump that this rules out keeps its place in the order
-                    open_ = [self._modes[k].on_surface(each, event.jump.guard) for each in open_]
-                jump = replace(_also(event.jump, open_), source=source)
-                if isinstance(landed, Regime) and (jump.target, landed) in self.index:
-                    yield replace(jump, target=self.index[jump.target, landed])
-                else:
-                    nowhere = (_UNDEFINED,) * len(self._typed.modes[k].states)
-                    reason = landed if isinstance(landed, str) else _NO_SLIDING
-                    yield replace(jump, target=source, reset=nowhere, dead_end=reason)
+            usual, tangent = self._arrivals(regime, event)
+            for jump in (j for each in usual for j in self._landed(source, event, each)):
+                yield regime in self._departures[k], _also(jump, [-ONE] if tangent else [])
+            for arrival in tangent:
+                if isinstance(arrival.regime, Regime):
+                    self._departures[event.jump.target].add(arrival.regime)
+                    self.index.setdefault((event.jump.target, arrival.regime), len(self.index))
+                yield from ((True, each) for each in self._landed(source, event, arrival))
 
 
 def derived(typed: HybridSystem, latched: Sequence[int] = ()) -> HybridSystem:
@@ -186,11 +204,14 @@ def derived(typed: HybridSystem, latched: Sequence[int] = ()) -> HybridSystem:
     A jump that is `latched` may leave the state on its guard, and must not then fire again. Any
     choice of them describes the same trajectories. Raises InputError if there are too many modes.
     """
-    derivation, jumps = _Derivation(typed, latched), list[Transition]()
-    for key in derivation.index:
-        jumps += derivation.jumps(*key)
-        limits.require_at_most(len(jumps), limits.MAX_DERIVED_JUMPS, limits.DERIVED_JUMPS)
-    jumps.sort(key=lambda jump: len(typed.jumps) if jump.number is None else jump.number)
+    derivation, found, done = _Derivation(typed, latched), list[tuple[bool, Transition]](), 0
+    while done < len(derivation.index):
+        found += derivation.jumps(*list(derivation.index)[done])
+        limits.require_at_most(len(found), limits.MAX_DERIVED_JUMPS, limits.DERIVED_JUMPS)
+        done += 1
+    # Certificates number the jumps in this order.
+    found.sort(key=lambda e: (e[0], len(typed.jumps) if e[1].number is None else e[1].number))
+    jumps = [jump for _, jump in found]
     modes, section = [derivation.phase(*key) for key in derivation.index], typed.section
     if section:
         section = replace(section, window=tuple(section.window[k] for k, _ in derivation.index))

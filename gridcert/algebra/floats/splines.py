@@ -48,7 +48,8 @@ def control_weights(first: Array, pieces: int, derivative: int = 0) -> csr_array
 
 def blend(weights: csr_array, controls: Array) -> Array:
     """(N, controls) and (controls, ...) -> (N, ...)."""
-    return (weights @ controls.reshape(len(controls), -1)).reshape(-1, *controls.shape[1:])
+    blended = weights @ controls.reshape(len(controls), -1)
+    return blended.reshape(len(blended), *controls.shape[1:])
 
 
 class SplineValues:

@@ -163,7 +163,7 @@ class SectionChooser:
             return sorted(passes, key=lambda each: each.time)
         remark = next(filter(None, remarks), "never crosses it")
         span = (
-            f"On it, {state} runs from about {min(spans):.4g} to {max(spans):.4g}"
+            f"On it, {state} runs from about {min(spans):.3g} to {max(spans):.3g}"
             if spans
             else "It never enters that mode"
         )
