@@ -125,6 +125,8 @@ def moved(family: Family, share: float, near: ClosedOrbit) -> ClosedOrbit | None
     lap = _first_lap(Tracer(system, near.tracer.budget), near)
     if not (orbit := lap and lap.closed(reach)):
         return None
+    if (np.abs(orbit.arcs[0].states[0] - near.arcs[0].states[0]) > 2 * reach).any():
+        return None  # a strong attraction has carried it to another branch
     found = ClosedOrbit.of(orbit, share, near.sizes)
     return found if is_near(found, near, _MOST_GROWTH) else None
 

@@ -182,7 +182,10 @@ class _Settling:
         if arcs[0].mode != mode:
             own = np.vstack([arc.states for arc in arcs if arc.mode == arcs[0].mode])
             extent = self._extent(arcs[0].mode, np.ptp(own, axis=0))
-        orbit = Orbit(self._tracer, arcs).closed(extent / 2)
+        rough = Orbit(self._tracer, arcs)
+        orbit = (
+            rough if gap < CLOSED and not rough.derivative.is_finite else rough.closed(extent / 2)
+        )
         if orbit is None or self._is_spurious(orbit, arcs):
             return None
         orbit = orbit.over_least_period()

@@ -16,8 +16,9 @@ from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import stage
 from gridcert.support.errors import InputError
 
-_SHARE = 0.56  # of the Floquet rate, which is kept when a tube trades rate for width
-_ABOVE_FIXED_RATE = 1.1  # the same for a fixed rate, which needs room to be proved
+# Of the Floquet rate, which is kept when a tube trades rate for width. By the number of states.
+_SHARES = {3: 0.56, 4: 0.6, 5: 0.65}
+_ABOVE_FIXED_RATE = 1.1  # times a fixed rate, which needs room to be proved
 _FITTED_E_FOLDS = 60  # in a period. With more, a linear program gains nothing on the own metric
 _NARROWINGS = (0.7, 0.5, 0.3, 0.1)  # after each failed proof
 
@@ -38,7 +39,8 @@ class TubeAroundCycle(Finder):
 
     def steps(self, task: Task) -> Iterator[Step]:
         settings, limit = task.problem.settings, task.best_rate
-        rate = _SHARE * limit
+        states = max(len(mode.states) for mode in task.problem.system.modes)
+        rate = _SHARES[min(max(states, min(_SHARES)), max(_SHARES))] * limit
         if settings.rate:
             rate = min(_ABOVE_FIXED_RATE * settings.rate, (3 * settings.rate + limit) / 4)
         with stage("shaping the tube"):
