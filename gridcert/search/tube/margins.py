@@ -54,7 +54,7 @@ class Errors(NamedTuple):
 @cache
 def rim(size: int, count: int) -> Array:
     """(2 count, size): well-spread unit vectors, and their opposites."""
-    half = ndtri((lattice(count, size, 1) + 1) / 2) if size > 1 else np.ones((1, 1))
+    half = ndtri((lattice(count, size, 1) + 1) / 2) if size > 1 else np.eye(size)
     half /= np.linalg.norm(half, axis=1, keepdims=True)
     return np.vstack([half, -half])
 

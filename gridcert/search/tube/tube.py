@@ -78,10 +78,6 @@ class Tube:
     def errors(self) -> list[Errors]:
         return [each.errors for each in self.gauges]
 
-    def _drift(self, index: int) -> float:
-        """That a thin segment allows its centre line."""
-        return _KEPT / 2 * float(self.errors[index].contraction.min())
-
     def roughness(self, width: float) -> tuple[Array, Array]:
         """As `Outline.refine` takes them."""
         of_axes, of_centre = [], []
@@ -164,13 +160,13 @@ class Tube:
         found: list[Segment] = []
         for k, (each, own) in enumerate(zip(self._segments, self.margins(width), strict=True)):
             parts = each.mode, scaled(each.chart, width), each.jump, each.entry, each.gate
-            size, drift = each.chart.outputs, self._drift(k)
-            is_centred = (
-                self._brief.by_slopes
-                and size > 2
-                and self.errors[k].drift.max() < 0.9 * drift * width
-            )
-            is_thin = drift > 0 and (size > FEW_STATES or is_centred)
+            size, errors = each.chart.outputs, self.errors[k]
+            # The centre line's drift takes some of the contraction, and more if it must.
+            needed = errors.drift.max() / width / _NEARLY_USED
+            drift = float(_KEPT / 2 * errors.contraction.min())
+            is_centred = needed < max(drift, _NEARLY_USED * own.contraction.min())
+            drift = max(drift, float(needed)) if is_centred else drift
+            is_thin = drift > 0 and (size > FEW_STATES or (size > 2 and is_centred))
             found.append(
                 ThinSegment(*parts, drift, min(own.gain, 1) ** 2) if is_thin else Segment(*parts)
             )
