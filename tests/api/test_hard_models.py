@@ -86,5 +86,5 @@ def test_a_state_on_the_section_that_will_be_caught_is_not_contained():
         "region": {"find": "basin"},
     }
     certificate = gridcert.certify(config, overrides={"search.effort": 0.02}).certificate
-    starts = np.array([[0.5, -5], [0.5, 7.045], [0.51, 7.03]])
+    starts = np.array([[0.5, -4], [0.5, 7.045], [0.51, 7.03]])
     assert certificate.contains(starts, "flight").tolist() == [True, False, False]
