@@ -314,14 +314,25 @@ def _chopped(system: HybridSystem, samples: _Samples) -> str | None:
     return None
 
 
+def _deciding_ramps(levels: Sequence[Expr], signals: _Signals) -> list[Expr]:
+    """The plain ramps that are levels, or their factors or branches: `max(x - 1, t - 50)`."""
+    reached, found = set(levels), []
+    for each in (each for each in reversed(signals.nodes) if each in reached):
+        if signals.is_plain_ramp(each):
+            found.append(each)
+        elif each.op in ("neg", "mul", "div", "switch"):
+            reached.update(each.args[each.op == "switch" :])
+    return found[::-1]
+
+
 def _events(system: HybridSystem, signals: _Signals, samples: _Samples) -> Iterator[_Event]:
     """Only a kink, a jump, or a step down to 0 may come at the very end of the period."""
-    for jump in system.jumps:
-        for level in (jump.guard, *(each.value for each in jump.when)):
-            if signals.is_plain_ramp(level):
-                yield _Event(level, True)
-    for each in signals.nodes:
-        if each.op == "switch" and signals.is_plain_ramp(level := each.args[0]):
+    levels = [e for j in system.jumps for e in (j.guard, *(each.value for each in j.when))]
+    switches = [each for each in signals.nodes if each.op == "switch"]
+    levels += [each.args[0] for each in switches if not signals.is_plain_ramp(each.args[0])]
+    yield from (_Event(each, True) for each in _deciding_ramps(levels, signals))
+    for each in switches:
+        if signals.is_plain_ramp(level := each.args[0]):
             is_above = samples(level, np.array([_JUST_AFTER])) > 0
             ends_at_zero = np.where(is_above, each.args[1] is ZERO, each.args[2] is ZERO)
             yield _Event(level, each.data in KINKS or ends_at_zero)

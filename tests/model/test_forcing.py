@@ -173,11 +173,19 @@ def test_a_jump_must_repeat_too(jump):
         forced("1", jumps=[{"guard": "x - 1", "when": "t > 10", "reset": [0]}]),
         forced("if(t < 100, cos(2 * t), 0)", "pi"),
         forced("1", jumps=[{"guard": "t - 1.5", "reset": [0]}]),
+        forced("max(0, x * (t - 50))"),
+        forced("heaviside(min(x, t - 50))"),
+        forced("1", jumps=[{"guard": "max(x - 9, t - 50)", "reset": [0]}]),
     ],
 )
 def test_an_event_that_the_time_never_comes_to_is_refused(config):
     with pytest.raises(InputError, match="only after the period's end"):
         read_problem(config)
+
+
+@pytest.mark.parametrize("flow", ["max(0, x * (t - 0.5))", "sign(x * (1 - t))", "sign(t - x - 9)"])
+def test_a_level_with_states_may_change_sign_up_to_the_periods_end(flow):
+    read_problem(forced(flow))
 
 
 def test_a_formula_that_repeats_upside_down_is_refused():
