@@ -260,6 +260,7 @@ def decoded(text: str) -> CertificateData:
         added.append(np.array(points, dtype=float).reshape(len(points), dimension))
     basin = None if data.basin is UNSET else data.basin.restored()
     if basin:
+        basin = migration.with_later_modes(basin, problem.system)
         basin.check_fit(problem.system, regions)
     if data.format == 1:
         migration.require_format_1(problem.system, regions)

@@ -1,6 +1,6 @@
-"""What the certificates of release 0.1 need, beyond what reads and proves today's.
+"""What the certificates of earlier releases need, beyond what reads and proves today's.
 
-Its format, 1, is format 2 without the later keys, so the same reader opens both.
+Release 0.1's format, 1, is format 2 without the later keys, so the same reader opens both.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.widening import SEEDS, SHARES, as_typed, bounds_of, widened
+from gridcert.proof.basin.claims import Basin
 from gridcert.proof.check import Ruling, Statement, check
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.box import Box
@@ -34,6 +35,20 @@ def require_format_1(system: HybridSystem, regions: Sequence[Region]) -> None:
     )
     if has_later_tube or system.section or not system.is_as_typed:
         raise ValueError("format 1 has no section, switch, forcing or thin tube")
+
+
+def with_later_modes(basin: Basin, system: HybridSystem) -> Basin:
+    """Release 0.2 stored no scales for the modes that leave a latched guard at a tangent.
+
+    Those modes come last, and each takes the scales of its typed mode. Scales only steer.
+    """
+    scales = basin.hints.scales
+    firsts = [system.named(mode.name)[0] for mode in system.modes[len(scales) :]]
+    if not system.latched or any(first >= len(scales) for first in firsts):
+        return basin
+    return replace(
+        basin, hints=replace(basin.hints, scales=scales + tuple(scales[k] for k in firsts))
+    )
 
 
 def narrowed(statement: Statement, outcome: Ruling, provers: Provers) -> tuple[Statement, Ruling]:

@@ -166,10 +166,13 @@ class ProvedStarts:
     def contains(self, states: Array, name: str, in_core: Callable[[Array, str], Array]) -> Array:
         """A state that is in none of them, and not on the section, is followed to it once."""
         inside, left = in_core(states, name), np.ones(len(states), bool)
+        # A mode that leaves a surface at a tangent lies within another, so the section's is first.
+        indices, first = self._system.named(name), self._basin.section.mode
+        tests = [(first, np.greater)] if first in indices else []
         with np.errstate(all="ignore"):
-            for index in self._system.named(name):
+            for index, test in (*tests, *((each, np.greater_equal) for each in indices)):
                 mode = self._system.modes[index]
-                own = left & (Function(mode.holds, mode.variables)(states) >= 0).all(axis=1)
+                own = left & test(Function(mode.holds, mode.variables)(states), 0).all(axis=1)
                 rows, left = np.flatnonzero(own & ~inside), left & ~own
                 inside[rows] = self._reach(states[rows], index, in_core)
         return inside

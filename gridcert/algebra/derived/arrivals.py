@@ -83,10 +83,11 @@ class Landing:
         found = []
         for case, sides in enumerate(mode.sides):
             if sides[level] != sign and (others := self._conditions(case, level)) is not None:
-                _, speed, bend = mode.departure(Regime(case, level))
+                regime = Regime(case, level, leaves_guard=True)
+                _, speed, bend = mode.departure(regime)
                 if self._sign(speed) != 0:
                     return []
-                found.append(Arrival(Regime(case, level), [*others, self._after(bend)]))
+                found.append(Arrival(regime, [*others, self._after(bend)]))
                 reason = f"lands at rest on {name}, and is pressed into it"
                 found.append(Arrival(reason, [*others, -self._after(bend)]))
         return found

@@ -21,6 +21,7 @@ class Regime(NamedTuple):
     case: int
     surface: Expr | None = None  # that it slides along, or has left
     below: int | None = None  # if it slides: the case on the negative side. `case` is the other
+    leaves_guard: bool = False  # a reset left it at a tangent on `surface`, a latched guard
 
 
 class SwitchedMode:

@@ -50,7 +50,6 @@ class _Derivation:
             for regime in mode.regimes(with_sliding=mode.typed.bounds is None):
                 self.index[k, regime] = len(self.index)
             limits.require_at_most(len(self.index), limits.MAX_DERIVED_MODES, limits.DERIVED_MODES)
-        self._departures: list[set[Regime]] = [set() for _ in typed.modes]  # from latched guards
         self._barred: list[list[Barred]] = [[] for _ in typed.modes]
         self._smooth_jumps = [case for jump in typed.jumps for case in self._cases_of(jump)]
 
@@ -135,7 +134,7 @@ class _Derivation:
     def _events(self, k: int, regime: Regime) -> Iterator[_Event]:
         """Where a typed guard is also a switch's or the clock's, the typed jump goes first."""
         typed = [j for j in self._smooth_jumps if j.source == k and not self._is_latched(j, regime)]
-        if regime in self._departures[k]:  # the guard that it has left is falling
+        if regime.leaves_guard:  # that guard is falling
             level = self._modes[k].departure(regime)[0]
             typed = [j for j in typed if orientation(j.guard, level) != -1]
         yield from map(_Event, typed)
@@ -190,10 +189,9 @@ class _Derivation:
         for event in self._events(k, regime):
             usual, tangent = self._arrivals(regime, event)
             for jump in (j for each in usual for j in self._landed(source, event, each)):
-                yield regime in self._departures[k], _also(jump, [-ONE] if tangent else [])
+                yield regime.leaves_guard, _also(jump, [-ONE] if tangent else [])
             for arrival in tangent:
                 if isinstance(arrival.regime, Regime):
-                    self._departures[event.jump.target].add(arrival.regime)
                     self.index.setdefault((event.jump.target, arrival.regime), len(self.index))
                 yield from ((True, each) for each in self._landed(source, event, arrival))
 
