@@ -108,9 +108,8 @@ def _section_rows(section: Mapping[str, Any], several_modes: bool) -> Iterable[R
         text = f"volume {towards_zero(section['volume'], 4):.4g} in the window {', '.join(spans)}"
         if section["coverage"] is not None:
             share = towards_zero(100 * section["coverage"], 3)
-            text += (
-                f". That is about {share:.3g}% of the starts there that may converge (simulated)"
-            )
+            text += f". That is about {share:.3g}% of the window's starts that may converge"
+            text += " (simulated)"
         yield "basin", text
     yield "strides", f"the proof takes up to {section['strides']} to the core, where the rate holds"
 

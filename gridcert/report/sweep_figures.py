@@ -33,7 +33,7 @@ from gridcert.support.errors import InputError
 _QUANTITIES = {
     "rate": ("rate", "rate"),
     "region": ("volume", "region volume"),
-    "coverage": ("coverage", "share of the simulated basin"),
+    "coverage": ("coverage", "share of the window's simulated basin"),
 }
 _NEEDS = {
     "coverage": 'find = "basin"',
