@@ -120,7 +120,8 @@ def solve(matrix: Array, right_side: Array) -> tuple[Array, list[Array]]:
     for block in _blocks(matrix):
         part = matrix[np.ix_(block, block)]
         unknowns[block], pole = _solved(part, right_side[block])
-        poles += [pole] * (tuple(part.flat) not in blocks and len(block) < len(matrix))
+        if tuple(part.flat) not in blocks and len(block) < len(matrix):
+            poles.append(pole)
         blocks[tuple(part.flat)] = part
         between = np.delete(matrix[block], block, axis=1)
         poles += [entry for entry in between.flat if not entry.total]  # zero, where it is defined

@@ -5,7 +5,7 @@ from scipy.integrate import RK45
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import Phase
-from gridcert.simulation.polynomials import Basis, along_nodes
+from gridcert.simulation.polynomials import StepBasis, along_nodes
 from gridcert.support.arrays import Array
 
 _NODES = np.sin(np.linspace(0, np.pi / 2, 7)[1:]) ** 2  # Chebyshev's
@@ -13,7 +13,7 @@ _AT_NODES = np.vander(_NODES, 5, increasing=True)[:, 1:] @ RK45.P.T
 
 
 class Explicit:
-    basis, order = Basis(_NODES), 5
+    basis, order = StepBasis(_NODES), 5
 
     def __init__(self, mode: Phase, scales: Array, far: float = np.inf) -> None:
         """Errors count against the scales. Those grow with a state that is larger than `far`, or

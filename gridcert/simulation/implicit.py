@@ -10,7 +10,7 @@ import numpy as np
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import Phase
-from gridcert.simulation.polynomials import Basis, radau_rule
+from gridcert.simulation.polynomials import StepBasis, radau_rule
 from gridcert.simulation.rounding import FACTORS, LAST_BITS, factors, rounding_errors
 from gridcert.support.arrays import Array
 
@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-30
 
 
 class Implicit:
-    basis, order = Basis(_NODES), _STAGES - 2
+    basis, order = StepBasis(_NODES), _STAGES - 2
 
     def __init__(self, mode: Phase) -> None:
         flow, x = mode.flow, mode.variables

@@ -25,7 +25,7 @@ def along_nodes(matrix: Array, values: Array) -> Array:
     return (matrix @ values.reshape(len(values), -1)).reshape(len(matrix), *values.shape[1:])
 
 
-class Basis:
+class StepBasis:
     """`tail` and `bernstein` take the values at 0 and at the nodes to coefficients.
 
     Those of `tail` are the last two of Chebyshev's series, which show how well it has converged.

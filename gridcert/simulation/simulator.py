@@ -12,8 +12,8 @@ from gridcert.algebra.identities import orientation
 from gridcert.algebra.system import HybridSystem
 from gridcert.simulation.events import Event, Flow
 from gridcert.simulation.implicit import Implicit
-from gridcert.simulation.polynomials import Basis
-from gridcert.simulation.watch import NO_EVENT, Watch
+from gridcert.simulation.polynomials import StepBasis
+from gridcert.simulation.watch import NO_EVENT, GuardWatch
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -23,7 +23,7 @@ _LEAST_CUT = 1e-12  # at a pole or a tangent, no step is ever short enough to be
 
 
 class Method(Protocol):
-    basis: Basis
+    basis: StepBasis
     order: int
 
     def __call__(self, states: Array, lengths: Array, tolerance: float) -> tuple[Array, Array]:
@@ -82,10 +82,10 @@ class Simulator:
         self.method = cache(method or (lambda mode: Implicit(system.modes[mode])))
         self._watch = lru_cache(2 * len(system.modes))(self._watch_over)
 
-    def _watch_over(self, mode: int, section: Event | None) -> tuple[Watch, Array]:
+    def _watch_over(self, mode: int, section: Event | None) -> tuple[GuardWatch, Array]:
         """And for each value of `Flock.landed`, the guards that count as passed."""
         events = [each for each in (*self.events, section) if each and each.source == mode]
-        watch = Watch(self.system.modes[mode], events, self.method(mode).basis)
+        watch = GuardWatch(self.system.modes[mode], events, self.method(mode).basis)
         passed = np.zeros((len(self.events) - _FLOWING, len(watch.guards)), bool)
         for index, event in enumerate(self.events):
             if event.target == mode and self._may_land_rising(event):

@@ -13,7 +13,7 @@ from gridcert.algebra.expression import Expr, power, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import Phase
 from gridcert.simulation.events import Event
-from gridcert.simulation.polynomials import Basis, along_nodes, moved
+from gridcert.simulation.polynomials import StepBasis, along_nodes, moved
 from gridcert.simulation.rounding import FACTORS, factors, rounding_errors
 from gridcert.support.arrays import Array
 
@@ -61,10 +61,10 @@ class Sight(NamedTuple):
     levels: Array  # (nodes + 1, N, guards)
 
 
-class Watch:
+class GuardWatch:
     """Over the events of one mode."""
 
-    def __init__(self, mode: Phase, events: Sequence[Event], basis: Basis) -> None:
+    def __init__(self, mode: Phase, events: Sequence[Event], basis: StepBasis) -> None:
         self.events, self._basis, x = events, basis, mode.variables
         self.guards = guards = list(dict.fromkeys(each.transition.guard for each in events))
         self._guard_of = [guards.index(each.transition.guard) for each in events]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-class Table(Protocol):
+class SplineLike(Protocol):
     """What is read of a `Spline`."""
 
     @property
@@ -55,7 +55,7 @@ def blend(weights: csr_array, controls: Array) -> Array:
 class SplineValues:
     """A spline at (N, d) points in floating point. Derivatives are computed when asked for."""
 
-    def __init__(self, spline: Table, points: Array) -> None:
+    def __init__(self, spline: SplineLike, points: Array) -> None:
         self._spline, self._first = spline, points[:, 0]
         self._monomials = spline.terms.values(np.ascontiguousarray(points.T))
         self._blended: dict[int, Array] = {}
@@ -104,7 +104,7 @@ def invert(matrices: Array) -> Array:
     )
 
 
-def newton(spline: Table, targets: Array, start: Array) -> Array:
+def newton(spline: SplineLike, targets: Array, start: Array) -> Array:
     """(N, d) -> (N, d): preimages, or NaN if not found. Columns beyond the outputs stay."""
     found, size = np.array(np.broadcast_to(start, targets.shape)), spline.coefficients.shape[2]
     found[:, size:], targets = targets[:, size:], targets[:, :size]

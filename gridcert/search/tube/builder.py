@@ -1,20 +1,21 @@
-"""The widest tube that looks provable: an outline, its normal form, and a width."""
+"""The widest tube that looks provable: a linear tube, its normal form, and a width."""
 
 from gridcert.algebra.spline import Spline
 from gridcert.algebra.system import HybridSystem
 from gridcert.search.tube.family import CycleFamily
+from gridcert.search.tube.linear_tube import LinearTube
 from gridcert.search.tube.margins import Caution
 from gridcert.search.tube.normal_form import NormalForm
-from gridcert.search.tube.outline import Outline
 from gridcert.search.tube.splines import with_pieces
 from gridcert.search.tube.tube import FEW_STATES, NONLINEAR, Brief, Tube
 from gridcert.simulation.cycle import Cycle
 from gridcert.support.budget import Budget
 
 _FIRST_WIDTH = 0.25  # times the ellipsoids
-_MOST_STEPS, _USEFUL_GAIN = 3, 1.25  # of the normal form, and in width for one more
-# The room for cells, as a share of the nonlinear terms: the least, that with `FEW_STATES`, and the
-# power of the number of states by which it grows.
+_MOST_STEPS = 3  # towards the normal form
+_USEFUL_GAIN = 1.25  # a step that widens the tube by less is the last
+# The prover's cells overstate the nonlinear terms. The room for that is `_ROOM` times those terms
+# with `FEW_STATES`, and grows as a power of the number of states.
 _LEAST_ROOM, _ROOM, _ROOM_POWER = 0.3, 0.35, 3.3
 
 
@@ -42,30 +43,30 @@ class TubeBuilder:
         budget: Budget,
     ) -> None:
         """`middle` is the cycle with each range at its middle. `rates` are the aim and limit."""
-        self._outline = Outline(CycleFamily(system, middle, budget), *rates, budget)
+        self._linear = LinearTube(CycleFamily(system, middle, budget), *rates, budget)
         sizes = [arc.states.shape[1] for arc in middle.arcs]
-        size, is_stiff = max(sizes), any(each.clock.is_stiff for each in self._outline.chain)
+        size, is_stiff = max(sizes), any(each.clock.is_stiff for each in self._linear.chain)
         self._degree = 1  # of the charts, across the cycle
         if not (system.ranges or min(sizes) == 1 or is_stiff):
             usual = 4 if size == 2 else 3 if size <= FEW_STATES else 1
             self._degree = usual + (effort >= 10 and size < 7)
         caution = _caution(size, self._degree, effort, is_quick)
-        self._brief = Brief(system, self._outline, *rates, size > 2, caution, budget)
+        self._brief = Brief(system, self._linear, *rates, size > 2, caution, budget)
 
     def accurate(self, tube: Tube, width: float) -> Tube:
-        """The same, in splines that are fine enough for this width."""
+        """The same tube, in splines that are fine enough for this width."""
         while True:
             of_axes, of_centre = tube.roughness(width)
-            if not self._outline.refine(of_axes * (not tube.is_curved), of_centre):
+            if not self._linear.refine(of_axes * (not tube.is_curved), of_centre):
                 return tube
-            charts = self._outline.charts()
+            charts = self._linear.charts()
             if tube.is_curved:
                 charts = list(map(_recentred, tube.charts, charts))
             tube = Tube(self._brief, charts, tube.is_curved)
 
     def build(self) -> tuple[Tube, float, str]:
-        """With its width, and what limits that."""
-        tube = self.accurate(Tube(self._brief, self._outline.charts()), _FIRST_WIDTH)
+        """The tube, its width, and what limits that width."""
+        tube = self.accurate(Tube(self._brief, self._linear.charts()), _FIRST_WIDTH)
         width, cause = tube.widest(_FIRST_WIDTH)
         if width < _FIRST_WIDTH and (finer := self.accurate(tube, width)) is not tube:
             tube, (width, cause) = finer, finer.widest(width)

@@ -17,9 +17,10 @@ from gridcert.support.arrays import Array
 MOST_PIECES = 2048
 _STIFF = 200  # e-folds of the fastest rate in an arc. With more, a mere decay is not followed
 _GRADING = 0.4  # e-folds by which the pace may change in one radian
-# Beyond each end, in radians and as a share of the arc: the rim of a tube jumps earlier or later.
+# A tube's rim jumps earlier or later than its centre, so a segment overhangs each end of its arc:
+# by so many radians, and at most by this share of the arc.
 _OVERHANG, _MOST_OVERHANG = 0.3, 0.08
-_NEAREST_POLE = 1e-9  # of the arc's time
+_NEAREST_POLE = 1e-9  # a pole within this share of the arc's time counts as on the cycle
 
 
 class Rates(NamedTuple):
@@ -120,5 +121,5 @@ class Clock:
         self._controls = controls + bumps @ np.linalg.solve(values_at(ends, bumps), missing)
 
     def shares(self, s: Array, derivative: int = 0) -> Array:
-        """Of the arc's duration."""
+        """The time at each s, as a share of the arc's duration."""
         return values_at(s, self._controls, derivative)

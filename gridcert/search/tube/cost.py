@@ -17,13 +17,15 @@ from gridcert.support.budget import Budget, stage
 
 _AROUND_CELL = 4e4  # multiplications that take as long as all else that is done for a cell
 _FOLLOWED = 32  # cells at each depth. The estimate need only be right within a small factor
-_WORK, _WORK_IN_A_SECOND = 6e9, 8e8  # multiplications: for each unit of effort, and of time left
-_COUNTED, _TOLERATED = 6, 1.3  # times the work allowed: where counting stops, and what will do
+_WORK = 6e9  # the multiplications that a proof may take, for each unit of effort
+_WORK_IN_A_SECOND = 8e8  # the same for each second that is left
+_COUNTED = 6  # counting stops at so many times the work that is allowed
+_TOLERATED = 1.3  # an estimate is no more accurate than this factor
 _MOST_ESTIMATES = 8
 
 
 def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
-    """It stops counting above `most`. It is infinite if the claim is seen to be false."""
+    """Counting stops above `most`. The count is infinite if the claim is seen to be false."""
     judge = Judge(claim)
     cells = first_cells(claim.domain.dimension, claim.domain.pieces, claim.face)
     rng, weight, total = np.random.default_rng(0), 1.0, 0.0
@@ -43,7 +45,7 @@ def expected_cells(claim: Claim, most: float, budget: Budget) -> float:
 
 
 def expected_work(claims: Iterable[Claim], most: float, budget: Budget) -> float:
-    """In multiplications. It stops counting above `most`."""
+    """The work in multiplications. Counting stops above `most`."""
     total = 0.0
     for claim in (each for each in claims if total <= most):
         each = splits.work_of_cell(claim, splits.taylor_order(claim)) + _AROUND_CELL

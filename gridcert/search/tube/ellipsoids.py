@@ -22,8 +22,11 @@ _MOST_ROUNDING, _LOST_TO_ROUNDING = 0.01, 0.05
 
 
 def _price(bends: Array, limits: Array, margin: Array, free: Array) -> Array:
-    """All are in terms of the unit ball. By Young's inequality, a change B of the slope is paid for
-    by `Bᵀ free⁻¹ B` and the margin `free`. No vector of `limits` may be longer than 1."""
+    """The price C, in the coordinates in which the ellipsoid is the unit ball.
+
+    By Young's inequality, `Bᵀ free⁻¹ B` and the margin `free` pay for a change B of the slope. The
+    last term keeps each row of `limits` shorter than 1.
+    """
     weighed = power(free, -0.5)[..., None, :, :] @ bends
     stacked = weighed.reshape(*bends.shape[:-3], -1, bends.shape[-1])
     root = power(margin, 0.5)
@@ -31,8 +34,10 @@ def _price(bends: Array, limits: Array, margin: Array, free: Array) -> Array:
 
 
 def _rounding_price(sections: Sections, values: Array) -> Array:
-    """It would make each axis as short as the shortest within a radian. A long axis swings about
-    quickly, and the errors of its spline spill over into the short ones."""
+    """A price that would make each axis as short as the shortest, within a radian.
+
+    A long axis swings about quickly, and the errors of its spline spill over into the short axes.
+    """
     size = values.shape[1]
     return values.sum(axis=1)[:, None, None] * sections.clock.radians_in_s * np.eye(size)
 
@@ -56,7 +61,7 @@ def _apart(prices: Array, steps: Array, shapes: Array) -> Array:
 
 
 class Ellipsoids:
-    """For a rate that is below the limit."""
+    """The rate must be below the limit, which is the Floquet rate."""
 
     def __init__(
         self, chain: Sequence[Sections], rate: float, limit: float, budget: Budget

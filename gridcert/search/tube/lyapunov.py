@@ -16,10 +16,12 @@ from gridcert.search.tube.splines import fitted, values_at
 from gridcert.support.arrays import Array
 
 WIDEST = 0.5  # the most of a state's scale that an axis may take
-_MARGIN_SHARE = 0.33  # of the decay that the rate leaves over. The rest keeps R finite
+# The margin is this share of the decay that the rate leaves over. Taking all would make R infinite.
+_MARGIN_SHARE = 0.33
 _MOST_IN_RADIAN, _MOST_AT_JUMP = 0.1, 0.3  # e-folds of margin. More would only narrow the tube
-_JUMP_SHARE = 0.18  # of the margin
-_EVEN_E_FOLDS = 2.0  # of the rate's, which are spread evenly in time. The rest follow the decay
+_JUMP_SHARE = 0.18  # the jumps' share of the growth
+# So many of the rate's e-folds are spread evenly in time. Any more go where the cycle contracts.
+_EVEN_E_FOLDS = 2.0
 
 
 class Demands(NamedTuple):
@@ -32,7 +34,7 @@ class Demands(NamedTuple):
     intended: Array | None = None  # the prices, before those of a stiff arc were set apart
 
     def on_nodes(self, sections: Sections) -> Demands:
-        """For the same sections at as many nodes, or more."""
+        """The same demands, interpolated to sections with as many nodes or more."""
         s, pieces = sections.s, len(self.growths) // 4
         if len(s) == len(self.prices):
             return self

@@ -43,7 +43,7 @@ class Margins(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """The chart's own, at unit width. Each has one entry for each sample of the ranges."""
+    """The chart's own errors at unit width, with one entry for each sample of the ranges."""
 
     contraction: Array  # (ranges, places): on the centre line, which the ellipsoids have planned
     drift: Array  # |G| there
@@ -100,7 +100,7 @@ class Gauge:
         return np.concatenate([np.broadcast_to(p, (*shape, p.shape[-1])) for p in parts], axis=-1)
 
     def drift(self, points: Array) -> Array:
-        """G."""
+        """G at each point."""
         field = _on(self._field, points)
         return np.asarray(field[..., 1:] / field[..., :1])
 
@@ -113,7 +113,7 @@ class Gauge:
         return speed[..., 0], drift, -(slopes + slopes.mT) / 2
 
     def jumps(self, u: Array) -> tuple[Array, Array, Array]:
-        """(ranges, len(u), ...): where each meets the guard, where it lands, and the slope of that."""
+        """(ranges, len(u), ...): where each meets the guard, its landing, and the jump's slope."""
         points = self.points(self.sections.s[[self.sections.exit]], u)[:, :, 0]
         for _ in range(4):  # Newton's method, from the cycle's own crossing
             level = _on(self._guard, points)
@@ -129,7 +129,7 @@ class Gauge:
 
     @cached_property
     def errors(self) -> Errors:
-        """At several places in each piece, within which they change."""
+        """The errors vary within a piece, so each piece is sampled at several places."""
         centre = np.zeros((1, self.domain.size - 1))
         s = np.linspace(-1, 1, max(2 * self.domain.pieces, 5 * self.sections.pieces) + 2)
         _, drift, inward = (each[:, 0] for each in self._slopes(self.points(s, centre)))

@@ -20,8 +20,8 @@ from gridcert.search.tube.margins import Gauge, rim
 from gridcert.search.tube.splines import LeastSquares, fitted, values_at, with_pieces
 from gridcert.support.arrays import Array
 
-# Against the price of what stays nonlinear in the flow: that in a jump, and that of δ itself, which
-# keeps nearly resonant terms from folding the chart.
+# What stays nonlinear in the flow has the weight 1. These weigh what stays nonlinear in a jump, and
+# δ itself. The price on δ keeps nearly resonant terms from folding the chart.
 _IN_JUMP, _STIFFNESS = 0.75, 0.3
 
 

@@ -19,8 +19,8 @@ from gridcert.search.tube.stretch import Stretch
 from gridcert.simulation.variation import transitions
 from gridcert.support.arrays import Array
 
-# Prices, against that of an uneven speed across a section: of its lean, of a lean at either end,
-# which stands for the motion beyond, and of missing n·f = 1.
+# An uneven speed across a section has the weight 1. These weigh the section's lean; a lean at an
+# end, which stands for the motion beyond that end; and any miss of n·f = 1.
 _LEAN, _LEAN_AT_END, _FIRMNESS = 0.25, 0.7, 30.0
 _STIFFEST = 30  # e-folds in a radian. A faster rate counts as this, to keep the fit well posed
 _NUDGE = 1e-6  # of the scales, for second derivatives

@@ -13,8 +13,8 @@ from gridcert.simulation.simulator import Simulator
 from gridcert.simulation.trajectory import PRECISE, Arc
 from gridcert.support.arrays import Array
 
-# Of its range. A positive state that dips below the first is measured against its own size, down to
-# the second.
+# A state of one sign that dips below `_DIP` times its range is measured against its own size, down
+# to `_DEEPEST` times its range.
 _DIP, _DEEPEST = 0.03, 1e-7
 
 
@@ -47,7 +47,7 @@ class Stretch:
         return np.asarray(1 / np.hypot(1 / self.scale, 0.2 / np.hypot(states, self._dips)))
 
     def states_at(self, times: Array) -> Array:
-        """Up to a fraction of a radian beyond each end."""
+        """The times may lie up to a fraction of a radian beyond each end."""
         arc = self.arc
         if arc.jump is None:
             return arc.at(times % arc.duration)

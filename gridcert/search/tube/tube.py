@@ -13,20 +13,20 @@ from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.thin_tube import ThinSegment
 from gridcert.proof.statement.tube import Segment
 from gridcert.search.tube.ellipsoids import UNEVEN
+from gridcert.search.tube.linear_tube import LinearTube
 from gridcert.search.tube.margins import Caution, Errors, Gauge, Margins
 from gridcert.search.tube.normal_form import scaled
-from gridcert.search.tube.outline import Outline
 from gridcert.search.tube.sections import Sections
 from gridcert.search.tube.weight import Ledger
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 FEW_STATES = 4  # with no more, cells across a tube are cheap
-_KEPT = 0.25  # of the linear margins of the inflow and of the landing, for the chart's errors
-_AXES_ERROR = 0.07  # of the planned contraction, which the splines of the axes may lose
-_OVERHANG_USED = 0.8
-_WIDEST = 8.0  # times the ellipsoids
-_NEARLY_USED = 0.85  # of a margin, at which a width is taken
+_KEPT = 0.25  # the share of the inflow's and the landing's margins that is kept for spline errors
+_AXES_ERROR = 0.07  # the share of the planned contraction that the axes' splines may lose
+_OVERHANG_USED = 0.8  # the share of an overhang in which the rim may jump or land
+_WIDEST = 8.0  # a width is a multiple of the ellipsoids
+_NEARLY_USED = 0.85  # a width that uses this share of a margin is wide enough
 
 # What can limit a width. A normal form helps against these.
 _RATE, _INFLOW = "the rate", "the flow through its boundary"
@@ -38,7 +38,7 @@ class Brief(NamedTuple):
     """What all the tubes that are tried around one cycle have in common."""
 
     system: HybridSystem
-    outline: Outline
+    linear: LinearTube
     rate: float  # the aim
     limit: float  # the Floquet rate
     by_slopes: bool  # whether the inflow follows from the contraction, and needs no cells
@@ -47,7 +47,7 @@ class Brief(NamedTuple):
 
 
 def _gate(sections: Sections) -> float:
-    """Of the nodes short of the arc's end: a late one, most clearly short of its guard."""
+    """The s beyond which the jump may fire: a late node at which the guard is most negative."""
     stretch, exit = sections.stretch, sections.exit
     if stretch.arc.jump is None:
         return float(sections.s[exit])
@@ -59,7 +59,7 @@ def _gate(sections: Sections) -> float:
 class Tube:
     def __init__(self, brief: Brief, charts: Sequence[Spline], is_curved: bool = False) -> None:
         self.is_curved = is_curved
-        self._brief, self.charts, chain = brief, charts, brief.outline.chain
+        self._brief, self.charts, chain = brief, charts, brief.linear.chain
         self._segments = [
             Segment(c.stretch.arc.mode, chart, c.stretch.arc.jump, c.clock.entry, _gate(c))
             for c, chart in zip(chain, charts, strict=True)
@@ -79,10 +79,10 @@ class Tube:
         return [each.errors for each in self.gauges]
 
     def roughness(self, width: float) -> tuple[Array, Array]:
-        """As `Outline.refine` takes them."""
+        """The errors of the axes and of the centre, as `LinearTube.refine` takes them."""
         of_axes, of_centre = [], []
         for k, own in enumerate(self.errors):
-            demands = self._brief.outline.ellipsoids.demands[k]
+            demands = self._brief.linear.ellipsoids.demands[k]
             s = np.linspace(-1, 1, len(demands.prices))
             fine = np.linspace(-1, 1, own.contraction.shape[1])
             planned = np.interp(fine, (s[1:] + s[:-1]) / 2, demands.growths / np.diff(s))
@@ -100,7 +100,7 @@ class Tube:
 
     @cached_property
     def rate(self) -> float:
-        """That every width keeps. It is lower than the aim where the cycle contracts unevenly."""
+        """The rate that every width must keep: the aim, unless the cycle contracts unevenly."""
         aim = self._brief.rate
         return min(aim, max(0.9, aim / self._brief.limit + 0.1) * self._linear_rate)
 
@@ -173,7 +173,7 @@ class Tube:
         return found
 
     def metrics(self, width: float) -> tuple[list[Metric], float]:
-        """And their rate."""
+        """A metric for each segment, and the rate that those metrics support."""
         ledger = Ledger(self.gauges, self.margins(width), self._brief.limit)
         rate = min(ledger.best_rate(), 1.1 * self.rate)
         return ledger.metrics(rate), rate

@@ -70,7 +70,7 @@ class Ledger:
         return float(e_folds.clip(0).sum()), float(-e_folds.clip(None, 0).sum())
 
     def best_rate(self) -> float:
-        """Up to the limit. It is 0 if the tube does not contract."""
+        """The rate at which the balance is even, up to the limit. It is nearly 0 if none is."""
         low, high = np.log(self._limit) - 16, np.log(self._limit)
         for _ in range(14):
             owed, spare = self._balance(np.exp(middle := (low + high) / 2))
@@ -78,7 +78,7 @@ class Ledger:
         return float(np.exp(low))
 
     def metrics(self, rate: float) -> list[Metric]:
-        """For a rate that the margins allow. All that is spare repays the same share."""
+        """The margins must allow the rate. Each place gives an equal share of what it spares."""
         owed, spare = self._balance(rate)
         metrics = [Metric.identity(each.domain) for each in self._gauges]
         if not owed > 0:

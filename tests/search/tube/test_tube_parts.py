@@ -13,10 +13,10 @@ from gridcert.algebra.spline import Spline
 from gridcert.search.tube.builder import TubeBuilder
 from gridcert.search.tube.clock import Clock
 from gridcert.search.tube.family import CycleFamily
+from gridcert.search.tube.linear_tube import LinearTube
 from gridcert.search.tube.lyapunov import first_demands, shapes_of
 from gridcert.search.tube.margins import Caution
 from gridcert.search.tube.normal_form import NormalForm
-from gridcert.search.tube.outline import Outline
 from gridcert.search.tube.sections import frames_across, passages_of
 from gridcert.search.tube.splines import LeastSquares, fitted, nodes_of, values_at, with_pieces
 from gridcert.search.tube.tube import Brief, Tube
@@ -41,19 +41,19 @@ def cycle_of(name):
 
 
 @cache
-def outline_of(name):
+def linear_tube_of(name):
     cycle = cycle_of(name)
-    return Outline(CycleFamily(cycle.system, cycle, Budget()), DECAY / 2, DECAY, Budget())
+    return LinearTube(CycleFamily(cycle.system, cycle, Budget()), DECAY / 2, DECAY, Budget())
 
 
 def tube_of(name, charts):
-    parts = cycle_of(name).system, outline_of(name), DECAY / 2, DECAY
+    parts = cycle_of(name).system, linear_tube_of(name), DECAY / 2, DECAY
     return Tube(Brief(*parts, False, Caution(1, None), Budget()), charts)
 
 
 def straight(name, radius):
     """The tube |y| <= radius."""
-    (chart,) = outline_of(name).charts()
+    (chart,) = linear_tube_of(name).charts()
     controls = chart.coefficients.copy()
     controls[:, 1] = [0, radius]
     return tube_of(name, [Spline(chart.terms, controls)])
@@ -87,7 +87,7 @@ def test_frames_are_orthonormal_across_their_normals_and_do_not_twist():
 
 
 def test_the_centre_follows_the_cycle_beyond_both_ends():
-    (sections,) = outline_of("ring").chain
+    (sections,) = linear_tube_of("ring").chain
     assert_allclose(sections.stretch.scale, 2, rtol=0.05)
     assert_allclose(sections.times[[sections.entry, sections.exit]], [0, 2 * np.pi], atol=1e-6)
     assert sections.times[0] < 0 and sections.times[-1] > 2 * np.pi
@@ -100,7 +100,7 @@ def test_the_centre_follows_the_cycle_beyond_both_ends():
     [("ring", [math.exp(-4 * math.pi)]), ("turning", np.exp([-1 - 2j, -1 + 2j]) / 2)],
 )
 def test_the_sections_carry_the_multipliers(name, multipliers):
-    (each,) = chain = outline_of(name).chain
+    (each,) = chain = linear_tube_of(name).chain
     steps = each.steps[each.entry : each.exit][::-1]
     period = np.linalg.multi_dot([passages_of(chain)[0].slope, *steps])
     assert_allclose(np.sort_complex(np.linalg.eigvals(period)), multipliers, rtol=1e-4)
@@ -114,7 +114,7 @@ def test_the_clock_stops_short_of_a_singularity():
 
 
 def test_the_flow_and_the_jump_shrink_the_ellipsoids_by_what_is_demanded():
-    (each,) = chain = outline_of("turning").chain
+    (each,) = chain = linear_tube_of("turning").chain
     (passage,) = passages = passages_of(chain)
     (demands,) = first_demands(chain, passages, DECAY / 2, DECAY)
     (shapes,) = shapes_of(chain, passages, [demands])

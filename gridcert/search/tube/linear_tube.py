@@ -16,7 +16,7 @@ from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 
-class Outline:
+class LinearTube:
     """The axes need few pieces. The centre may need many more, as its error counts against the
     tube's width."""
 
@@ -53,8 +53,11 @@ class Outline:
         return [linear_chart(each, self._degrees[0]) for each in tables]
 
     def refine(self, of_axes: Array, of_centre: Array) -> bool:
-        """Both are (segments, 2) errors, as shares of what is allowed: at the middle of the ranges,
-        and at the worst place in them. False if none is too large, or nothing can be made finer."""
+        """Makes the splines finer where their errors are too large, and says whether any changed.
+
+        Both arguments are (segments, 2) errors, as shares of what is allowed: at the middle of the
+        ranges, and at the worst place in the ranges.
+        """
         both = np.maximum(of_axes, of_centre)
         if len(self._degrees) > 1 and (both[:, 1] > np.maximum(2 * both[:, 0], 1)).any():
             self._degrees = self._degrees[1:]
