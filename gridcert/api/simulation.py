@@ -22,6 +22,7 @@ from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
+from gridcert.support.threads import one_thread_each
 
 
 def simulate(
@@ -48,7 +49,8 @@ def simulate(
     except ReadTooLate as error:
         late = advice.out_of_time("reading the model", budget.seconds, "`search.time_limit`")
         return Simulation(error.name, None, (late,))
-    found = _simulate(problem, start, mode, duration, budget)
+    with one_thread_each():
+        found = _simulate(problem, start, mode, duration, budget)
     notes = (*problem.notes, *notes_on_idle_jumps(cycle_of(found)), *found.notes)
     return replace(found, notes=notes, _labels=problem.labels)
 

@@ -3,6 +3,7 @@
 import json
 import math
 from fractions import Fraction
+from functools import partial
 from itertools import product
 
 import jax
@@ -20,6 +21,7 @@ from gridcert.model import function_checks
 from gridcert.model.config import read_problem
 from gridcert.model.schema import Config, Jump, Mode, Region, System
 from gridcert.model.tracing import rules
+from gridcert.support.collector import collector_paused
 from gridcert.support.errors import InputError
 
 A = np.random.default_rng(0).normal(size=(4, 4))
@@ -415,3 +417,16 @@ def test_what_cannot_be_translated_is_refused_by_name(flow, words):
 def test_a_singular_system_is_refused(right_side):
     with pytest.raises(InputError, match="division by zero"):
         read_problem(model(lambda x: jnp.linalg.solve(jnp.ones((2, 2)), right_side(x)), 2))
+
+
+@pytest.mark.parametrize("run", [gridcert.simulate, partial(gridcert.certify, quick=True)])
+def test_the_users_function_still_runs_in_single_precision_afterwards(run):
+    weights = np.array([1.0, 0.5])
+
+    def flow(x, p):
+        return jnp.array([x[1], weights @ jnp.array([-x[0], p["mu"] * (1 - x[0] ** 2) * x[1]])])
+
+    config = {"system": {"states": ["x", "v"], "flow": flow}, "parameters": {"mu": 1}}
+    with collector_paused():
+        result = run(config | {"region": {"find": "tube", "start": [2, 0]}})
+        assert result.period and flow(jnp.ones(2), {"mu": 1}).tolist() == [1, -1]

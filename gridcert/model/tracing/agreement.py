@@ -129,8 +129,10 @@ class Comparison:
 
     @cached_property
     def _compiled(self) -> Any:
+        call = self._translation.call  # see `Translation`: the closure must not hold self
+
         def at(point: tuple[Any, Any]) -> Any:
-            return self._translation.call(point[0], *point[1]).ravel().astype(float)
+            return call(point[0], *point[1]).ravel().astype(float)
 
         return jax.jit(lambda *arrays: jax.lax.map(at, arrays), compiler_options=_QUICKLY)
 

@@ -47,10 +47,12 @@ def _bound(call: Call, supplied: Sequence[Any]) -> tuple[Any, inspect.BoundArgum
 def _watched(translation: Translation) -> Iterator[OwnValue]:
     """A table that is used whole counts only for a name that the function does not read from p."""
 
+    names = translation.parameters  # see `Translation`: a watch must not hold it
+
     @cache
     def parameter(word: str) -> str | None:
         with suppress(InputError):
-            return name if (name := as_word(word)) in translation.parameters else None
+            return name if (name := as_word(word)) in names else None
         return None
 
     def watch(without_jit: bool) -> Watch:

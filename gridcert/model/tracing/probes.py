@@ -14,6 +14,7 @@ from gridcert.algebra.system import HybridSystem, Phase, Range
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.limits import MAX_RANGES
+from gridcert.support.threads import one_thread_each
 
 _POINTS = 256  # of each kind
 # Powers of ten, for a point's distance from the motion as a share of the motion's size.
@@ -96,7 +97,8 @@ class Prober:
         system = with_fixed_ranges(self._system)
         simulator, here = Tracer(system, Budget()), given_start(system)
         # Why a motion ends is for the simulation to report.
-        with suppress(NoCycle, ArithmeticError, ValueError), np.errstate(all="ignore"):
+        ends = suppress(NoCycle, ArithmeticError, ValueError)
+        with ends, np.errstate(all="ignore"), one_thread_each():
             while here and simulator.steps < _STEPS and np.isfinite(here[1]).all():
                 visited[here[0]].append(here[1])
                 arc = simulator.arc(*here, _STEPS_AN_ARC, tolerance=ROUGH)

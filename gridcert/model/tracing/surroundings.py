@@ -100,6 +100,7 @@ class Watch:
             yield
         finally:
             sys.settrace(before)
+            self.frames.clear()  # they refer back to this watch, and hold the function's trace
 
     def _is_users(self, frame: FrameType) -> bool:
         """Not a library's, unless that is the function's own package."""

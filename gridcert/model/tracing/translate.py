@@ -21,6 +21,9 @@ from gridcert.support.errors import InputError
 
 @dataclass(frozen=True)
 class Translation:
+    """No cycle of references may hold one. While its jaxpr lives, JAX takes the user's NumPy arrays
+    in it for doubles, and the user's own calls in single precision fail."""
+
     call: Call
     states: tuple[str, ...]
     parameters: tuple[str, ...]
