@@ -11,8 +11,9 @@ from gridcert.support.guesses.sampling import lattice
 
 # Batches go on until so many starts converge, which gives a share to about 1%.
 _ENOUGH, _AT_ONCE, _MOST_STARTS = 3000, 4096, 400_000
-_FOLLOWED_FAR = 2048  # so many of the starts that do not converge soon are followed far
-# Each of the two stages may take this share of the time limit, clipped to these seconds.
+_FOLLOWED_FAR = 1024  # so many of the starts that do not converge soon are followed far
+# The first stage may take this share of the time limit, clipped to these seconds. The second may
+# take twice as long, as each start that it leaves undecided stands for many.
 _SHARE_OF_LIMIT, _SECONDS = 0.05, (1.5, 5.0)
 
 
@@ -50,6 +51,6 @@ def coverage(certificate: CertificateData | None, jobs: int) -> float | None:
         if converging >= _ENOUGH:
             break
     starts = np.vstack(slow)
-    may_converge = returns.fates(starts[:_FOLLOWED_FAR], Budget(seconds)) != FALLS
+    may_converge = returns.fates(starts[:_FOLLOWED_FAR], Budget(2 * seconds)) != FALLS
     total = converging + (len(starts) * float(may_converge.mean()) if len(starts) else 0)
     return proved / total if total else None

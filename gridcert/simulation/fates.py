@@ -30,12 +30,13 @@ _MOVED, _REPEATING = 1e-4, 1e-7
 class _Drift:
     """The greatest and the least of each mode's signals, over each start's last spans of steps.
 
-    The signals are the speeds, and then the distances from the levels at which something happens.
+    The signals are the speeds, and then the levels at whose zeros something happens.
     """
 
     def __init__(self, ensemble: Ensemble, count: int) -> None:
         self._ensemble, self._signals = ensemble, cache(self._signals_of)
         self._spans, self._began = np.full(count, _FIRST_SPAN), np.zeros(count)
+        self._has_turned = np.zeros(count, bool)
         # For each mode, (spans, starts, signals): the greatest values, and then minus the least.
         self._seen: dict[int, Array] = {}
 
@@ -47,7 +48,11 @@ class _Drift:
         phase = system.modes[mode]
         return Function([*phase.flow, *dict.fromkeys(levels)], phase.variables)
 
-    def restart(self, flock: Flock, span: Array | int = _FIRST_SPAN) -> None:
+    def restart(self, flock: Flock) -> None:
+        self._has_turned[flock.starts] = False
+        self._begin(flock, _FIRST_SPAN)
+
+    def _begin(self, flock: Flock, span: Array | int) -> None:
         self._spans[flock.starts], self._began[flock.starts] = span, flock.steps
         for seen in self._seen.values():
             seen[:, flock.starts] = np.nan
@@ -55,7 +60,6 @@ class _Drift:
     def has_ceased(self, mode: int, flock: Flock) -> Array:
         """Takes note of a step. A start is judged when its spans are full."""
         signals, starts = self._signals(mode)(flock.states), flock.starts
-        signals[:, flock.states.shape[1] :] = abs(signals[:, flock.states.shape[1] :])
         if mode not in self._seen:
             self._seen[mode] = np.full((_SPANS, len(self._spans), 2 * signals.shape[1]), np.nan)
         span = ((flock.steps - self._began[starts]) // self._spans[starts]).astype(int)
@@ -64,11 +68,11 @@ class _Drift:
         if ceased.any():
             due = flock.only(ceased)
             ceased[ceased] = ~self._is_drifting(due.starts)
-            self.restart(due, 2 * self._spans[due.starts])
+            self._begin(due, 2 * self._spans[due.starts])
         return ceased
 
     def _is_drifting(self, starts: Array) -> Array:
-        drifting = np.zeros(len(starts), bool)
+        drifting, has_turned = np.zeros((2, len(starts)), bool)
         for mode, seen in self._seen.items():
             highs, lows = np.split(seen[:, starts], 2, axis=2)
             size = len(self._ensemble.system.modes[mode].states)
@@ -76,12 +80,16 @@ class _Drift:
             speeds = np.concatenate([highs[..., :size], lows[..., :size]], axis=2)
             is_steady = np.ptp(np.sign(np.diff(speeds, axis=0)), axis=0) == 0
             drifting |= (is_steady & (np.ptp(speeds, axis=0) > _LEAST_DRIFT * swing)).any(axis=1)
-            # It may have gone the wrong way at first, so only the later spans count.
-            is_nearing = np.all(np.diff(lows[_SPANS // 2 :, :, size:], axis=0) > 0, axis=0)
-            drifting |= np.any(is_nearing, axis=1)
+            # A level that it keeps crossing is at the distance zero, and is not neared.
+            is_nearer = np.diff(np.maximum(-np.minimum(highs, lows), 0)[..., size:], axis=0) < 0
+            drifting |= is_nearer.all(axis=0).any(axis=1)
+            has_turned |= is_nearer[_SPANS // 2 :].all(axis=0).any(axis=1)
             # A start that has entered a mode for good, or left one, is still on its way.
             drifting |= np.count_nonzero(np.diff(np.isnan(highs).all(axis=2), axis=0), axis=0) == 1
-        return drifting
+        # A start may go the wrong way at first, and near a level only in the later spans. A chaotic
+        # one often does so by chance, so the approach must then last through the next spans.
+        self._has_turned[starts] = has_turned & ~drifting & ~self._has_turned[starts]
+        return np.asarray(drifting | self._has_turned[starts])
 
 
 def fates(
