@@ -11,7 +11,7 @@ from gridcert.support.arrays import Array
 
 def radau_rule(stages: int) -> tuple[Array, Array]:
     """The nodes, and the weights that integrate from 0 to each. The last node is 1."""
-    roots = np.append(legendre.legroots([0] * (stages - 1) + [-1, 1])[:-1], 1)
+    roots = np.append(legendre.legroots([0] * (stages - 1) + [-1, 1]).real[:-1], 1)
     integrals = legendre.legval(roots, legendre.legint(np.eye(stages), lbnd=-1)).T / 2
     return (roots + 1) / 2, integrals @ np.linalg.inv(legendre.legvander(roots, stages - 1))
 
