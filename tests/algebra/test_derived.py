@@ -254,6 +254,17 @@ def test_no_other_landing_on_a_guard_is_a_tangent_departure(system):
     assert all(each.dead_end for each in system().jumps if each.number == 1)
 
 
+def test_a_landing_on_two_latched_guards_is_no_tangent_departure():
+    resets = {"x": [-1, 0, "z"], "z - 1": [0, 0, 0], "z": ["x", "y", -1]}
+    config = {
+        "system": {"states": ["x", "y", "z"], "flow": ["y", -1, 1]},
+        "jumps": [jump(guard, reset=reset) for guard, reset in resets.items()],
+        "region": {"find": "tube", "start": [0, 0, 0]},
+    }
+    system = derived(read_problem(config).system.typed, [0, 2])
+    assert {bool(each.dead_end) for each in system.jumps if each.number == 1} == {True}
+
+
 def test_a_tangent_departure_renumbers_no_jump():
     usual, tangent = knee("-1", reset=(0, 1, 0)), knee("-1")
     assert len(tangent.modes) == len(usual.modes) + 1
