@@ -61,8 +61,8 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
         try:
             with stage("simulating"), budget.enforced():
                 reference = finder.reference(provers, budget)
-                if reference.latches:  # a proof needs other modes, and the cycle in terms of those
-                    finder = _finder_for(problem := problem.with_latches(reference.latches))
+                if latches := reference.latches:  # a proof needs other modes, and their cycle
+                    finder = _finder_for(problem := problem.with_latches(latches))
                     system, reference = problem.system, finder.reference(provers, budget)
             if not (failures := _reasons_not_to_search(finder, reference)):
                 with stage("searching"), budget.enforced():

@@ -188,6 +188,7 @@ class _Derivation:
         source = self.index[k, regime]
         for event in self._events(k, regime):
             usual, tangent = self._arrivals(regime, event)
+            # A usual jump that is replaced never fires, but keeps its number in certificates.
             for jump in (j for each in usual for j in self._landed(source, event, each)):
                 yield regime.leaves_guard, _also(jump, [-ONE] if tangent else [])
             for arrival in tangent:

@@ -1,6 +1,7 @@
 """The widest tube that looks provable, and then narrower ones until one is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 from gridcert.model.problem import Problem
 from gridcert.proof.statement.metric import Metric
@@ -16,11 +17,12 @@ from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import stage
 from gridcert.support.errors import InputError
 
-# Of the Floquet rate, which is kept when a tube trades rate for width. By the number of states.
+# A tube trades rate for width, and keeps this share of the Floquet rate. By the number of states.
 _SHARES = {3: 0.56, 4: 0.6, 5: 0.65}
 _ABOVE_FIXED_RATE = 1.1  # times a fixed rate, which needs room to be proved
 _FITTED_E_FOLDS = 60  # in a period. With more, a linear program gains nothing on the own metric
 _NARROWINGS = (0.7, 0.5, 0.3, 0.1)  # after each failed proof
+_Entry = TypeVar("_Entry")
 
 
 class TubeAroundCycle(Finder):
@@ -34,13 +36,16 @@ class TubeAroundCycle(Finder):
 
     @property
     def preset(self) -> tuning.Preset:
+        return self._by_states(tuning.TUBES)
+
+    def _by_states(self, table: Mapping[int, _Entry]) -> _Entry:
+        """The first entry serves any fewer states too, and the last any more."""
         states = max(len(mode.states) for mode in self.problem.system.modes)
-        return tuning.TUBES[min(max(states, 2), max(tuning.TUBES))]
+        return table[min(max(states, min(table)), max(table))]
 
     def steps(self, task: Task) -> Iterator[Step]:
         settings, limit = task.problem.settings, task.best_rate
-        states = max(len(mode.states) for mode in task.problem.system.modes)
-        rate = _SHARES[min(max(states, min(_SHARES)), max(_SHARES))] * limit
+        rate = self._by_states(_SHARES) * limit
         if settings.rate:
             rate = min(_ABOVE_FIXED_RATE * settings.rate, (3 * settings.rate + limit) / 4)
         with stage("shaping the tube"):
