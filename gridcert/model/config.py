@@ -8,7 +8,7 @@ from typing import Any, Literal
 from gridcert.algebra.derived.system import derived
 from gridcert.algebra.system import CLOCK
 from gridcert.model.assemble import UNNAMED, assemble
-from gridcert.model.forcing import misfit_of
+from gridcert.model.forcing.misfit import misfit_of
 from gridcert.model.functions import Replaced, replace_functions
 from gridcert.model.layout import all_states, check_clock, names_to_label, normalise, own_names
 from gridcert.model.literals import NUMBER
