@@ -40,7 +40,7 @@ FITTING = [
     ("t * (1 - t) + bezier(t, 0, 2, 1, 3)", 1),
     ("abs(t - 0.5)", 1),
     ("tanh(5 * (t - x))", 1),
-    ("1 / (1 + exp(40 * (t - 0.5 + x / 9))) + atan(50 * (x - t^2))", 1),
+    ("1 / (1 + exp(40 * (t - 0.5 + x / 9))) + atan(50 * (t^2 - x))", 1),
     ("x * t + t^2 / (1 + x^2)", 1),
     ("t * sin(t) * cos(t)", "pi"),
     # Duty cycles, with sharp edges or smooth ones
@@ -183,7 +183,7 @@ def test_an_event_that_the_time_never_comes_to_is_refused(config):
         read_problem(config)
 
 
-@pytest.mark.parametrize("flow", ["max(0, x * (t - 0.5))", "sign(x * (1 - t))", "sign(t - x - 9)"])
+@pytest.mark.parametrize("flow", ["max(0, x * (t - 0.5))", "sign(x * (1 - t))"])
 def test_a_level_with_states_may_change_sign_up_to_the_periods_end(flow):
     read_problem(forced(flow))
 
@@ -376,3 +376,115 @@ def test_only_a_stored_config_is_opened_with_a_misfit():
     assert "does not repeat" in read_problem(config, purpose="open").misfit
     with pytest.raises(InputError, match="does not repeat"):
         read_problem(config, purpose="simulate")
+
+
+LATE_COMPARISONS = [
+    "heaviside(t - 10 - x)",
+    "1 + min(t / 50, x)",
+    "if(x + 30 > t^2, 1, 0)",
+    "abs(t - 10 - x) / 20",
+    "tanh(9 * (t - 10 - x))",
+    "1 / (1 + exp(9 * (10 + x - t)))",
+    "heaviside(t - 10 - x + if(t < 0.3, 1, 0))",
+    "sign(t - x - 9)",
+]
+
+
+@pytest.mark.parametrize("term", LATE_COMPARISONS)
+@pytest.mark.parametrize("region", [{"find": "tube", "start": [0]}, {"bounds": {"x": [0.5, 3]}}])
+def test_a_comparison_with_a_state_that_the_time_never_comes_to_is_refused(term, region):
+    with pytest.raises(InputError, match=r"keeps one sign .* write min\(t, PERIOD\)"):
+        read_problem(forced(term, region=region))
+    if "if(t" not in term:
+        assert read_problem(forced(re.sub(r"\bt\b", "min(t, 1)", term), region=region))
+    assert read_problem(forced(f"if(t < 1, {term}, 0)", region=region))
+
+
+@pytest.mark.parametrize(
+    "jump", [{"guard": "t - 10 - x"}, {"guard": "x - 1", "when": "t > 10 + x", "reset": [0]}]
+)
+def test_a_jump_that_waits_for_a_state_and_a_late_time_is_refused(jump):
+    with pytest.raises(InputError, match="keeps one sign on the cycle"):
+        read_problem(forced("2 + sin(2 * pi * t)", jumps=[jump]))
+
+
+def test_a_comparison_is_judged_on_the_cycle_and_not_on_the_way_there():
+    with pytest.raises(InputError, match="keeps one sign on the cycle"):
+        read_problem(forced("heaviside(t - 10 - x)", region={"find": "tube", "start": [-10]}))
+    assert read_problem(forced("heaviside(t - 10 - x) - 10"))
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        forced("if(t < 8 * (12 - x), 24, 0) / 2 + 5", region={"bounds": {"x": [0, 11.9]}}),
+        forced("if(3.8 + 4.4 * t > x - 6, 24, 0) - 3"),
+        forced("min(t / 50, x) / 2 + 0.005"),
+        forced("3", jumps=[{"guard": "x + t / 9 - 0.5", "when": "t < 0.3", "reset": [0]}]),
+        forced("heaviside(x + 10 + t)"),  # running on would change nothing
+        forced("heaviside(x + 10 - abs(2 * t - 1))"),
+    ],
+)
+def test_a_comparator_that_switches_within_the_period_or_never_is_read(config):
+    assert read_problem(config).misfit is None
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(
+    "term",
+    [
+        "tanh(t - 3) * sin(t)",
+        "(1 + tanh(t - 3)) / 2 * x * cos(t)",
+        "(1 - tanh(2 * (t - 3))) * (1 + sin(t))",
+        "sin(t) / (1 + exp(6 - 2 * t))",
+        "atan(t - 3) * sin(x - t)",
+        "sin(t + tanh(t - 3))",
+    ],
+)
+def test_a_wave_that_fades_in_or_out_within_the_period_is_refused(term, unit):
+    with pytest.raises(InputError, match="does not repeat .* If it is meant to start again"):
+        read_problem(in_unit(term, "2 * pi", unit))
+    assert read_problem(in_unit(f"if(t < 2 * pi, {term}, 0)", "2 * pi", unit)).misfit is None
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "(1 + tanh(50 * (t - 3))) * sin(t)",
+        "(tanh(3 * (t - 2)) - tanh(3 * (t - 4))) * sin(t)",
+        "x * (tanh(t - 3) + sin(t)) / 9",
+    ],
+)
+def test_a_wave_may_be_gated_by_a_steep_edge_or_a_window(term):
+    assert read_problem(forced(term, "2 * pi")).misfit is None
+
+
+@pytest.mark.parametrize(
+    ("term", "low", "high"),
+    [
+        ("cos(w * t)", 2, "2 + 1e-13"),
+        ("cos(w * t)", 2, 4),  # both ends fit
+        ("cos(x + w * t)", 2, "2 + 1e-13"),
+        ("(cos(w * t) + sin(w * t))", 2, "2 + 1e-13"),
+        ("cos((2 + exp(-1e9 * (w - 0.5)^2)) * t)", 0, 1),  # it fits but for a sliver of the range
+        ("cos((2 + max(0, 1e-6 - abs(w - 0.5))) * t)", 0, 1),
+        ("(cos(2 * t + exp(-1e9 * (w - 0.5)^2) * t^2) + sin(2 * t + w * 1e-30 * t^2))", 0, 1),
+    ],
+)
+def test_no_range_of_a_frequency_fits_a_fixed_period(term, low, high):
+    with pytest.raises(InputError, match="does not repeat"):
+        read_problem(forced(term, "pi", parameters={"w": {"min": low, "max": high}}))
+
+
+@pytest.mark.parametrize(
+    ("term", "period"),
+    [
+        ("w * cos(2 * t + w) + sin(t + w)^2", "pi"),
+        ("cos(2 * t + w * sin(2 * t))", "pi"),
+        ("sin(2 * pi * w * t)", "1 / w"),
+        ("sin(t / w) * cos(3 * t / w)", "pi * w"),
+        ("sin(sqrt(w) * t)", "2 * pi / sqrt(w)"),
+    ],
+)
+def test_a_range_may_move_an_amplitude_a_phase_or_the_period_itself(term, period):
+    assert read_problem(forced(term, period, parameters={"w": {"min": 1, "max": 2}}))

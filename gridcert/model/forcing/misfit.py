@@ -8,6 +8,7 @@ repeat a soft start, drop a late event, and spoil a time that a state has stored
 import numpy as np
 
 from gridcert.algebra.system import HybridSystem
+from gridcert.model.forcing.comparators import never_compared
 from gridcert.model.forcing.events import never_fires, never_reached
 from gridcert.model.forcing.signals import Samples
 from gridcert.model.forcing.stored_times import stale_time
@@ -20,7 +21,7 @@ def misfit_of(system: HybridSystem) -> str | None:
         return None
     samples, checks = (
         Samples(system, system.period),
-        (stale_time, chopped, never_reached, never_fires),
+        (stale_time, chopped, never_reached, never_fires, never_compared),
     )
     with np.errstate(all="ignore"):
         return next(filter(None, (check(system, samples) for check in checks)), None)

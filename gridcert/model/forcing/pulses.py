@@ -60,13 +60,44 @@ def _is_made_up_for(
     return False
 
 
-def suspects_in(root: Expr, signals: Signals, samples: Samples) -> list[Expr]:
-    """The functions of a ramp that must repeat: all but comparators, and the edges of pulses."""
+def smooth_steps(signals: Signals) -> list[Expr]:
+    """The curves of a ramp that go from one level to another: tanh, atan and the logistic."""
     divisors = walk(each.args[1] for each in signals.nodes if each.op == "div")
     logistic = set(walk(each for each in divisors if each.op == "add"))
+    curves = signals.functions
+    return [c for c in curves if c.op in ("tanh", "atan") or (c.op == "exp" and c in logistic)]
+
+
+def _shapes_a_wave(step: Expr, signals: Signals) -> bool:
+    """Whether it scales a wave of the time, or shifts the wave's phase."""
+    waves = {each for each in signals.functions if each.op in WAVES}
+    with_step, with_wave = {step}, set(waves)
+    for each in signals.nodes:
+        stepped, waved = ([arg in parts for arg in each.args] for parts in (with_step, with_wave))
+        with_step.update([each] if any(stepped) else [])
+        with_wave.update([each] if any(waved) else [])
+        if each.op in ("mul", "div") and any(map(all, zip(stepped, waved[::-1], strict=True))):
+            return True
+    return not waves.isdisjoint(with_step)
+
+
+def _is_soft_start(
+    root: Expr, step: Expr, edges: Sequence[Expr], signals: Signals, samples: Samples
+) -> bool:
+    """Whether a step fades a wave in or out for good. A steep step is the edge of a duty cycle."""
+    change = np.ptp(samples(step.args[-1], np.linspace(0, 1, FINE_TIMES)), axis=1)
+    is_gentle = bool((change < _STEEP).any())
+    return (
+        is_gentle
+        and _shapes_a_wave(step, signals)
+        and not _is_made_up_for(root, [step], edges, samples)
+    )
+
+
+def suspects_in(root: Expr, signals: Signals, samples: Samples) -> list[Expr]:
+    """The functions of a ramp that must repeat: all but comparators, and the edges of pulses."""
     curves = [each for each in signals.functions if each.op in CURVES]
-    steps = {c for c in curves if c.op in ("tanh", "atan") or (c.op == "exp" and c in logistic)}
-    cleared = set[Expr]()
+    steps, cleared = smooth_steps(signals), set[Expr]()
     for comparator in steps:  # of a steep ramp with a state: `tanh(9 * (t - x))`
         if (level := comparator.args[-1]) in signals.with_states:
             rise = as_constant(samples.at(level, 1) - samples.at(level, 0), samples.ranges)
@@ -81,11 +112,13 @@ def suspects_in(root: Expr, signals: Signals, samples: Samples) -> list[Expr]:
             cut = [each for each in moments if cuts[each][end]]
             if cut and _is_made_up_for(root, cut, moments, samples):
                 cleared.update(cut)
+        edges = [each for each in moments if is_step and not any(cuts[each])]
+        cleared -= {e for e in edges if _is_soft_start(root, e, moments, signals, samples)}
     return [each for each in signals.functions if each not in cleared]
 
 
-def after_the_end(root: Expr, samples: Samples) -> Expr:
-    """With each switch on a plain ramp held as it is just after the period's end.
+def held_after_the_end(root: Expr, samples: Samples) -> dict[Expr, Expr]:
+    """Each part, with each switch on a plain ramp held as it is just after the period's end.
 
     One that compares the ramp with a wave stays, since that wave must repeat too. So does one
     that closes the ramp of a function: `cos(abs(2 * t - 1))`.
@@ -103,4 +136,4 @@ def after_the_end(root: Expr, samples: Samples) -> Expr:
             is_above = samples(old.args[0], np.array([JUST_AFTER])) > 0
             if is_above.all() or not is_above.any():
                 new[old] = new[old.args[1 if is_above.all() else 2]]
-    return new[root]
+    return new

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from gridcert.algebra.expression import ZERO, Expr, substitute, walk
-from gridcert.algebra.identities import as_constant
+from gridcert.algebra.identities import as_constant, variables_of
 from gridcert.algebra.system import HybridSystem
-from gridcert.model.forcing.pulses import after_the_end, suspects_in
+from gridcert.model.forcing.pulses import held_after_the_end, suspects_in
 from gridcert.model.forcing.signals import (
     ROUNDING,
     TIME,
@@ -36,6 +36,7 @@ class _NextPeriod:
     def __init__(self, signals: Signals, suspects: Sequence[Expr], samples: Samples) -> None:
         self._signals, self._samples, self._suspects = signals, samples, suspects
         self.signs: dict[Expr, int] = {}
+        self._detuned = set[Expr]()  # the parts with a wave whose turns in a period vary
         for each in signals.nodes:
             self.signs[each] = 1 if each.constant else self._sign(each)
 
@@ -47,6 +48,9 @@ class _NextPeriod:
             return 0
         if part.op == "mul" and ZERO in part.args:
             return 1
+        if self._detuned.intersection(part.args) or self._is_detuned(part):
+            self._detuned.add(part)
+            return 0
         if part not in self._signals.with_states and part not in self._suspects:
             # One part that does not repeat can be made up for only by another.
             return (
@@ -78,13 +82,27 @@ class _NextPeriod:
             signs = {s for s in signs if is_near(later, s**count * now, atol=count * allowed).all()}
         return max(signs, default=0) if np.ptp(finite) else 0
 
+    def _is_detuned(self, part: Expr) -> bool:
+        """Whether it is a wave whose advance depends on a range.
+
+        Samples could miss the values at which the wave does not fit, so this is decided exactly.
+        """
+        if part not in self._suspects:
+            return False
+        if (step := self._step(part)) is None:
+            return not variables_of(part).isdisjoint(self._samples.ranges)
+        return as_constant(step) is None
+
     def advance(self, wave: Expr) -> Array:
         """Of its angle in one period. NaN unless that is the same at all times and states."""
+        step = self._step(wave)
+        return np.array([[np.nan]]) if step is None else self._samples(step)
+
+    def _step(self, wave: Expr) -> Expr | None:
         angle, ramps = wave.args[0], self._signals.open_ramps
         kept = {e: e for e in walk([angle]) if self.signs.get(e) == 1 and e not in ramps}
         (later,) = substitute([angle], kept | {TIME: TIME + self._samples.period})
-        step = as_constant(later - angle, self._samples.ranges)
-        return np.array([[np.nan]]) if step is None else self._samples(step)
+        return as_constant(later - angle, self._samples.ranges)
 
 
 def _short(period: float) -> str:
@@ -116,7 +134,7 @@ def chopped(system: HybridSystem, samples: Samples) -> str | None:
     """A function is left alone if a switch on the time cuts it off by the end of the period."""
     culprits, turns = dict[Expr, bool](), list[float]()  # each with whether t switches its formula
     for formula in dict.fromkeys(formulas(system)):
-        last = after_the_end(formula, samples)
+        last = held_after_the_end(formula, samples)[formula]
         signals = Signals([last], samples)
         suspects = suspects_in(last, signals, samples)
         after = _NextPeriod(signals, suspects, samples)
