@@ -102,9 +102,10 @@ def never_compared(system: HybridSystem, samples: Samples) -> str | None:
                 is_late = _is_late(now, later, points, len(mode.states) - 1, period)
                 late[pair[0]] = late.get(pair[0], True) and is_late
     for level in filter(late.get, late):
+        place = "within the bounds" if has_bounds else "on the cycle"
         return (
-            f"{abridged(level)} keeps one sign {'within the bounds' if has_bounds else 'on the cycle'}"
-            ", and would change it only after the period's end, when the time has gone back to 0. "
+            f"{abridged(level)} keeps one sign {place}, and would change it only after the "
+            "period's end, when the time has gone back to 0. "
             "Give a longer period, or remove this one-off event. If t is a ramp here that starts "
             "again in each period, write min(t, PERIOD) in its place."
         )
