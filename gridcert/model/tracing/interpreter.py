@@ -13,7 +13,7 @@ from jax.extend.core import ClosedJaxpr, Literal
 
 from gridcert.algebra.floats.function import to_float
 from gridcert.model import linear
-from gridcert.model.tracing import logic, rules
+from gridcert.model.tracing import logic, rules, without_xla
 from gridcert.support import limits
 from gridcert.support.arrays import Array
 from gridcert.support.budget import check_deadline
@@ -220,7 +220,7 @@ class Interpreter:
         numbers = [
             _to_jax(a, atom.aval.dtype) for a, atom in zip(args, equation.invars, strict=True)
         ]
-        results = primitive.bind(*numbers, **equation.params)
+        results = without_xla.result_of(equation, numbers)
         results = results if primitive.multiple_results else [results]
         return [
             _from_jax(r, var.aval.dtype) for r, var in zip(results, equation.outvars, strict=True)

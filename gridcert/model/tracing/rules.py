@@ -13,6 +13,7 @@ import numpy as np
 from gridcert.algebra.expression import FUNCTIONS, ONE, ZERO, Expr, build, number, power, variable
 from gridcert.algebra.functions import COMPOSED
 from gridcert.algebra.switches import SWITCHES
+from gridcert.model.tracing import without_xla
 from gridcert.support import limits
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
@@ -206,7 +207,7 @@ def move_by_jax(equation: Any, args: Sequence[Array]) -> Array:
             else arg
             for arg in args
         ]
-        return np.asarray(equation.primitive.bind(*numbered, **equation.params))
+        return np.asarray(without_xla.result_of(equation, numbered))
 
     # A fill value, for an index out of range, is what stays the same when the signs turn.
     serials = run(1)
