@@ -1,5 +1,6 @@
 """The comparison of each translation with JAX: what it must catch, and what it must let pass."""
 
+from functools import partial, singledispatch
 from itertools import count
 
 import jax
@@ -9,9 +10,9 @@ import pytest
 from scipy.linalg import hilbert
 
 from gridcert.algebra.floats.function import Function
-from gridcert.model import render
+from gridcert.model import function_checks, render
 from gridcert.model.config import read_problem
-from gridcert.model.tracing import rules
+from gridcert.model.tracing import agreement, rules
 from gridcert.support.errors import InputError
 
 BOX = {"bounds": {"a": [-2, 2], "b": [-2, 2]}}
@@ -90,6 +91,59 @@ NOT_AS_TRACED = {
 def test_a_function_that_its_trace_does_not_describe_is_refused(name):
     with pytest.raises(InputError, match="system.flow: at a = "):
         read_problem(model(NOT_AS_TRACED[name]))
+
+
+def unless_it_converts(x):
+    try:
+        return -np.asarray(x)
+    except TypeError:
+        return x
+
+
+def by_its_class(x):
+    match x:
+        case TRACERS.kind():
+            return x
+    return -x
+
+
+class TRACERS:
+    kind = jax.core.Tracer
+
+
+dispatched = singledispatch(lambda x: -x)
+dispatched.register(jax.core.Tracer, lambda x: x)
+TELLING = {"try": unless_it_converts, "match": by_its_class, "library": lambda x: dispatched(x)}
+
+
+@pytest.fixture
+def only_simulated(monkeypatch):
+    checks = partial(function_checks.FunctionChecks, only_simulated=True)
+    monkeypatch.setattr(function_checks, "FunctionChecks", lambda *args: checks(*args[:3]))
+
+
+@pytest.mark.parametrize("name", [each for each in NOT_AS_TRACED | TELLING if "faint" not in each])
+def test_no_other_system_is_simulated_in_place_of_the_function(only_simulated, name):
+    with pytest.raises(InputError, match="system.flow: at a = "):
+        read_problem(model((NOT_AS_TRACED | TELLING)[name]), purpose="simulate")
+
+
+def plain_calls(monkeypatch, purpose):
+    calls, plain = [], agreement.Comparison._agreed_result
+    monkeypatch.setattr(
+        agreement.Comparison, "_agreed_result", lambda *args: calls.append(1) or plain(*args)
+    )
+    read_problem(model(lambda x: jnp.sin(x)), purpose=purpose)
+    return len(calls)
+
+
+def test_a_simulation_does_without_plain_calls(only_simulated, monkeypatch):
+    assert plain_calls(monkeypatch, "simulate") == 0
+
+
+@pytest.mark.parametrize("purpose", ["certify", "sweep"])
+def test_a_proof_gets_plain_calls_of_every_function(purpose, monkeypatch):
+    assert plain_calls(monkeypatch, purpose) >= 4
 
 
 def test_a_tube_is_compared_along_its_motion():

@@ -4,7 +4,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,12 @@ SCIPY_ORDER = (
     "It seems to take the time first, as SciPy's (t, x) does. Remove t: write (x) or (x, p), "
     "where x is the array of states. To depend on time, give a period and read p['t']."
 )
+_TRACED_ANEW = jax.make_user_context()  # JAX reuses no trace that was made under another value
+
+
+def traced_anew() -> AbstractContextManager[Any]:
+    """Within this, the code of a `jit` runs again, with the present values of its globals."""
+    return _TRACED_ANEW(object())
 
 
 @contextmanager
@@ -60,6 +66,12 @@ def _within_deadline() -> Iterator[None]:
         yield
     finally:
         sys.settrace(None)
+
+
+def _is_from_a_cache(error: Exception) -> bool:
+    """A tracer was kept from an earlier call, or was used as a cache's key."""
+    is_key = isinstance(error, TypeError) and "unhashable" in str(error)
+    return is_key or isinstance(error, jax.errors.UnexpectedTracerError)
 
 
 def takes_parameters(function: Function) -> bool:
@@ -116,6 +128,8 @@ class Call:
                 f"the function needs the value of a state or parameter{place}. Use jax.numpy in "
                 "place of numpy, math and float(), and jnp.where in place of `if`."
             )
+        elif _is_from_a_cache(error):
+            remedy = "No value that depends on x or p may be cached. Compute it in each call."
         elif isinstance(error, KeyError):
             remedy = f"The parameters are: {', '.join(self.keys) or 'none'}."
         reason = str(error).partition("\n")[0].rstrip(".")

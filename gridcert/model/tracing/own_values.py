@@ -2,16 +2,14 @@
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
 from gridcert.algebra.expression import Expr
-from gridcert.model.tracing.calling import PARAMETER_TABLES, Call, jax_defaults
+from gridcert.model.tracing.calling import PARAMETER_TABLES, Call
 from gridcert.model.tracing.surroundings import Watch
 from gridcert.model.tracing.translate import Translation, translate_call
 from gridcert.model.values import as_word
@@ -19,7 +17,6 @@ from gridcert.support.errors import InputError
 
 _ULPS = 4  # within which `np.pi / 8` and "pi / 8" are one value
 _STATES, _PARAMETERS = object(), object()  # in place of what each call supplies
-_TRACED_ANEW = jax.make_user_context()  # JAX reuses no trace that was made under another value
 
 
 @dataclass(frozen=True)
@@ -44,36 +41,17 @@ def _bound(call: Call, supplied: Sequence[Any]) -> tuple[Any, inspect.BoundArgum
     return function, bound
 
 
-def _watched(translation: Translation) -> Iterator[OwnValue]:
+def _watched(translation: Translation, seen: Watch) -> Iterator[OwnValue]:
     """A table that is used whole counts only for a name that the function does not read from p."""
-
-    names = translation.parameters  # see `Translation`: a watch must not hold it
-
-    @cache
-    def parameter(word: str) -> str | None:
-        with suppress(InputError):
-            return name if (name := as_word(word)) in names else None
-        return None
-
-    def watch(without_jit: bool) -> Watch:
-        found = Watch(translation.call.function, parameter)
-        with jax_defaults(), jax.disable_jit(without_jit), _TRACED_ANEW(object()), found.running():
-            translation.call.trace(len(translation.states))
-        return found
-
-    try:
-        seen = watch(without_jit=True)  # or else a number would be traced on its way into a helper
-    except InputError:  # an empty `scan` needs it
-        seen = watch(without_jit=False)
-    read = translation.parameters_read
-    unread = [each for each in seen.numbers_in_whole_tables() if parameter(each.word) not in read]
+    read, whole = translation.parameters_read, seen.numbers_in_whole_tables()
+    unread = [each for each in whole if seen.name_of(each.word) not in read]
     for each in (*seen.numbers, *unread):
         yield OwnValue(as_word(each.word), each.value, each.source)
 
 
-def own_values(translation: Translation) -> Iterator[OwnValue]:
+def own_values(translation: Translation, seen: Watch) -> Iterator[OwnValue]:
     """Those that it is seen to read, and those that it may put in place of a default of None."""
-    yield from _watched(translation)
+    yield from _watched(translation, seen)
     call, read = translation.call, translation.parameters_read
     try:
         _, bound = _bound(call, (_STATES, _PARAMETERS)[: len(call.arguments(None, call.keys))])

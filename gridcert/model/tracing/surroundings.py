@@ -25,10 +25,11 @@ _INSTALLED = ("site-packages", "dist-packages")
 _FIELD_DESCRIPTORS = ("member_descriptor", "_tuplegetter")  # of slots, and of named tuples
 _WHOLE_VIEWS = ("values", "items", "copy", "_asdict", "_replace", "__dict__")
 # How the names of instructions begin, in any version of Python.
-_VARIABLES = ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL", "LOAD_NAME")
+VARIABLES = ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL", "LOAD_NAME")
 _LITERALS = ("LOAD_CONST", "LOAD_SMALL_INT")
-_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
+ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
 _WITHOUT_EFFECT = ("PRECALL", "PUSH_NULL", "NOP", "RESUME")
+_CATCHING_OR_MATCHING = ("PUSH_EXC_INFO", "MATCH_CLASS")
 _ONLY_MOVING = ("STORE", "RETURN", "POP", "JUMP", "IS_OP", "CONTAINS_OP", "TO_BOOL", "COPY")
 
 
@@ -40,31 +41,44 @@ class Read(NamedTuple):
     source: str = "a function that it calls"  # where the way to it starts, in words for the user
 
 
-def _is_array(value: Any) -> bool:
+class Run(NamedTuple):
+    """What one function of the user's did, in all of its calls."""
+
+    code: CodeType
+    offsets: set[int]  # of the instructions that ran
+    arguments: dict[str, Any]  # of its first call
+    values: dict[str, Any]  # of the variables that it can name, as its last call ended
+
+
+def is_array(value: Any) -> bool:
     return all(hasattr(type(value), each) for each in ("dtype", "shape"))
 
 
-def _is_traced(value: Any) -> bool:
+def is_traced(value: Any) -> bool:
     return any(each.__name__ == "Tracer" for each in type(value).__mro__)
 
 
 def _is_number(value: Any) -> bool:
-    if _is_array(value):
-        return not _is_traced(value) and value.shape in ((), (1,))
+    if is_array(value):
+        return not is_traced(value) and value.shape in ((), (1,))
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _part_of(holder: Any, word: Any) -> Any:
+def part_of(holder: Any, word: Any) -> Any:
     """An entry or an attribute, or None."""
     with suppress(Exception):
         if isinstance(holder, Mapping) and word in holder:
             return holder[word]
         if isinstance(holder, list | tuple) and isinstance(word, int):
             return holder[word]
-        if not _is_array(holder):
+        if not is_array(holder):
             found = inspect.getattr_static(holder, word)
             return found.__get__(holder) if type(found).__name__ in _FIELD_DESCRIPTORS else found
     return None
+
+
+def _package_of(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__")).partition(".")[0]
 
 
 @cache
@@ -86,9 +100,14 @@ class Watch:
         while isinstance(function := inspect.unwrap(function), partial):
             function = function.func
         self._package = str(getattr(function, "__module__", "")).partition(".")[0]
-        self._name_of = lambda word: name_of(word) if isinstance(word, str) else None
+        self.name_of = lambda word: name_of(word) if isinstance(word, str) else None
         self.frames: dict[FrameType | None, _Frame] = {}
         self.numbers: list[Read] = []  # read by name
+        self.objects: list[Read] = []  # the functions and arrays that it used
+        self.lookups: list[tuple[Any, str]] = []  # each object, and the attribute that was read
+        self.runs: dict[CodeType, Run] = {}
+        # The code caught an exception, matched a class, or called a library that is not watched.
+        self.is_incomplete = False
         self._whole: list[tuple[Any, list[Read]]] = []  # tables used whole, and their entries
 
     @contextmanager
@@ -102,20 +121,30 @@ class Watch:
             sys.settrace(before)
             self.frames.clear()  # they refer back to this watch, and hold the function's trace
 
-    def _is_users(self, frame: FrameType) -> bool:
-        """Not a library's, unless that is the function's own package."""
-        package = str(frame.f_globals.get("__name__")).partition(".")[0]
-        if package.startswith("namedtuple_"):  # a generated constructor
-            return frame.f_back in self.frames
-        file = str(frame.f_globals.get("__file__") or frame.f_code.co_filename)
+    def forget(self) -> None:
+        """Let go of the run's values. They hold the function's trace."""
+        for held in (self.objects, self.lookups, self.runs, self._whole):
+            held.clear()
+
+    def is_users(self, names: Mapping[str, Any], code: CodeType) -> bool:
+        """For code with these globals: not a library's, unless that is the function's package."""
+        package = str(names.get("__name__")).partition(".")[0]
+        file = str(names.get("__file__") or code.co_filename)
         is_installed = file.startswith(_STANDARD_LIBRARY) or any(f in file for f in _INSTALLED)
         return package not in _NEVER_USERS and (package == self._package or not is_installed)
+
+    def _is_users(self, frame: FrameType) -> bool:
+        if _package_of(frame).startswith("namedtuple_"):  # a generated constructor
+            return frame.f_back in self.frames
+        return self.is_users(frame.f_globals, frame.f_code)
 
     def _on_call(self, frame: FrameType, *_: Any) -> Any:
         if frame in self.frames:  # a generator goes on
             return self.frames[frame]
         if not self._is_users(frame):
             caller = self.frames.get(frame.f_back)
+            if caller and _package_of(frame) not in _NEVER_USERS:
+                self.is_incomplete = True
             return caller.on_return if caller and caller.is_looking_up else None
         for argument in frame.f_locals.values():  # how it uses a table will be seen
             places = [k for k, (table, _) in enumerate(self._whole) if table is argument]
@@ -128,30 +157,33 @@ class Watch:
     def use(self, read: Read, is_whole: bool) -> None:
         """`is_whole` if a table would be merged, unpacked or handed on, and not merely moved."""
         value = read.value
-        if self._name_of(read.word) and _is_number(value):
+        is_used_as_it_is = read.word not in _WHOLE_VIEWS if isinstance(read.word, str) else True
+        if callable(value) or (is_array(value) and not is_traced(value) and is_used_as_it_is):
+            self.objects.append(read)
+        if self.name_of(read.word) and _is_number(value):
             self.numbers.append(read)
-        elif self._name_of(read.word) and _is_traced(value):
+        elif self.name_of(read.word) and is_traced(value):
             self._whole.append((None, [read]))
-        elif is_whole and not (callable(value) or _is_array(value) or inspect.ismodule(value)):
+        elif is_whole and not (callable(value) or is_array(value) or inspect.ismodule(value)):
             words = value if isinstance(value, Mapping) else object.__dir__(value)
-            parts = [_step(read, word) for word in words if self._name_of(word)]
+            parts = [_step(read, word) for word in words if self.name_of(word)]
             self._whole += [(value, parts)] if parts else []
 
     def numbers_in_whole_tables(self) -> list[Read]:
         """But for those that a traced value then replaces, as in `{**DEFAULTS, **p}`."""
         found = dict[str | None, Read]()
         for read in (each for _, parts in self._whole for each in parts):
-            if _is_traced(read.value):
-                found.pop(self._name_of(read.word), None)
+            if is_traced(read.value):
+                found.pop(self.name_of(read.word), None)
             elif _is_number(read.value):
-                found[self._name_of(read.word)] = read
+                found[self.name_of(read.word)] = read
         return list(found.values())
 
 
 def _step(holder: Read, word: Any) -> Read:
     """A parameter may well share its name with `np.e` or `math.tau`, which hide nothing."""
-    value = _part_of(holder.value, word)
-    if isinstance(word, int) and value is not None and _part_of(holder.value, "_fields"):
+    value = part_of(holder.value, word)
+    if isinstance(word, int) and value is not None and part_of(holder.value, "_fields"):
         word = holder.value._fields[word]
     is_mathematics = type(value) is float and (word, value) in _CONSTANTS
     return Read(value, None if is_mathematics else word, holder.source)
@@ -169,14 +201,22 @@ class _Frame:
         self._passing: Sequence[Read] = ()  # by position, in the call that it is making
         self._at_start, self._is_outermost = dict(frame.f_locals), not watch.frames
         self._passed = self._caller._passing if self._caller else ()
+        code = frame.f_code
+        self._run = watch.runs.setdefault(code, Run(code, set(), self._at_start, {}))
 
     def __call__(self, frame: FrameType, event: str, result: Any) -> Any:
         if event == "opcode" and (step := _instructions(frame.f_code).get(frame.f_lasti)):
             check_deadline()
+            self._run.offsets.add(step.offset)
+            self._watch.is_incomplete |= step.opname in _CATCHING_OR_MATCHING
             if step.opname not in _WITHOUT_EFFECT and step is not self._last:
                 self._last, self._passing = step, ()
                 self._follow(step, frame)
-        elif self._caller:
+            return self
+        if event == "return":
+            named = {k: frame.f_globals[k] for k in frame.f_code.co_names if k in frame.f_globals}
+            self._run.values.update({**named, **frame.f_locals})
+        if self._caller:
             self._caller.on_return(frame, event, result)
         return self
 
@@ -192,13 +232,15 @@ class _Frame:
 
     def _follow(self, step: dis.Instruction, frame: FrameType) -> None:
         name, word, stack = step.opname, step.argval, self._stack
-        if name.startswith(_VARIABLES):
+        if name.startswith(VARIABLES):
             words = word if isinstance(word, tuple) else [word]  # some steps load two
             stack += [self._variable(each, frame) for each in words]
         elif name.startswith(_LITERALS):
             stack.append(Read(word))
-        elif name.startswith(_ATTRIBUTES):
+        elif name.startswith(ATTRIBUTES):
             holder, is_method = self._pop(), word in _WHOLE_VIEWS or word == "get"
+            if holder.value is not None and not is_array(holder.value):
+                self._watch.lookups.append((holder.value, word))
             stack.append(holder._replace(word=word) if is_method else _step(holder, word))
         elif (name == "BINARY_SUBSCR" or step.argrepr == "[]") and stack:
             key = stack.pop().value
@@ -209,7 +251,7 @@ class _Frame:
             self._watch.use(_step(Read(self._module, source="an import"), word), False)
         else:
             if name == "UNPACK_SEQUENCE" and stack:
-                stack += [_step(stack[-1], f) for f in _part_of(stack[-1].value, "_fields") or ()]
+                stack += [_step(stack[-1], f) for f in part_of(stack[-1].value, "_fields") or ()]
             self._module = sys.modules.get(word) if name == "IMPORT_NAME" else self._module
             is_moving = name.startswith(_ONLY_MOVING)
             for each in stack:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr, variable, walk
 from gridcert.model.schema import Function
-from gridcert.model.tracing.calling import SCIPY_ORDER, Call, jax_defaults
+from gridcert.model.tracing.calling import SCIPY_ORDER, Call, jax_defaults, traced_anew
 from gridcert.model.tracing.interpreter import Interpreter, Untranslatable
 from gridcert.model.tracing.rules import NOT_FINITE, exact
 from gridcert.model.zeros import pruned
@@ -78,6 +78,13 @@ def translate_call(call: Call, states: Sequence[str], parameters: Sequence[str])
         if not found.parameters_read and call.is_named_as_in_scipy(len(states)):
             raise InputError(f"the function's arguments are in doubt. {SCIPY_ORDER}")
     return found
+
+
+def is_current(translation: Translation) -> bool:
+    """False if a `jit` within the function has kept a value that has changed since."""
+    with traced_anew():
+        again = translate_call(translation.call, translation.states, translation.parameters)
+    return again.entries == translation.entries
 
 
 def translate(
