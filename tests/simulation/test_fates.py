@@ -8,19 +8,23 @@ from gridcert.model.config import read_problem
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.simulation.fates import CONVERGES, FALLS, UNDECIDED
-from gridcert.support.budget import Budget
+from gridcert.support.budget import Budget, OutOfTime
+
+
+def fates_of(flow, reset, starts, budget, others=()):
+    states = ["x", "y", "a", "b", "c"][: len(flow)]
+    config = {
+        "system": {"states": states, "flow": flow},
+        "jumps": [{"guard": "x - 1", "reset": [0, reset, 0, 0, 0][: len(flow)]}, *others],
+        "region": {"find": "tube", "start": [0] * len(flow)},
+    }
+    section = Section(0, 0, 1, (0.5, 0.0, 0.0, 0.0, 0.0)[: len(flow)])
+    returns = Returns(read_problem(config).system, section, Hints(((0,) * len(flow),), 1.0))
+    return returns.fates(np.array(starts, float), budget).tolist()
 
 
 def fate(flow, reset, start, seconds=60, others=()):
-    states = ["x", "y", "a", "b"][: len(flow)]
-    config = {
-        "system": {"states": states, "flow": flow},
-        "jumps": [{"guard": "x - 1", "reset": [0, reset, 0, 0][: len(flow)]}, *others],
-        "region": {"find": "tube", "start": [0] * len(flow)},
-    }
-    section = Section(0, 0, 1, (0.5, 0.0, 0.0, 0.0)[: len(flow)])
-    returns = Returns(read_problem(config).system, section, Hints(((0,) * len(flow),), 1.0))
-    (found,) = returns.fates(np.array([start], float), Budget(seconds))
+    (found,) = fates_of(flow, reset, [start], Budget(seconds), others)
     return found
 
 
@@ -52,3 +56,30 @@ def test_a_start_whose_reset_skips_a_guard_is_undecided():
     tripping = [{"guard": "y - 3 - 9 * x"}]
     assert fate([1, 0], "y / 2", [5], others=tripping) == CONVERGES
     assert fate([1, 0], "y / 2", [7], others=tripping) == UNDECIDED
+
+
+class Steps(Budget):
+    """A budget of the integrator's steps, which is the same on any machine."""
+
+    def __init__(self, count):
+        super().__init__()
+        self.left = count
+
+    def check(self):
+        self.left -= 1
+        if self.left < 0:
+            raise OutOfTime
+
+
+def test_a_start_that_tumbles_falls_though_it_nears_some_guard_by_chance():
+    """a, b and c are Lorenz's, and never come to any of the guards around them."""
+    flow = ["1 - 4 * x * y", 0, "10 * (b - a)", "a * (28 - c) - b", "a * b - 8 * c / 3"]
+    guards = [{"guard": f"cos({k}) * a + sin({k}) * c + sin({2 * k}) * b - 500"} for k in range(12)]
+    starts = [[1, k, 1, 20] for k in range(1, 17)]
+    assert fates_of(flow, "y / 2", starts, Steps(10_000), guards) == [FALLS] * len(starts)
+
+
+def test_a_long_flight_that_has_only_just_turned_back_does_not_fall():
+    """x recedes until y has run out, and then returns slowly. No speed drifts steadily."""
+    flow = ["1 - 5 * tanh(y)^2 + a", "-tanh(20 * y)", "9 * b", "-9 * a"]
+    assert fate(flow, "y / 2", [6, 0.1, 0]) == CONVERGES
