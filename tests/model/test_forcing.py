@@ -468,7 +468,8 @@ def test_a_wave_may_be_gated_by_a_steep_edge_or_a_window(term):
         ("(cos(w * t) + sin(w * t))", 2, "2 + 1e-13"),
         ("cos((2 + exp(-1e9 * (w - 0.5)^2)) * t)", 0, 1),  # it fits but for a sliver of the range
         ("cos((2 + max(0, 1e-6 - abs(w - 0.5))) * t)", 0, 1),
-        ("(cos(2 * t + exp(-1e9 * (w - 0.5)^2) * t^2) + sin(2 * t + w * 1e-30 * t^2))", 0, 1),
+        ("(cos(2 * t + exp(-1e9 * (w - 0.5)^2) * t^2) + sin(2 * t + w * 1e-40 * t^2))", 0, 1),
+        ("cos(2 * t + 1e-40 * w * t^2) * sin(2 * t + 1e-40 * w * t^2)", 0, 1),
     ],
 )
 def test_no_range_of_a_frequency_fits_a_fixed_period(term, low, high):
