@@ -179,7 +179,7 @@ def test_a_jump_must_repeat_too(jump):
     ],
 )
 def test_an_event_that_the_time_never_comes_to_is_refused(config):
-    with pytest.raises(InputError, match="only after the period's end"):
+    with pytest.raises(InputError, match="changes sign only after the period's end"):
         read_problem(config)
 
 
