@@ -10,6 +10,7 @@ from gridcert.measuring.grid import QUICK_SHARE
 from gridcert.measuring.margins import Candidate, flows_of, measure
 from gridcert.proof.statement.metric import Metric
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.hint import Hint
 from gridcert.search.metric.fitting import MetricSearch
 from gridcert.search.metric.target import MetricTarget
 from gridcert.search.trial import Trial
@@ -68,6 +69,20 @@ class Fitter:
     def first(self) -> Fit | Unproved:
         return self._fit(Terms(0, self._task.preset.margin, self._task.preset.cells))
 
+    def hinted(self, hint: Hint) -> Fit | Unproved:
+        """The hint's metric, if it reaches the search's goal or does as well as its sources did.
+
+        Otherwise the search goes on from that metric's family.
+        """
+        terms = Terms(0, self._task.preset.margin, self._task.preset.cells)
+        target, enough = self._target(terms)
+        if not self._wanted:
+            enough = min(enough, hint.tightness * target.ceiling / (1 - terms.margin))
+        candidate = self.search.adopt(hint.metrics, target)
+        if candidate and candidate.valid and candidate.rate >= enough:
+            return self._claim(candidate, terms, target)
+        return self._fit(terms)
+
     def given(self, metrics: Sequence[Metric], rate: float) -> Fit | Unproved:
         """With metrics that were made for this rate. A lower one is claimed if they fall short."""
         candidate, preset = measure(metrics, self._grids, self._spread), self._task.preset
@@ -108,6 +123,9 @@ class Fitter:
         """No richer family is tried once the rate on the samples reaches `content`."""
         target, enough = self._target(terms)
         candidate = self.search.find(target, enough if self._wanted else min(enough, content))
+        return self._claim(candidate, terms, target)
+
+    def _claim(self, candidate: Candidate, terms: Terms, target: MetricTarget) -> Fit | Unproved:
         reached = min(candidate.rate, target.ceiling)
         least = self._wanted or tuning.NEGLIGIBLE_RATE * target.unit
         if (

@@ -56,6 +56,10 @@ class Reference:
     def latches(self) -> list[int]:
         return sorted({number for _, cycle in self.cycles for number in cycle.latches})
 
+    def lies_in(self, boxes: Sequence[Domain]) -> bool:
+        maps = [coordinate_map(box) for box in boxes]
+        return all(_lies_in(cycle.arcs, maps, fractions) for fractions, cycle in self.cycles)
+
     def points(self, domain: Domain, count: int = _CYCLE_POINTS) -> Array:
         """The cycles in a domain's coordinates."""
         return kind_of(domain).cycle_points(domain, self.cycles, count)
@@ -99,6 +103,12 @@ def _starts(
         points = chart.draw(_START_DRAWS, fractions, np.random.default_rng(0))
         guesses = _GUESSES_TO_FIND if find else _GUESSES
         yield from ((mode, state) for state in chart.states(points[:guesses]))
+
+
+def known_reference(problem: Problem, boxes: Sequence[Domain], cycle: Cycle) -> Reference | None:
+    """From the cycle that the start settles on. None if other cycles must be simulated too."""
+    reference = Reference([(np.zeros(0), cycle)])
+    return reference if not problem.system.ranges and reference.lies_in(boxes) else None
 
 
 def simulate_reference(problem: Problem, boxes: Sequence[Domain], budget: Budget) -> Reference:

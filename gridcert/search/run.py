@@ -18,12 +18,14 @@ from gridcert.results.idle_jumps import notes_on_idle_jumps
 from gridcert.results.result import Failure, ResultData
 from gridcert.search.finders.finder import Finder
 from gridcert.search.finders.given import GivenRegion
-from gridcert.search.reference import Reference
+from gridcert.search.hint import Hint
+from gridcert.search.reference import Reference, known_reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.task import Step, Task
 from gridcert.search.tube.family import Lost
 from gridcert.search.tube.stretch import NotSmooth
 from gridcert.search.tuning import loop as tuning
+from gridcert.simulation.cycle import Cycle
 from gridcert.support.budget import Budget, OutOfTime, available_cores, stage, stage_of
 from gridcert.support.threads import one_thread_each
 
@@ -45,12 +47,16 @@ def certify_config(
     return certify_problem(problem, quick, budget), problem.labels
 
 
-def certify_problem(problem: Problem, quick: bool, budget: Budget) -> ResultData:
+def certify_problem(
+    problem: Problem,
+    quick: bool,
+    budget: Budget,
+    cycle: Cycle | None = None,
+    hint: Hint | None = None,
+) -> ResultData:
+    """A sweep may know the `cycle` that the start settles on. If it has a `hint`, only the hint's
+    region is tried, and a failure says nothing about the problem."""
     load_in_background()
-    return _run(problem, quick, budget)
-
-
-def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
     system, settings = problem.system, problem.settings
     solver, reference, steps = Solver(settings.solver, budget), Reference(), list[Step]()
     cut_short: list[str] = []
@@ -60,17 +66,15 @@ def _run(problem: Problem, quick: bool, budget: Budget) -> ResultData:
         provers = Provers(budget, tuning.REGION_CELLS * preset.cells)
         try:
             with stage("simulating"), budget.enforced():
-                reference = finder.reference(provers, budget)
+                known = cycle and known_reference(problem, finder.typed_domains, cycle)
+                reference = known or finder.reference(provers, budget)
                 if latches := reference.latches:  # a proof needs other modes, and their cycle
                     finder = _finder_for(problem := problem.with_latches(latches))
                     system, reference = problem.system, finder.reference(provers, budget)
             if not (failures := _reasons_not_to_search(finder, reference)):
                 with stage("searching"), budget.enforced():
-                    steps.extend(
-                        finder.steps(
-                            Task(problem, quick, reference, preset, budget, solver, provers)
-                        )
-                    )
+                    task = Task(problem, quick, reference, preset, budget, solver, provers, hint)
+                    steps.extend(finder.steps(task))
                 failures = [
                     *map(advice.from_unproved, steps[-1].unproved),
                     *_lost(problem, reference),

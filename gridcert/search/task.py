@@ -11,6 +11,7 @@ from gridcert.certificates.certificate import CertificateData
 from gridcert.model.problem import Problem
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.unproved import Unproved
+from gridcert.search.hint import Hint
 from gridcert.search.reference import Reference
 from gridcert.search.solving.solvers import Solver
 from gridcert.search.tuning import loop as tuning
@@ -26,6 +27,7 @@ class Task:
     budget: Budget
     solver: Solver
     provers: Provers
+    hint: Hint | None = None
 
     @property
     def starts_sparse(self) -> bool:

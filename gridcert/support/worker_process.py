@@ -21,6 +21,8 @@ from loky.backend import resource_tracker as loky_tracker
 from loky.backend.process import LokyProcess
 from tqdm import tqdm
 
+from gridcert.support.collector import collect_rarely
+
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -42,6 +44,7 @@ def _exit_with(parent: int) -> None:
 def _serve(pipe: Any, parent: int, idle_seconds: float | None) -> None:
     """Answers each piece of work with its result and its error, one of which is None."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed process would leak
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     multiprocessing.current_process().daemon = False  # so that a solver may have a worker too

@@ -4,6 +4,7 @@ The way leads over waypoints that depend on the config alone. So the start found
 depends on the other points, or on their order, and each worker remembers the waypoints it has met.
 """
 
+import copy
 import json
 import math
 from collections.abc import Mapping
@@ -18,9 +19,10 @@ from gridcert.algebra.system import HybridSystem
 from gridcert.model.config import read_problem
 from gridcert.model.layout import all_states
 from gridcert.model.overrides import resolve_key
+from gridcert.model.problem import Problem
 from gridcert.model.scope import Scope
 from gridcert.simulation.continuation import Foothold, walked
-from gridcert.simulation.cycle import given_start
+from gridcert.simulation.cycle import Cycle, given_start
 from gridcert.simulation.settling import find_cycle
 from gridcert.simulation.trajectory import NoCycle
 from gridcert.support.budget import Budget
@@ -67,14 +69,24 @@ def _from_start(config: Config, values: Values, budget: Budget) -> _Reached | No
     return None
 
 
-def _walk(config: Config, here: _Reached, goal: Values, budget: Budget) -> _Reached:
-    """As far along the straight line to the goal as the cycle can be followed."""
+def _walk(
+    config: Config, here: _Reached, goal: Values, budget: Budget, last: HybridSystem | None = None
+) -> tuple[_Reached, Cycle | None]:
+    """As far along the straight line to the goal as the cycle can be followed, and the cycle there.
+
+    `last` is the system at the goal, if that has been read.
+    """
 
     def values(share: float) -> Values:
         return {key: (1 - share) * here.values[key] + share * goal[key] for key in goal}
 
-    covered, cycle = walked(lambda share: _system(config, values(share)), here.foothold, budget)
-    return _Reached(values(covered), Foothold.on(cycle.system, cycle.arcs)) if cycle else here
+    def family(share: float) -> HybridSystem | None:
+        return last if last and share == 1 else _system(config, values(share))
+
+    covered, cycle = walked(family, here.foothold, budget)
+    if cycle is None:
+        return here, None
+    return _Reached(values(covered), Foothold.on(cycle.system, cycle.arcs)), cycle
 
 
 class _Routes:
@@ -82,6 +94,7 @@ class _Routes:
 
     def __init__(self, config: Config, keys: tuple[str, ...]) -> None:
         self._config, self._home = config, _numbers(config, list(keys))
+        self.keys = list(self._home)  # those that are constants of the model
         self._scales = {key: abs(value) or 1.0 for key, value in self._home.items()}
         self._reached: dict[Waypoint, _Reached | None] = {}
 
@@ -112,7 +125,7 @@ class _Routes:
             values = self._values(waypoint)
             if waypoint not in self._reached:
                 self._reached[waypoint] = (
-                    _walk(self._config, here, values, budget)
+                    _walk(self._config, here, values, budget)[0]
                     if here
                     else _from_start(self._config, values, budget)
                 )
@@ -127,34 +140,47 @@ def _routes(config_json: str, keys: tuple[str, ...]) -> _Routes:
     return _Routes(json.loads(config_json), keys)
 
 
+def _tables(config: Config) -> list[Any]:
+    """Those that may have a region."""
+    return [config, *config.get("modes", {}).values()]
+
+
 def _written_starts(config: Config) -> list[Any]:
-    tables = [config, *config.get("modes", {}).values()]
-    return [table.get("region", {}).get("start") for table in tables]
+    return [table.get("region", {}).get("start") for table in _tables(config)]
 
 
-def follow_start(config: Config, point: Point, budget: Budget) -> dict[str, Any]:
-    """Overrides that put the start on the point's cycle.
-
-    There are none if the cycle is lost, if the config has no start, or if the point has its own.
-    """
-    target = read_problem(config, point)
+def _cycle_at(config: Config, point: Point, target: Problem, budget: Budget) -> Cycle | None:
+    """None if the cycle is lost, if the config has no start, or if the point has its own."""
     if _written_starts(target.config) != _written_starts(config):
-        return {}
-    movable = _numbers(target.config, list(_numbers(config, list(point))))
-    here, kept = _routes(json.dumps(config), tuple(movable)).approach(movable, budget)
+        return None
+    routes = _routes(json.dumps(config), tuple(point))
+    movable = _numbers(target.config, routes.keys)
+    if list(movable) != routes.keys:
+        routes = _routes(json.dumps(config), tuple(movable))
+    here, kept = routes.approach(movable, budget)
     if here is None:
-        return {}
+        return None
+    system = with_fixed_ranges(target.system)
     if kept and here.values != movable:
-        values, foothold = _walk(target.config, here, movable, budget)
-        if values != movable:
-            return {}
-    else:  # the point's other keys may differ, or the cycle may be found again beyond its loss
-        system = with_fixed_ranges(target.system)
-        _, cycle = walked(lambda share: system if share == 1 else None, here.foothold, budget)
-        if cycle is None:
-            return {}
-        foothold = Foothold.on(system, cycle.arcs)
-    removed = {f"modes.{mode.name}.region.start": None for mode in target.system.modes}
-    return (
-        {"region.start": None} | removed | {f"modes.{foothold.mode}.region.start": foothold.state}
-    )
+        reached, cycle = _walk(target.config, here, movable, budget, system)
+        return cycle if reached.values == movable else None
+    # The point's other keys may differ, or the cycle may be found again beyond its loss.
+    return walked(lambda share: system if share == 1 else None, here.foothold, budget)[1]
+
+
+def started_at(config: Config, mode: str, state: Values) -> Config:
+    """The config with this start in place of its own."""
+    config = copy.deepcopy(dict(config))
+    for table in _tables(config):
+        table.get("region", {}).pop("start", None)
+    table = config["modes"][mode] if "modes" in config else config
+    table.setdefault("region", {})["start"] = state
+    return config
+
+
+def followed(config: Config, point: Point, budget: Budget) -> tuple[Problem, Cycle | None]:
+    """The point's problem, and its cycle if that could be followed. The start is then on it."""
+    target = read_problem(config, point)
+    if (cycle := _cycle_at(config, point, target, budget)) is None:
+        return target, None
+    return read_problem(started_at(config, *Foothold.on(cycle.system, cycle.arcs)), point), cycle

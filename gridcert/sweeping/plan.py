@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from itertools import product
+from itertools import islice, product
 from platform import python_version
 from typing import Any
 
@@ -59,13 +59,22 @@ class SweepPlan(Struct):
             yield dict(zip(self.axes, values, strict=True))
         yield from self.bisected
 
+    @property
+    def line_key(self) -> str:
+        """The key in which neighbours differ: the last that has several values."""
+        return max(reversed(self.axes), key=lambda key: len(self.axes[key]) > 1)
+
+    def lines(self) -> Iterator[list[Point]]:
+        """The grid, in runs of points that differ only in `line_key`."""
+        grid = islice(self.points(), self.size - len(self.bisected))
+        while line := list(islice(grid, len(self.axes[self.line_key]))):
+            yield line
+
     def steps(self) -> Iterator[tuple[Point | None, Point]]:
         """Each point, after the one before it if both are of the grid and differ in one key."""
-        varying = [len(values) for values in self.axes.values() if len(values) > 1]
-        line, grid, before = [1, *varying][-1], self.size - len(self.bisected), None
-        for index, point in enumerate(self.points()):
-            yield before if index % line and index < grid else None, point
-            before = point
+        for line in self.lines():
+            yield from zip([None, *line], line, strict=False)
+        yield from ((None, point) for point in self.bisected)
 
     def digest(self, point: Point) -> str:
         """A hash of all that determines a point's row. The other points play no part."""

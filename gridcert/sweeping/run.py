@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from numbers import Integral
 from typing import NamedTuple
 
 from tqdm import tqdm
 
 from gridcert.model.config import read_problem
+from gridcert.model.literals import NUMBER
+from gridcert.model.overrides import resolve_key
 from gridcert.model.problem import Problem
 from gridcert.report.sizes import Size, require_size
 from gridcert.results.sweep import BAD_INPUT, CRASH, SweepData
@@ -23,6 +26,7 @@ from gridcert.sweeping.changes import CHANGE, ChangeTask, may_differ
 from gridcert.sweeping.cluster import DaskPool
 from gridcert.sweeping.edge import Bisection
 from gridcert.sweeping.folder import Folder, claimed
+from gridcert.sweeping.guides import Guides, can_be_guided, guide_points, stretches
 from gridcert.sweeping.plan import Point, plan_sweep
 from gridcert.sweeping.pool import LocalPool, Pool, completed
 from gridcert.sweeping.task import PointResult, PointTask
@@ -71,17 +75,26 @@ def _figures(result: SweepData, size: Size) -> dict[str, bytes]:
     return sweep_figures(result, size)
 
 
+def _shared_time_limit(problem: Problem) -> float | None:
+    """None if the points may differ in it, so that each must be read before it is handed out."""
+    typed = problem.config.get("search", {}).get("time_limit")
+    is_swept = any(resolve_key(key, problem.config)[0] == "search" for key in problem.sweep)
+    is_number = typed is None or NUMBER.fullmatch(typed)
+    return problem.settings.time_limit if is_number and not is_swept else None
+
+
 class _Filling:
     """Works on the points that a folder lacks. It keeps no row, so its memory does not grow."""
 
     def __init__(self, problem: Problem, folder: Folder, pool: Pool, bar: tqdm) -> None:
         self._check_functions = problem.check_functions
         self._folder, self._plan, self._pool, self._bar = folder, folder.plan, pool, bar
+        self._can_be_guided, self._time_limit = can_be_guided(problem), _shared_time_limit(problem)
         self._table_due = 0.0
 
     def run(self, bisection: Bisection | None) -> None:
         try:
-            self._fill(self._plan.points())
+            self._fill_grid()
             self._find_changes()
             if bisection:
                 self._bisect(bisection)
@@ -90,6 +103,19 @@ class _Filling:
                 self._folder.save_table()
             raise
         self._folder.save_table()
+
+    def _fill_grid(self) -> None:
+        if not self._can_be_guided:
+            self._fill(self._plan.points())
+            return
+        self._fill(guide_points(self._plan))
+        self._work_on(task for each in stretches(self._plan) for task in self._guided_tasks(each))
+
+    def _guided_tasks(self, stretch: Sequence[Point]) -> Iterator[PointTask]:
+        first, *between, last = stretch
+        guides = Guides.of(self._folder, first, last)
+        for task in self._tasks(between):
+            yield replace(task, guidance=guides and guides.at(task.values))
 
     def _bisect(self, bisection: Bisection) -> None:
         bisection.bracket(self._certified)
@@ -107,7 +133,10 @@ class _Filling:
         return row is not None and row.certified
 
     def _fill(self, points: Iterable[Point]) -> None:
-        for arrival in completed(self._pool, self._tasks(points)):
+        self._work_on(self._tasks(points))
+
+    def _work_on(self, tasks: Iterable[PointTask]) -> None:
+        for arrival in completed(self._pool, tasks):
             if arrival:
                 self._save(*arrival)
             self._show_wait()
@@ -131,7 +160,7 @@ class _Filling:
                 continue
             before, after = folder.row(earlier), folder.row(point)
             if before and after and may_differ(before, after):
-                time_limit = read_problem(config, point).settings.time_limit
+                time_limit = self._time_limit_at(point)
                 yield ChangeTask(config, point, False, time_limit, earlier, before, after)
 
     def _show_wait(self) -> None:
@@ -146,14 +175,17 @@ class _Filling:
                 self._bar.update()
                 continue
             try:
-                problem = read_problem(config, point)
                 if self._check_functions:  # a worker has only their translations
-                    self._check_functions(problem.config)
+                    self._check_functions(read_problem(config, point).config)
+                time_limit = self._time_limit_at(point)
             except InputError as error:
                 task = PointTask(config, point, quick, 0)
                 self._save(task, task.failed(BAD_INPUT, str(error)))
             else:
-                yield PointTask(config, point, quick, problem.settings.time_limit)
+                yield PointTask(config, point, quick, time_limit)
+
+    def _time_limit_at(self, point: Point) -> float:
+        return self._time_limit or read_problem(self._plan.config, point).settings.time_limit
 
     def _save(self, task: PointTask, outcome: PointResult) -> None:
         self._folder.save_point(task.point, outcome)

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -14,7 +14,10 @@ from gridcert.results.result import ResultData, cycle_of
 from gridcert.results.sweep import BAD_INPUT, CRASH, NO_CYCLE_FOUND, TIME_LIMIT, Row, Value
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.errors import InputError
+from gridcert.sweeping.guidance import Guidance
 from gridcert.sweeping.plan import Point, value_of
+
+_TIME_FOR_HINT = 0.25  # of the time limit, so that the full search has the rest
 
 
 class PointResult(NamedTuple):
@@ -28,6 +31,7 @@ class PointTask:
     point: Point
     quick: bool
     time_limit: float  # for following the cycle and certifying it
+    guidance: Guidance | None = field(default=None, kw_only=True)
 
     @property
     def values(self) -> dict[str, Value]:
@@ -40,12 +44,13 @@ class PointTask:
         # Imported here, so that the process that hands out tasks needs none of the search.
         from gridcert.results.advice import out_of_time
         from gridcert.search.run import certify_problem
-        from gridcert.sweeping.continuation import follow_start
+        from gridcert.sweeping.continuation import followed
 
         budget = Budget(self.time_limit)
         try:
-            overrides = self.point | follow_start(self.config, self.point, budget)
-            result = certify_problem(read_problem(self.config, overrides), self.quick, budget)
+            if not (result := self._guided(budget)):
+                problem, cycle = followed(self.config, self.point, budget)
+                result = certify_problem(problem, self.quick, budget, cycle=cycle)
             return self._outcome(result, budget)
         except OutOfTime:
             failure = out_of_time("following the cycle", self.time_limit, "`search.time_limit`")
@@ -54,6 +59,20 @@ class PointTask:
             return self.failed(BAD_INPUT, str(error))
         except Exception as error:
             return self.failed(CRASH, f"{error!r} was raised. `gridcert certify` shows where.")
+
+    def _guided(self, budget: Budget) -> ResultData | None:
+        """The result from the guides' start and hint, if those lead to a certificate."""
+        from gridcert.search.run import certify_problem
+        from gridcert.sweeping.continuation import started_at
+
+        if not (self.guidance and (hint := self.guidance.hint())):
+            return None
+        try:
+            problem = read_problem(started_at(self.config, *self.guidance.start), self.point)
+        except InputError:
+            return None
+        result = certify_problem(problem, self.quick, budget.part(_TIME_FOR_HINT), hint=hint)
+        return result if result.certificate else None
 
     def _outcome(self, result: ResultData, budget: Budget) -> PointResult:
         from gridcert.report.folder import run_files

@@ -3,14 +3,19 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from gridcert.certificates.widening import SHARES, widened
 from gridcert.model.problem import Problem
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.domain import Domain, build_domains
+from gridcert.search.claims import Fitter
+from gridcert.search.hint import Hint
+from gridcert.search.loop import refine
 from gridcert.search.metric.families import metric_families
 from gridcert.search.reference import Reference, simulate_reference
 from gridcert.search.task import Step, Steps, Task
+from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget
 
@@ -63,6 +68,9 @@ class FinderInBounds(Finder):
         size = max(domain.size for domain in self.typed_domains)
         if size > tuning.MOST_STATES_IN_BOUNDS and not task.quick:
             _log.warning(_TOO_MANY_STATES, size)
+        if task.hint:
+            yield _from_hint(task, task.hint, self.typed_domains) or Step()
+            return
         system, last = task.problem.system, (yield from self.within(task, self.typed_domains))
         for share in SHARES[1:]:
             if last.fails("widening"):
@@ -70,3 +78,20 @@ class FinderInBounds(Finder):
 
     @abstractmethod
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps: ...
+
+
+def _from_hint(task: Task, hint: Hint, boxes: Sequence[Domain]) -> Step | None:
+    """A certificate for the hint's region, if that is about as good as the hint promises."""
+    problem, cycle = task.problem, task.reference.slowest
+    if not (cycle and (regions := hint.regions(boxes, problem.find is not None))):
+        return None
+    trial = Trial(task, regions, domains=() if problem.find else boxes)
+    if not task.reference.lies_in(trial.domains) or trial.irregular() or trial.leak():
+        return None
+    fitter = Fitter(trial)
+    *earlier, last = refine(trial, fitter, fitter.hinted(hint))
+    found = last.certificate
+    good = problem.settings.rate or fitter.kept_share * hint.tightness * task.best_rate
+    if found is None or found.verdict == "conditional" or found.rate < good:
+        return None
+    return replace(last, rounds=sum(step.rounds for step in (*earlier, last)))

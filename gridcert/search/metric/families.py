@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridcert.model.problem import Settings
 from gridcert.proof.statement.domain import Domain
-from gridcert.proof.statement.metric import entry_basis
+from gridcert.proof.statement.metric import Metric, entry_basis
 from gridcert.search.basis import Family
 from gridcert.search.kinds import kind_of
 from gridcert.search.terms import TOO_LARGE, ChosenDegree, term_count
@@ -20,6 +20,18 @@ class MetricFamily:
     degree: int
     weights: list[Family] | None
     shapes: list[Family] | None
+
+    def holds(self, metrics: Sequence[Metric]) -> bool:
+        weights, shapes = [each.weight for each in metrics], [each.shape for each in metrics]
+        if self.weights is None and any(each.weight or each.speed_power for each in metrics):
+            return False
+        if self.shapes is None and any(each.terms.degrees.any() for each in shapes):
+            return False
+        pairs = [
+            *zip(weights, self.weights or [], strict=False),
+            *zip(shapes, self.shapes or [], strict=False),
+        ]
+        return all(not part or part.terms.index.keys() <= f.terms.index.keys() for part, f in pairs)
 
 
 # These degrees are tried in turn for a W that has no weight.

@@ -52,7 +52,7 @@ class MetricSearch:
         """From the identity, as steps from a nearly singular P only make it more so."""
         self._metrics = [Metric.identity(grid.domain) for grid in self._grids]
         self._rate: float | None = None
-        self._index = 0
+        self._index, self._began_lowest = 0, True
         self._searches: dict[int, tuple[WeightSearch | None, ShapeSearch | None]] = {}
 
     @property
@@ -72,6 +72,15 @@ class MetricSearch:
             return free if free.valid and free.rate > found.rate + worth else found
         return found
 
+    def adopt(self, metrics: Sequence[Metric], target: MetricTarget) -> Candidate | None:
+        """Resumes from these metrics and measures them, if one of the families holds them."""
+        for index, family in enumerate(self._families):
+            if family.holds(metrics):
+                self._index, self._metrics, self._began_lowest = index, list(metrics), False
+                self._grow_grids(family, target.density)
+                return self._measure(metrics, target)
+        return None
+
     @np.errstate(all="ignore")  # samples that overflow count as failing
     def _climb(self, target: MetricTarget, goal: float) -> Candidate:
         if not flows_of(self._grids):
@@ -85,7 +94,7 @@ class MetricSearch:
                 if best is None or futile == 0 or (found.valid and found.rate >= goal):
                     best, self._index, self._metrics = found, index, list(found.metrics)
                 if best.valid and best.rate > (self._settings.rate or 0):
-                    if self.lowest_degree is None:
+                    if self.lowest_degree is None and self._began_lowest:
                         self.lowest_degree = self.degree
                     if self._solver.budget is whole:  # leave time to prove what there is
                         improving = whole.part(_TIME_TO_IMPROVE)
