@@ -8,6 +8,7 @@ from dataclasses import replace
 from gridcert.certificates.widening import SHARES, widened
 from gridcert.model.problem import Problem
 from gridcert.proof.prover import Provers
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain, build_domains
 from gridcert.search.claims import Fitter
 from gridcert.search.hint import Hint
@@ -69,7 +70,7 @@ class FinderInBounds(Finder):
         if size > tuning.MOST_STATES_IN_BOUNDS and not task.quick:
             _log.warning(_TOO_MANY_STATES, size)
         if task.hint:
-            yield _from_hint(task, task.hint, self.typed_domains) or Step()
+            yield self._from_hint(task, task.hint) or Step()
             return
         system, last = task.problem.system, (yield from self.within(task, self.typed_domains))
         for share in SHARES[1:]:
@@ -79,19 +80,20 @@ class FinderInBounds(Finder):
     @abstractmethod
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps: ...
 
+    def _from_hint(self, task: Task, hint: Hint) -> Step | None:
+        """A certificate near the hint, if it is about as good as the hint promises."""
+        regions = hint.regions(self.typed_domains, has_barriers=task.problem.find is not None)
+        trial = self.near(task, regions) if regions and task.reference.cycles else None
+        if not (trial and task.reference.lies_in(trial.domains)):
+            return None
+        fitter = Fitter(trial)
+        steps = list(refine(trial, fitter, fitter.hinted(hint)))
+        found = steps[-1].certificate
+        good = task.problem.settings.rate or fitter.kept_share * hint.tightness * task.best_rate
+        if found is None or found.verdict == "conditional" or found.rate < good:
+            return None
+        return replace(steps[-1], rounds=sum(step.rounds for step in steps))
 
-def _from_hint(task: Task, hint: Hint, boxes: Sequence[Domain]) -> Step | None:
-    """A certificate for the hint's region, if that is about as good as the hint promises."""
-    problem, cycle = task.problem, task.reference.slowest
-    if not (cycle and (regions := hint.regions(boxes, problem.find is not None))):
-        return None
-    trial = Trial(task, regions, domains=() if problem.find else boxes)
-    if not task.reference.lies_in(trial.domains) or trial.irregular() or trial.leak():
-        return None
-    fitter = Fitter(trial)
-    *earlier, last = refine(trial, fitter, fitter.hinted(hint))
-    found = last.certificate
-    good = problem.settings.rate or fitter.kept_share * hint.tightness * task.best_rate
-    if found is None or found.verdict == "conditional" or found.rate < good:
-        return None
-    return replace(last, rounds=sum(step.rounds for step in (*earlier, last)))
+    @abstractmethod
+    def near(self, task: Task, regions: Sequence[Box]) -> Trial | None:
+        """These regions, or nearby ones, if they meet the conditions that need no metric."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from gridcert.proof.check import INVARIANCE
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement import conditions
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
 from gridcert.search.claims import Fitter
 from gridcert.search.finders.finder import FinderInBounds
@@ -43,6 +44,10 @@ class GivenRegion(FinderInBounds):
             raise
         yield last
         return last
+
+    def near(self, task: Task, regions: Sequence[Box]) -> Trial | None:
+        trial = Trial(task, regions, domains=self.typed_domains)
+        return None if trial.irregular() or trial.leak() else trial
 
 
 def _searched(trial: Trial) -> Steps:

@@ -4,6 +4,7 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.claims import Fitter
@@ -49,6 +50,19 @@ class LargestRegion(FinderInBounds):
         )
         yield last
         return last
+
+    def near(self, task: Task, regions: Sequence[Box]) -> Trial | None:
+        """A blend of two barriers of unlike shapes may leak a little, and is then mended once."""
+        trial = Trial(task, regions)
+        if not (unproved := trial.irregular() or trial.leak()):
+            return trial
+        guess = [region.barrier for region in regions if region.barrier]
+        count = task.problem.settings.samples
+        search = BarrierSearch(self.typed_domains, task.reference, count, task.solver, guess)
+        if not (len(unproved.points) and search.mend_guess(tuning.CLEARANCES[0], unproved)):
+            return None
+        trial = Trial(task, search.regions)
+        return None if trial.irregular() or trial.leak() else trial
 
 
 def _invariant_region(task: Task, search: BarrierSearch) -> Generator[Step, None, Trial | Unproved]:

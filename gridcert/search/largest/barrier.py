@@ -23,7 +23,7 @@ from gridcert.proof.statement.unproved import Unproved
 from gridcert.search.basis import Basis, Family, lay_out
 from gridcert.search.largest.outcomes import clearances
 from gridcert.search.largest.penalties import Demand, least_shortfall
-from gridcert.search.largest.samples import Samples
+from gridcert.search.largest.samples import BarrierSamples
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.search.reference import Reference
 from gridcert.search.solving.program import Block, SampledProgram, Term
@@ -38,7 +38,7 @@ class _Fitted(NamedTuple):
     degree: int
     x: Array
     bases: list[Basis]
-    samples: list[Samples]
+    samples: list[BarrierSamples]
 
 
 # Convergence is judged by the distance to so many points on each arc.
@@ -80,8 +80,14 @@ _BESIDE_BOUNDARY = 0.01
 
 class BarrierSearch:
     def __init__(
-        self, boxes: Sequence[Domain], reference: Reference, count: int | None, solver: Solver
+        self,
+        boxes: Sequence[Domain],
+        reference: Reference,
+        count: int | None,
+        solver: Solver,
+        guess: Sequence[Spline] = (),
     ) -> None:
+        """With a `guess` at the barriers, no start is simulated: those outside it count as bad."""
         cycle = reference.slowest
         assert cycle is not None
         self._boxes, self._solver = boxes, solver
@@ -90,16 +96,20 @@ class BarrierSearch:
         cycles = [reference.points(box, _CYCLE_POINTS) for box in boxes]
         singular = [SingularPoints(box, points) for box, points in zip(boxes, cycles, strict=True)]
         self._samples = [
-            Samples(s, points, count) for s, points in zip(singular, cycles, strict=True)
+            BarrierSamples(s, points, count) for s, points in zip(singular, cycles, strict=True)
         ]
         needed = _HORIZON_PERIODS * period + _HORIZON_E_FOLDS / rate
         horizon = min(needed, _MOST_PERIODS * period)
         starts = [samples.starts for samples in self._samples]
-        outcomes = clearances(singular, cycles, starts, horizon, period, solver.budget)
+        self._barriers = list(guess)
+        if guess:
+            values = [self._values(index, points) for index, points in enumerate(starts)]
+            outcomes = [np.where(each < -_MARGIN, -1.0, np.inf) for each in values]
+        else:
+            outcomes = clearances(singular, cycles, starts, horizon, period, solver.budget)
         for samples, clearance in zip(self._samples, outcomes, strict=True):
             samples.mark(clearance, self._samples)
         self._simulated = self._samples
-        self._barriers: list[Spline] | None = None
         self._x: Array | None = None
         self._needed, self._margin, self._draws = 0.0, _MARGIN, 0
 
@@ -115,12 +125,10 @@ class BarrierSearch:
 
     @property
     def regions(self) -> list[Box]:
-        assert self._barriers is not None
         pairs = zip(self._boxes, self._barriers, strict=True)
         return [replace(cast(Box, box.region), barrier=barrier) for box, barrier in pairs]
 
     def _values(self, index: int, points: Array) -> Array:
-        assert self._barriers is not None
         return self._barriers[index].at(points).along()[:, 0]
 
     def coverage(self) -> float:
@@ -168,6 +176,18 @@ class BarrierSearch:
             self._use(higher[0])
             self._grow()
         return True
+
+    def mend_guess(self, clearance: float, unproved: Unproved) -> bool:
+        """Moves the guess as little as it can, with more samples where a condition failed."""
+        self._needed = clearance
+        self._use(max(int(each.terms.degrees.max()) for each in self._barriers))
+        starts = list(enumerate(samples.starts for samples in self._samples))
+        table = np.vstack([self._table(*each) for each in starts])
+        values = np.concatenate([self._values(*each) for each in starts])
+        self._adopt(np.linalg.lstsq(table, values)[0])
+        self._sample_boundaries()
+        self._samples[unproved.domain.index].add(cluster(unproved.points, unproved.domain))
+        return self._settle()
 
     def _adopt(self, x: Array) -> None:
         self._x = x
@@ -231,7 +251,6 @@ class BarrierSearch:
 
     def _on_boundary(self, index: int) -> Array:
         """Fresh points on B = 0, and a little to either side."""
-        assert self._barriers is not None
         domain, self._draws = self._boxes[index], self._draws + 1
         count = _ON_PLANAR_BOUNDARY if domain.dimension <= 2 else _ON_BOUNDARY_BEYOND
         seeds = lattice(count, domain.dimension, count * self._draws)

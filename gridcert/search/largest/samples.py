@@ -42,7 +42,7 @@ _INWARD = 0.02
 _TO_GUARD_ONE_IN, _TO_GUARD_ANYWAY = 8, 64
 
 
-class Samples:
+class BarrierSamples:
     """For one box. `inner` holds all samples; `even` and `guards` are parts of it."""
 
     def __init__(self, singular_points: SingularPoints, cycle: Array, count: int | None) -> None:
@@ -69,14 +69,14 @@ class Samples:
             [self._even, *grid.on_guards, grid.points[grid.count // 2 :], *near]
         )
 
-    def mark(self, clearance: Array, of_all_modes: Sequence[Samples]) -> None:
+    def mark(self, clearance: Array, of_all_modes: Sequence[BarrierSamples]) -> None:
         """Takes the outcomes of `starts`."""
         self._of_all_modes = of_all_modes
         self.inner = Marked(self.starts, np.minimum(clearance, self._clearance_here(self.starts)))
         ends = np.cumsum([0, len(self._even), *map(len, self._grid.on_guards)])
         self.even, *self.guards = (self.inner[a:b] for a, b in zip(ends, ends[1:], strict=False))
 
-    def copy(self) -> Samples:
+    def copy(self) -> BarrierSamples:
         """What is added to it leaves this one as it is."""
         copied = copy.copy(self)
         copied.guards = list(self.guards)
