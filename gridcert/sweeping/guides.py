@@ -37,7 +37,7 @@ def stretches(plan: SweepPlan) -> Iterator[list[Point]]:
 
 
 def can_be_guided(problem: Problem) -> bool:
-    """Only a region within bounds takes hints, and a guided point's `start` must be free to move."""
+    """Only a region within bounds takes hints, and a guided point needs a `start` of its own."""
     tables = {resolve_key(key, problem.config)[0] for key in problem.sweep}
     return problem.system.modes[0].bounds is not None and not tables & {"region", "modes"}
 

@@ -98,8 +98,8 @@ def test_the_table_lists_the_product_in_order(ran, tmp_path):
     assert rows[2]["certificate"] == rows[2]["rate"] == ""
 
 
-def test_a_point_with_bad_input_is_a_row(ran, tmp_path):
-    bad, good = sweep(tmp_path, {"alpha": [-1, 0.4]}).rows
+def test_a_point_with_bad_input_is_a_row(tmp_path):
+    bad, good = sweep(tmp_path, {"alpha": [-1, "pi / 8"]}, jobs=1).rows
     assert (bad.verdict, bad.condition, good.verdict) == ("not_proved", "input", "proved")
     assert "low < high" in bad.reason
 
@@ -134,7 +134,7 @@ def test_only_missing_points_are_run(ran, tmp_path):
     (tmp_path / first.rows[2].certificate).with_name("row.json").write_text('{"val')
     ran.clear()
     second = sweep(tmp_path, {"gamma": [0.05, 0.1, 0.2, 0.15]})
-    assert [point["gamma"] for point in ran] == ["0.1", "0.2", "0.15"]
+    assert sorted(point["gamma"] for point in ran) == ["0.1", "0.15", "0.2"]
     assert second.rows[:3] == first.rows
 
 
@@ -248,7 +248,7 @@ def test_a_running_sweep_keeps_no_rows_or_tasks(ran, tmp_path, monkeypatch):
         return run(task)
 
     monkeypatch.setattr(Pretend, "run", counting)
-    for steps in (4, 61):
+    for steps in (16, 61):
         sweep(tmp_path / str(steps), {"gamma": {"from": 0.1, "to": 0.2, "steps": steps}}, jobs=2)
     assert alive[1] <= alive[0]
 

@@ -9,7 +9,7 @@ import gridcert
 from gridcert.model.config import read_problem
 from gridcert.support.budget import Budget
 from gridcert.sweeping import continuation
-from gridcert.sweeping.continuation import follow_start
+from gridcert.sweeping.continuation import followed
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 COMPASS = read_problem(CONFIGS / "sweeps" / "compass_slopes.toml", {"sweep": None}).config
@@ -30,7 +30,12 @@ RING = read_problem(
 
 
 def follow(config, point):
-    return follow_start(config, point, Budget())
+    """The point's config, with its start on the cycle if that could be followed."""
+    return followed(config, point, Budget())[0].config
+
+
+def start_of(config):
+    return {name: float(value) for name, value in config["region"]["start"].items()}
 
 
 @pytest.mark.slow
@@ -38,10 +43,10 @@ def follow(config, point):
 def test_one_start_serves_slopes_at_which_it_falls(degrees):
     point = {"degrees": degrees}
     assert gridcert.simulate(COMPASS, overrides=point).period is None
-    overrides = follow(COMPASS, point)
-    gait = gridcert.simulate(COMPASS, overrides=point | overrides).to_dict()
+    config = follow(COMPASS, point)
+    gait = gridcert.simulate(config).to_dict()
     assert gait["repeats"] == 1
-    start = overrides["modes.main.region.start"]
+    start = start_of(config)
     assert abs(start["stance"] + start["swing"] - 2 * math.radians(float(degrees))) > 0.01
 
 
@@ -51,19 +56,19 @@ def test_a_start_does_not_depend_on_what_came_before():
     alone = follow(COMPASS, point)
     continuation._routes.cache_clear()
     follow(COMPASS, {"degrees": "2.5", "hip_mass": "11.5"})
-    assert follow(COMPASS, point) == alone != {}
+    assert follow(COMPASS, point) == alone != read_problem(COMPASS, point).config
 
 
 def test_steps_are_halved_where_the_basin_is_narrow():
-    start = follow(RING, {"a": "0.86", "b": "0.05", "search.degree": "2"})
-    x, y = start["modes.main.region.start"].values()
+    config = follow(RING, {"a": "0.86", "b": "0.05", "search.degree": "2"})
+    x, y = start_of(config).values()
     assert math.hypot(x - 0.86, y - 0.05) == pytest.approx(1, abs=1e-6)
 
 
 def test_the_start_may_move_to_another_mode():
     config = read_problem(CONFIGS / "two_mode_wheel.toml").config
     point = {"gamma": "0.2"}
-    rising, falling = read_problem(config, point | follow(config, point)).system.modes
+    rising, falling = read_problem(follow(config, point)).system.modes
     assert rising.start is None
     assert falling.start is not None
 
@@ -74,4 +79,4 @@ def test_the_start_may_move_to_another_mode():
     ids=["own start", "own entry", "no cycle"],
 )
 def test_the_written_start_stays(point):
-    assert follow(RING, point) == {}
+    assert follow(RING, point) == read_problem(RING, point).config
