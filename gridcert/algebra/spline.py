@@ -10,7 +10,7 @@ import numpy as np
 
 from gridcert.algebra.bsplines import ORDER
 from gridcert.algebra.expression import ZERO, Expr, node
-from gridcert.algebra.floats.splines import SplineValues, newton
+from gridcert.algebra.floats.splines import newton, with_slopes
 from gridcert.algebra.monomials import Exponent, Monomials, unit
 from gridcert.support.arrays import Array
 
@@ -62,8 +62,9 @@ class Spline:
         items = [node("item", [whole], (k, order)) if used[k] else ZERO for k in range(len(used))]
         return np.array(items, dtype=object)
 
-    def at(self, points: Array) -> SplineValues:
-        return SplineValues(self, points)
+    def at(self, points: Array) -> Array:
+        """(N, d) -> (N, outputs), in floating point."""
+        return with_slopes(self, 0)(points)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

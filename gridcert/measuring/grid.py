@@ -43,11 +43,27 @@ class Site:
         return annihilator(self.field)
 
 
+# The distance to the cycle only weights a reward, so it may be off by this share.
+_DISTANCE_ERROR = 0.3
+
+
+def _remoteness(points: Array, cycle: Array) -> Array:
+    """0 on the cycle, rising smoothly to 1 at the farthest point."""
+    if not (len(cycle) and len(points)):
+        return np.zeros(len(points))
+    distance = KDTree(cycle).query(points, eps=_DISTANCE_ERROR)[0]
+    return (distance / (distance.max() + TINY)) ** 2
+
+
 @dataclass(frozen=True, eq=False)
 class FlowSamples:
     site: Site
     A: Array
-    remoteness: Array
+    cycle: Array  # its points in the same domain
+
+    @cached_property
+    def remoteness(self) -> Array:
+        return _remoteness(self.site.points, self.cycle)
 
     @cached_property
     def log_speed_rate(self) -> Array:
@@ -67,7 +83,11 @@ class JumpSamples:
     after: Site
     G: Array
     z: Array
-    remoteness: Array
+    cycle: Array  # its points before the jump
+
+    @cached_property
+    def remoteness(self) -> Array:
+        return _remoteness(self.before.points, self.cycle)
 
     @cached_property
     def pulled(self) -> Array:
@@ -135,8 +155,6 @@ _AROUND_CYCLE = (0.3, 0.1, 0.03)
 _NEAREST_TO_GUARD, _AROUND_JUMP = 8, 16
 # The cycle is known at few values of the parameters, so its neighbours spread farther in those.
 _PARAMETER_SCATTER = 4
-# The distance to the cycle only weights a reward, so it may be off by this share.
-_DISTANCE_ERROR = 0.3
 
 
 class Grid:
@@ -168,7 +186,7 @@ class Grid:
         self.guards = [Probe(on_firing_guard("jump", domain, exit, [])) for exit in domain.exits]
         # Rounding may put the cycle's end beyond its guard, but the jump there is not remote.
         whole, known = known, self.region.within(known)
-        self._cycle = KDTree(whole[np.isfinite(whole).all(axis=1)]) if len(known) else None
+        self._cycle = whole[np.isfinite(whole).all(axis=1)] if len(known) else known
         self._drawn = self._accepted = 0
         self.points = self.seeds = self.added = known[:0]
         self.on_guards = [known[:0] for _ in self.guards]
@@ -261,13 +279,6 @@ class Grid:
         self.added = np.vstack([self.added, inner, *on_guards])
         self._include([inner], on_guards)
 
-    def _remoteness(self, points: Array) -> Array:
-        """0 on the cycle, rising smoothly to 1 at the farthest point."""
-        if self._cycle is None or not len(points):
-            return np.zeros(len(points))
-        distance = self._cycle.query(points, eps=_DISTANCE_ERROR)[0]
-        return (distance / (distance.max() + TINY)) ** 2
-
     @cached_property
     def contracting(self) -> Probe:
         """For the points at which the flow must contract."""
@@ -292,7 +303,7 @@ class Grid:
         ]
 
     def flow_at(self, points: Array) -> tuple[FlowSamples, Array]:
-        """At those of the points where it is defined, and a mask of them. None counts as remote."""
+        """At those of the points where it is defined, and a mask of them."""
         return self._flow_from(self._flow_tables.evaluate(points))
 
     def jump_at(self, index: int, points: Array) -> tuple[JumpSamples, Array]:
@@ -301,18 +312,17 @@ class Grid:
 
     def _flow_from(self, values: Array) -> tuple[FlowSamples, Array]:
         defined, (points, field, A) = self._flow_tables.split(values)
-        return FlowSamples(Site(self.domain, points, field), A, np.zeros(len(points))), defined
+        return FlowSamples(Site(self.domain, points, field), A, self._cycle), defined
 
     def _jump_from(self, index: int, values: Array) -> tuple[JumpSamples, Array]:
         exit, tables = self.domain.exits[index], self._jump_tables[index]
         defined, (points, field, landing, field_after, G, z) = tables.split(values)
         before, after = Site(self.domain, points, field), Site(exit.target, landing, field_after)
-        return JumpSamples(exit, before, after, G, z, np.zeros(len(points))), defined
+        return JumpSamples(exit, before, after, G, z, self._cycle), defined
 
     @cached_property
     def flow(self) -> FlowSamples:
-        samples = self._flow_from(self._flow_tables.extended_to(self.points))[0]
-        return replace(samples, remoteness=self._remoteness(samples.site.points))
+        return self._flow_from(self._flow_tables.extended_to(self.points))[0]
 
     @cached_property
     def jumps(self) -> list[JumpSamples]:
@@ -320,7 +330,7 @@ class Grid:
         for index, points in enumerate(self.on_guards):
             jump = self._jump_from(index, self._jump_tables[index].extended_to(points))[0]
             if len(jump.G) and jump.exit.target.size > 1:
-                result.append(replace(jump, remoteness=self._remoteness(jump.before.points)))
+                result.append(jump)
         return result
 
     def check(self, claims: Iterable[Claim], hunts: bool = False) -> Unproved | None:

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gridcert.algebra.floats.splines import with_slopes
 from gridcert.algebra.spline import Spline
 from gridcert.measuring.grid import FlowSamples, Grid, JumpSamples, Site
 from gridcert.measuring.numerics import LEAST_EIGENVALUE
@@ -38,14 +39,12 @@ def _for_latest_shapes(function: Callable[..., _Result]) -> Callable[..., _Resul
 
 
 def _rate_of(spline: Spline, site: Site) -> Array:
-    values = spline.at(site.points)
-    return np.asarray(
-        sum(values.along(k) * site.field[:, k, None] for k in range(site.domain.size))
-    )
+    slopes = with_slopes(spline, site.domain.size)(site.points)[:, 1:]
+    return np.asarray(np.einsum("nko,nk->no", slopes, site.field))
 
 
 def _matrices(shape: Spline, site: Site) -> Array:
-    return np.tensordot(shape.at(site.points).along(), entry_basis(site.domain), 1)
+    return np.tensordot(shape.at(site.points), entry_basis(site.domain), 1)
 
 
 def shape_at(metric: Metric, site: Site) -> Array:
@@ -58,7 +57,7 @@ def log_speed(site: Site) -> Array:
 
 
 def log_scale(metric: Metric, site: Site) -> Array:
-    weight = metric.weight.at(site.points).along()[:, 0] if metric.weight else 0.0
+    weight = metric.weight.at(site.points)[:, 0] if metric.weight else 0.0
     return weight + metric.speed_power * log_speed(site)
 
 

@@ -16,7 +16,7 @@ def test_a_fit_has_the_values_and_rates_of_its_function(family):
     basis, (x, y) = Basis(family, POINTS), POINTS.T
     fit = np.linalg.lstsq(basis.values(POINTS) @ np.eye(basis.size), x**3 * y**2 - y)[0]
     x, y = FRESH.T
-    assert_allclose(basis.spline(fit).at(FRESH).along()[:, 0], x**3 * y**2 - y, atol=1e-9)
+    assert_allclose(basis.spline(fit).at(FRESH)[:, 0], x**3 * y**2 - y, atol=1e-9)
     rate = 3 * x**2 * y**2 * y + (2 * x**3 * y - 1) * -x
     assert_allclose(basis.rates(FRESH, np.column_stack([y, -x])) @ fit, rate, atol=1e-8)
 

@@ -1,5 +1,6 @@
 """Expressions evaluated in plain floating point, by compiled code. Nothing here is rigorous."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ from gridcert.algebra.constants import enclose_constant
 from gridcert.algebra.expression import Expr, walk
 from gridcert.algebra.floats.machine import machine
 from gridcert.algebra.floats.routine import routine_of
+from gridcert.algebra.floats.splines import table_of
 from gridcert.algebra.program import flatten
 from gridcert.support.arrays import Array
 from gridcert.support.budget import check_deadline
@@ -43,6 +45,24 @@ class _Compiled:
         return results
 
 
+class _Items:
+    """The items that are read of one spline or preimage, as a function of the inputs before it."""
+
+    def __init__(self, whole: Expr, read: Sequence[Expr], inputs: Sequence[Expr]) -> None:
+        self._arguments, self._columns = _Compiled(whole.args, inputs), [e.data for e in read]
+        if whole.op == "spline":
+            orders = tuple(dict.fromkeys(order for _, order in self._columns))
+            self._columns = [orders.index(o) * whole.data.outputs + k for k, o in self._columns]
+            self._table = table_of(whole.data, orders)
+        else:
+            self._table = whole.data.solve
+
+    def __call__(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            table = self._table(self._arguments(points))
+        return table.reshape(len(table), math.prod(table.shape[1:])).take(self._columns, axis=1)
+
+
 class Function:
     """An array of expressions, of any shape, as a function of the given variables.
 
@@ -54,16 +74,15 @@ class Function:
         self.shape = self._table.shape
 
     @cached_property
-    def _stages(self) -> tuple[list[tuple[Expr, _Compiled, list[Expr]]], _Compiled]:
-        """Each spline or preimage, with its arguments and the items that are read of it; and then
-        the outputs. The items of each stage are further inputs of the later ones."""
+    def _stages(self) -> tuple[list[_Items], _Compiled]:
+        """The items of each stage are further inputs of the later ones, and of the outputs."""
         outputs, known, stages = list(self._table.flat), list(self._inputs), []
         items: dict[Expr, list[Expr]] = {}
         for each in walk(outputs, into_constants=False):
             if each.op == "item" and each.args[0].op in ("spline", "preimage"):
                 items.setdefault(each.args[0], []).append(each)
         for whole, read in items.items():
-            stages.append((whole, _Compiled(whole.args, known), read))
+            stages.append(_Items(whole, read, known))
             known += read
         return stages, _Compiled(outputs, known)
 
@@ -74,11 +93,8 @@ class Function:
             return np.concatenate([self(points[k : k + _POINTS_AT_ONCE]) for k in parts])
         check_deadline()
         stages, outputs = self._stages
-        for whole, arguments, read in stages:
-            with np.errstate(all="ignore"):
-                at = arguments(points)
-                values = whole.data.at(at) if whole.op == "spline" else whole.data.solve(at).T
-                points = np.vstack([points.T, *(values[each.data] for each in read)]).T
+        for items in stages:
+            points = np.concatenate([points, items(points)], axis=1)
         return outputs(points).reshape(len(points), *self.shape)
 
     def at(self, point: Array) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from gridcert.algebra.bsplines import ORDER, PIECE_BASIS
+from gridcert.algebra.floats.spline_machine import PiecewiseTable
 from gridcert.algebra.monomials import Exponent, Monomials, unit
 from gridcert.support.arrays import Array
 
@@ -24,9 +26,6 @@ class SplineLike(Protocol):
     def coefficients(self) -> Array: ...
     @property
     def piecewise(self) -> bool: ...
-    @property
-    def pieces(self) -> int: ...
-    def split(self, order: Exponent) -> tuple[int, Exponent]: ...
 
 
 def _locate(first: Array, pieces: int) -> tuple[Array, Array]:
@@ -52,43 +51,27 @@ def blend(weights: csr_array, controls: Array) -> Array:
     return blended.reshape(len(blended), *controls.shape[1:])
 
 
-class SplineValues:
-    """A spline at (N, d) points in floating point. Derivatives are computed when asked for."""
+def table_of(spline: SplineLike, orders: tuple[Exponent, ...]) -> Callable[[Array], Array]:
+    """These derivatives of a spline, as a function from (N, d) to (N, orders, outputs)."""
+    terms, coefficients = spline.terms, spline.coefficients
+    if spline.piecewise:
+        return PiecewiseTable(terms, coefficients, orders)
+    table = np.zeros((len(terms), len(orders), coefficients.shape[2]))
+    for index, order in enumerate(orders):
+        rows, lowered, factors = terms.derivative(order)
+        table[lowered, index] = coefficients[0, rows] * factors[:, None]
 
-    def __init__(self, spline: SplineLike, points: Array) -> None:
-        self._spline, self._first = spline, points[:, 0]
-        self._monomials = spline.terms.values(np.ascontiguousarray(points.T))
-        self._blended: dict[int, Array] = {}
-        self._results: dict[Exponent, Array] = {}
+    def at(points: Array) -> Array:
+        values = terms.values(np.ascontiguousarray(points.T)).T @ table.reshape(len(terms), -1)
+        return values.reshape(len(points), *table.shape[1:])
 
-    def along(self, *axes: int) -> Array:
-        """(N, outputs): the value, differentiated along the given axes."""
-        return self._derivative(unit(self._spline.terms.dimension, *axes))
+    return at
 
-    def __getitem__(self, key: tuple[int, Exponent]) -> Array:
-        return self._derivative(key[1])[:, key[0]]
 
-    def _derivative(self, order: Exponent) -> Array:
-        if order not in self._results:
-            spline = self._spline
-            on_pieces, on_monomials = spline.split(order)
-            rows, lowered, factors = spline.terms.derivative(on_monomials)
-            if spline.piecewise:
-                basis = (self._monomials[lowered] * factors[:, None]).T
-                whole = len(rows) == len(spline.terms)  # which saves a copy
-                table = self._blend(on_pieces)[:, slice(None) if whole else rows]
-                self._results[order] = np.einsum("nt,nto->no", basis, table)
-            else:
-                table = np.zeros(spline.coefficients.shape[1:])
-                table[lowered] = spline.coefficients[0, rows] * factors[:, None]
-                self._results[order] = self._monomials.T @ table
-        return self._results[order]
-
-    def _blend(self, derivative: int) -> Array:
-        if derivative not in self._blended:
-            weights = control_weights(self._first, self._spline.pieces, derivative)
-            self._blended[derivative] = blend(weights, self._spline.coefficients)
-        return self._blended[derivative]
+def with_slopes(spline: SplineLike, axes: int) -> Callable[[Array], Array]:
+    """The table of a spline's value, and then of its slopes along the first so many axes."""
+    size = spline.terms.dimension
+    return table_of(spline, (unit(size), *(unit(size, axis) for axis in range(axes))))
 
 
 def invert(matrices: Array) -> Array:
@@ -108,12 +91,11 @@ def newton(spline: SplineLike, targets: Array, start: Array) -> Array:
     """(N, d) -> (N, d): preimages, or NaN if not found. Columns beyond the outputs stay."""
     found, size = np.array(np.broadcast_to(start, targets.shape)), spline.coefficients.shape[2]
     found[:, size:], targets = targets[:, size:], targets[:, :size]
-    pending = np.arange(len(found))
+    pending, table = np.arange(len(found)), with_slopes(spline, size)
     with np.errstate(all="ignore"):
         for _ in range(20):
-            values = SplineValues(spline, found[pending])
-            slopes = np.stack([values.along(axis) for axis in range(size)], axis=2)
-            step = np.einsum("nij,nj->ni", invert(slopes), targets[pending] - values.along())
+            values = table(found[pending])
+            step = np.einsum("nji,nj->ni", invert(values[:, 1:]), targets[pending] - values[:, 0])
             length = np.abs(step).max(axis=1)
             found[pending, :size] += step / np.maximum(length / 2, 1)[:, None]
             lost = ~(np.abs(found[pending]).max(axis=1) < 6)

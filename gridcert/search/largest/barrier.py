@@ -129,7 +129,7 @@ class BarrierSearch:
         return [replace(cast(Box, box.region), barrier=barrier) for box, barrier in pairs]
 
     def _values(self, index: int, points: Array) -> Array:
-        return self._barriers[index].at(points).along()[:, 0]
+        return self._barriers[index].at(points)[:, 0]
 
     def coverage(self) -> float:
         """The region's share of the evenly spread starts that converge within the bounds."""

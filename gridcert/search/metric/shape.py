@@ -167,6 +167,6 @@ class ShapeSearch:
             self.grids, self.bases, metrics, self.columns, strict=True
         ):
             points = basis.family.thinned(grid.points)
-            nearest, *_ = np.linalg.lstsq(basis.values(points), metric.shape.at(points).along())
+            nearest, *_ = np.linalg.lstsq(basis.values(points), metric.shape.at(points))
             x[part] = nearest.T.ravel()
         return x

@@ -21,7 +21,7 @@ def test_the_barrier_keeps_most_of_the_basin_and_no_start_that_runs_away():
     search = BarrierSearch(boxes, reference, 500, parts.solver())
     assert search.find(0.25)
     points = np.random.default_rng(0).uniform(-1, 1, (4000, 2))
-    inside = search.regions[0].barrier.at(points).along()[:, 0] > 0
+    inside = search.regions[0].barrier.at(points)[:, 0] > 0
     # A start above 0.5 that is late in the period still has time to leave in the next.
     assert points[inside, 1].max() < 0.5
     assert inside[points[:, 1] < 0.5].mean() > 0.9
