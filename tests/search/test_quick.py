@@ -34,9 +34,12 @@ def test_verify_proves_a_quick_result(name, overrides, share):
 
 
 def test_the_rate_holds_for_a_value_between_those_that_were_simulated():
-    """The Floquet rate is ln 2 plus the decay, which is least at p = 0.37."""
+    """The Floquet rate is ln 2 plus the decay, which is least at p = 0.37.
+
+    No polynomial follows so narrow a dip, so a higher degree would only make each round slow.
+    """
     config = clocked("-y * (1 - 0.9 / (1 + ((p - 0.37) / 0.003)^2))")
-    result = quick(config | {"parameters": {"p": {"min": 0, "max": 1}}})
+    result = quick(config | {"parameters": {"p": {"min": 0, "max": 1}}, "search": {"degree": 4}})
     assert result.floquet_rate > 1.6
     assert result.verdict == "sampled" and result.rate < math.log(2) + 0.1
 
