@@ -99,10 +99,7 @@ class _Typed:
             more = domain.spread(max(_SAMPLES, drawn), drawn)
             self.points = np.vstack([self.points, more.compress(all_in_rows(edges(more) >= 0), 0)])
             drawn += len(more)
-        widths = 2 * np.diagonal(self._mapping.jacobian(self.points), axis1=1, axis2=2)
-        largest = widths.max(axis=0, initial=0.0)
-        self._weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
-        self._unit = min(math.prod(largest.tolist()), sys.float_info.max) / drawn
+        self._drawn = drawn
 
     def slightly_lower(self, level: Level) -> Expr:
         """Its value a tiny step down its slope. So an edge on a guard leaves out nothing."""
@@ -119,14 +116,18 @@ class _Typed:
 
     def part(self, jump: int | None, where: str, seen: Array, counted: Array) -> dict[str, Any]:
         """`seen` are points of the part, and `counted` picks the samples that make its volume."""
-        domain, weight = self._mapping.domain, float(self._weights[counted].sum())
+        widths = 2 * np.diagonal(self._mapping.jacobian(self.points), axis1=1, axis2=2)
+        largest = widths.max(axis=0, initial=0.0)
+        weights = (widths / largest).prod(axis=1)  # the volumes themselves may overflow
+        unit = min(math.prod(largest.tolist()), sys.float_info.max) / self._drawn
+        domain, weight = self._mapping.domain, float(weights[counted].sum())
         values = self._mapping.by_name(seen) if len(seen) else {}
         measured = len(self.points) >= _FEWEST_SAMPLES
         return {
             "mode": domain.mode.name,
             "jump": jump,
             "where": where,
-            "share": weight / float(self._weights.sum()) if measured else None,
-            "volume": weight * self._unit if measured else None,
+            "share": weight / float(weights.sum()) if measured else None,
+            "volume": weight * unit if measured else None,
             "extent": {name: [float(x.min()), float(x.max())] for name, x in values.items()},
         }

@@ -77,7 +77,7 @@ class SweepPlan(Struct):
         yield from ((None, point) for point in self.bisected)
 
     def digest(self, point: Point) -> str:
-        """A hash of all that determines a point's row. The other points play no part."""
+        """A hash of all that a point's row is about. The other points play no part."""
         text = json.dumps([self.versions.get("gridcert"), self.quick, self.config, point])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -83,8 +83,8 @@ class FinderInBounds(Finder):
     def _from_hint(self, task: Task, hint: Hint) -> Step | None:
         """A certificate near the hint, if it is about as good as the hint promises."""
         regions = hint.regions(self.typed_domains, has_barriers=task.problem.find is not None)
-        trial = self.near(task, regions) if regions and task.reference.cycles else None
-        if not (trial and task.reference.lies_in(trial.domains)):
+        has_cycle = task.reference.cycles and not task.reference.outside
+        if not (regions and has_cycle and (trial := self.near(task, regions))):
             return None
         fitter = Fitter(trial)
         steps = list(refine(trial, fitter, fitter.hinted(hint)))

@@ -54,15 +54,15 @@ class LargestRegion(FinderInBounds):
     def near(self, task: Task, regions: Sequence[Box]) -> Trial | None:
         """A blend of two barriers of unlike shapes may leak a little, and is then mended once."""
         trial = Trial(task, regions)
-        if not (unproved := trial.irregular() or trial.leak()):
-            return trial
-        guess = [region.barrier for region in regions if region.barrier]
-        count = task.problem.settings.samples
-        search = BarrierSearch(self.typed_domains, task.reference, count, task.solver, guess)
-        if not (len(unproved.points) and search.mend_guess(tuning.CLEARANCES[0], unproved)):
-            return None
-        trial = Trial(task, search.regions)
-        return None if trial.irregular() or trial.leak() else trial
+        if unproved := trial.irregular() or trial.leak():
+            guess = [region.barrier for region in regions if region.barrier]
+            count = task.problem.settings.samples
+            search = BarrierSearch(self.typed_domains, task.reference, count, task.solver, guess)
+            if not (len(unproved.points) and search.mend_guess(tuning.CLEARANCES[0], unproved)):
+                return None
+            trial = Trial(task, search.regions)
+            unproved = trial.irregular() or trial.leak()
+        return trial if not unproved and task.reference.lies_in(trial.domains) else None
 
 
 def _invariant_region(task: Task, search: BarrierSearch) -> Generator[Step, None, Trial | Unproved]:
