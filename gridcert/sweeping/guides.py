@@ -26,12 +26,13 @@ def _places(count: int) -> list[int]:
 
 
 def guide_points(plan: SweepPlan) -> Iterator[Point]:
-    return (line[place] for line in plan.lines() for place in _places(len(line)))
+    lines = plan.lines(plan.longest_key)
+    return (line[place] for line in lines for place in _places(len(line)))
 
 
 def stretches(plan: SweepPlan) -> Iterator[list[Point]]:
     """Each two neighbouring guides, with the points between them if there are any."""
-    for line in plan.lines():
+    for line in plan.lines(plan.longest_key):
         ends = pairwise(_places(len(line)))
         yield from (line[low : high + 1] for low, high in ends if high - low > 1)
 
@@ -59,7 +60,7 @@ class Guides(NamedTuple):
             files = [(folder.path / str(row.certificate)).read_bytes() for row in (one, other)]
         except OSError:
             return None
-        return Guides((one, other), (files[0], files[1]), folder.plan.line_key)
+        return Guides((one, other), (files[0], files[1]), folder.plan.longest_key)
 
     def at(self, values: Mapping[str, Value]) -> Guidance | None:
         """None unless the point lies between the guides, as a list may be in any order."""

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
-from itertools import islice, product
+from itertools import product
 from platform import python_version
 from typing import Any
 
@@ -60,19 +60,19 @@ class SweepPlan(Struct):
         yield from self.bisected
 
     @property
-    def line_key(self) -> str:
-        """The key in which neighbours differ: the last that has several values."""
-        return max(reversed(self.axes), key=lambda key: len(self.axes[key]) > 1)
+    def longest_key(self) -> str:
+        return max(reversed(self.axes), key=lambda key: len(self.axes[key]))
 
-    def lines(self) -> Iterator[list[Point]]:
-        """The grid, in runs of points that differ only in `line_key`."""
-        grid = islice(self.points(), self.size - len(self.bisected))
-        while line := list(islice(grid, len(self.axes[self.line_key]))):
-            yield line
+    def lines(self, key: str) -> Iterator[list[Point]]:
+        """The grid, in runs of points that differ only in this key."""
+        for values in product(*(self.axes | {key: self.axes[key][:1]}).values()):
+            first = dict(zip(self.axes, values, strict=True))
+            yield [first | {key: value} for value in self.axes[key]]
 
     def steps(self) -> Iterator[tuple[Point | None, Point]]:
         """Each point, after the one before it if both are of the grid and differ in one key."""
-        for line in self.lines():
+        last_to_vary = max(reversed(self.axes), key=lambda key: len(self.axes[key]) > 1)
+        for line in self.lines(last_to_vary):
             yield from zip([None, *line], line, strict=False)
         yield from ((None, point) for point in self.bisected)
 

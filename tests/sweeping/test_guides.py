@@ -40,7 +40,7 @@ def sweep(config, over, out, **options):
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 17, 26])
 def test_each_point_is_a_guide_or_lies_between_two(count):
-    table = {"l": [1, 2], "gamma": list(range(count)), "g": [9]}
+    table = {"l": [1, 2], "gamma": list(range(count)), "g": [9, 10]}
     plan = plan_sweep(read_problem(WHEEL, sweep=table), quick=True)
     guides = list(guide_points(plan))
     between = [point for each in stretches(plan) for point in each[1:-1]]
