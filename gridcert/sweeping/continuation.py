@@ -9,6 +9,7 @@ import json
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, reduce
 from operator import getitem
 from typing import Any, NamedTuple
@@ -183,4 +184,5 @@ def followed(config: Config, point: Point, budget: Budget) -> tuple[Problem, Cyc
     target = read_problem(config, point)
     if (cycle := _cycle_at(config, point, target, budget)) is None:
         return target, None
-    return read_problem(started_at(config, *Foothold.on(cycle.system, cycle.arcs)), point), cycle
+    started = read_problem(started_at(target.config, *Foothold.on(cycle.system, cycle.arcs)))
+    return replace(started, notes=target.notes), cycle
