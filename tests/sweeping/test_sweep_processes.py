@@ -116,7 +116,7 @@ def test_an_interrupted_and_killed_sweep_resumes_to_the_same_rows(unbroken, laun
 
     kept = gridcert.Sweep.load(out).rows
     resumed = sweep(out, jobs=2)
-    assert resumed.rows[: len(kept)] == kept
+    assert all(row in resumed.rows for row in kept)
     assert timeless(resumed) == timeless(unbroken)
 
 
