@@ -59,16 +59,25 @@ class SweepPlan(Struct):
             yield dict(zip(self.axes, values, strict=True))
         yield from self.bisected
 
+    @property
+    def longest_key(self) -> str:
+        return max(reversed(self.axes), key=lambda key: len(self.axes[key]))
+
+    def lines(self, key: str) -> Iterator[list[Point]]:
+        """The grid, in runs of points that differ only in this key."""
+        for values in product(*(self.axes | {key: self.axes[key][:1]}).values()):
+            first = dict(zip(self.axes, values, strict=True))
+            yield [first | {key: value} for value in self.axes[key]]
+
     def steps(self) -> Iterator[tuple[Point | None, Point]]:
         """Each point, after the one before it if both are of the grid and differ in one key."""
-        varying = [len(values) for values in self.axes.values() if len(values) > 1]
-        line, grid, before = [1, *varying][-1], self.size - len(self.bisected), None
-        for index, point in enumerate(self.points()):
-            yield before if index % line and index < grid else None, point
-            before = point
+        last_to_vary = max(reversed(self.axes), key=lambda key: len(self.axes[key]) > 1)
+        for line in self.lines(last_to_vary):
+            yield from zip([None, *line], line, strict=False)
+        yield from ((None, point) for point in self.bisected)
 
     def digest(self, point: Point) -> str:
-        """A hash of all that determines a point's row. The other points play no part."""
+        """A hash of all that a point's row is about. The other points play no part."""
         text = json.dumps([self.versions.get("gridcert"), self.quick, self.config, point])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 

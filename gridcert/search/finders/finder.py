@@ -3,14 +3,20 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from gridcert.certificates.widening import SHARES, widened
 from gridcert.model.problem import Problem
 from gridcert.proof.prover import Provers
+from gridcert.proof.statement.box import Box
 from gridcert.proof.statement.domain import Domain, build_domains
+from gridcert.search.claims import Fitter
+from gridcert.search.hint import Hint
+from gridcert.search.loop import refine
 from gridcert.search.metric.families import metric_families
 from gridcert.search.reference import Reference, simulate_reference
 from gridcert.search.task import Step, Steps, Task
+from gridcert.search.trial import Trial
 from gridcert.search.tuning import loop as tuning
 from gridcert.support.budget import Budget
 
@@ -63,6 +69,9 @@ class FinderInBounds(Finder):
         size = max(domain.size for domain in self.typed_domains)
         if size > tuning.MOST_STATES_IN_BOUNDS and not task.quick:
             _log.warning(_TOO_MANY_STATES, size)
+        if task.hint:
+            yield self._from_hint(task, task.hint) or Step()
+            return
         system, last = task.problem.system, (yield from self.within(task, self.typed_domains))
         for share in SHARES[1:]:
             if last.fails("widening"):
@@ -70,3 +79,21 @@ class FinderInBounds(Finder):
 
     @abstractmethod
     def within(self, task: Task, boxes: Sequence[Domain]) -> Steps: ...
+
+    def _from_hint(self, task: Task, hint: Hint) -> Step | None:
+        """A certificate near the hint, if it is about as good as the hint promises."""
+        regions = hint.regions(self.typed_domains, has_barriers=task.problem.find is not None)
+        has_cycle = task.reference.cycles and not task.reference.outside
+        if not (regions and has_cycle and (trial := self.near(task, regions))):
+            return None
+        fitter = Fitter(trial)
+        steps = list(refine(trial, fitter, fitter.hinted(hint)))
+        found = steps[-1].certificate
+        good = task.problem.settings.rate or fitter.kept_share * hint.tightness * task.best_rate
+        if found is None or found.verdict == "conditional" or found.rate < good:
+            return None
+        return replace(steps[-1], rounds=sum(step.rounds for step in steps))
+
+    @abstractmethod
+    def near(self, task: Task, regions: Sequence[Box]) -> Trial | None:
+        """These regions, or nearby ones, if they meet the conditions that need no metric."""
