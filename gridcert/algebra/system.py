@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
 
-from gridcert.algebra.expression import Expr, variable
+from gridcert.algebra.expression import ZERO, Expr, substitute, variable
 
 CLOCK = "t"  # with forcing, the last state of every mode
 
@@ -18,12 +20,45 @@ class Inequality:
 
 
 @dataclass(frozen=True)
+class Clause:
+    """Holds where `value` is positive, or one of `unless` is. All of them are smooth."""
+
+    value: Expr
+    unless: tuple[Expr, ...] = ()
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """One inequality of a `require`. It is met where all its clauses hold."""
+
+    text: str
+    margin: Expr  # the larger side less the smaller. It may hold switches
+    clauses: tuple[Clause, ...]
+    # The same for figures: the side that is limited, as typed and as a value, and the other side.
+    name: str
+    quantity: Expr
+    limit: Expr
+
+
+@dataclass(frozen=True)
+class Push:
+    """A push of the size s takes the state x to `x + s * direction(x)`."""
+
+    name: str
+    direction: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
 class Range:
     """A parameter that is constant in time, but only known to lie between two constants."""
 
     name: str
     low: Expr
     high: Expr
+
+    def at(self, coordinate: Expr) -> Expr:
+        """Its value, for a coordinate from -1 to 1."""
+        return (self.low + self.high) / 2 + (self.high - self.low) / 2 * coordinate
 
 
 @dataclass(frozen=True)
@@ -52,10 +87,16 @@ class Phase:
     holds: tuple[Expr, ...] = ()  # its flow is the typed one where none of these is negative
     sliding: Expr | None = None  # the level that it slides along
     barred: tuple[Barred, ...] = ()
+    is_plain: bool = True  # else it slides, or leaves a surface. The plain ones cover all states
+    require: tuple[Requirement, ...] = ()  # of every state on the way
+    pushes: tuple[Push, ...] = ()  # those that have a meaning in this mode
 
     @property
     def variables(self) -> list[Expr]:
         return [variable(name) for name in self.states]
+
+    def push(self, name: str) -> Push | None:
+        return next((each for each in self.pushes if each.name == name), None)
 
 
 @dataclass(frozen=True)
@@ -80,6 +121,7 @@ class Transition:
     dead_end: str | None = None  # why no trajectory can be followed past it. Its reset is undefined
     is_switch: bool = False  # the typed flow changes there. Other derived jumps only keep books
     skips: tuple[Skip, ...] = ()  # no proof may hold a state at which it fires with one
+    require: tuple[Requirement, ...] = ()  # of the state at which it fires
 
     def skipping(self, skip: Skip) -> str:
         """In words for the user."""
@@ -100,6 +142,8 @@ class TypedSection:
     state: str | None
     value: Expr | None
     window: tuple[tuple[tuple[Expr, Expr] | None, ...], ...]  # (low, high), by mode and by state
+    named_pushes: tuple[str, ...] = ()  # of `[pushes]`. Without any, each state is pushed alone
+    at_any_phase: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,3 +176,50 @@ class HybridSystem:
     def parameters(self) -> list[Expr]:
         """The variables of the ranges."""
         return [variable(each.name) for each in self.ranges]
+
+    @property
+    def required(self) -> list[str]:
+        """The text of each requirement, once."""
+        lists = [*(mode.require for mode in self.modes), *(jump.require for jump in self.jumps)]
+        return list(dict.fromkeys(each.text for own in lists for each in own))
+
+    def with_parameters(self, values: Mapping[Expr, Expr]) -> HybridSystem:
+        """With these values in place of its ranges."""
+        modes, jumps, period = _substituted((self.modes, self.jumps, self.period), values)
+        return replace(self, modes=modes, jumps=jumps, period=period, ranges=())
+
+    def with_states(self, rates: Mapping[str, Expr]) -> HybridSystem:
+        """With more states at the end of every mode's, which no jump and no push changes."""
+        still, kept = (ZERO,) * len(rates), tuple(map(variable, rates))
+        modes = (
+            replace(
+                mode,
+                states=(*mode.states, *rates),
+                flow=(*mode.flow, *rates.values()),
+                pushes=tuple(Push(each.name, each.direction + still) for each in mode.pushes),
+            )
+            for mode in self.modes
+        )
+        jumps = (replace(jump, reset=jump.reset + kept) for jump in self.jumps)
+        return replace(self, modes=tuple(modes), jumps=tuple(jumps))
+
+    def with_ranges_as_states(self) -> HybridSystem:
+        """Each range is one more state, which never changes. So each start may have its own value.
+
+        Such a state runs from -1 at the range's low end to 1 at its high end.
+        """
+        if not self.ranges:
+            return self
+        values = {q: each.at(q) for each, q in zip(self.ranges, self.parameters, strict=True)}
+        return self.with_parameters(values).with_states({each.name: ZERO for each in self.ranges})
+
+
+def _substituted(part: Any, values: Mapping[Expr, Expr]) -> Any:
+    if isinstance(part, Expr):
+        return substitute([part], values)[0]
+    if isinstance(part, tuple):
+        return tuple(_substituted(each, values) for each in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        own = (each.name for each in fields(part))
+        return replace(part, **{key: _substituted(getattr(part, key), values) for key in own})
+    return part

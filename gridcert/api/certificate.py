@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gridcert.certificates.certificate import (
     decoded,
     encoded,
 )
+from gridcert.measuring.proved_starts import ProvedStarts
 from gridcert.support.arrays import Array
 from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike
@@ -49,6 +51,25 @@ class Certificate(CertificateData):
                 f"{path}: not a certificate, or a damaged one ({error}). {remedy}"
             ) from None
 
+    def contains(
+        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
+    ) -> Array:
+        """(N, n) -> (N,): whether each point is in the region, to within rounding.
+
+        A basin's cells and pushes count too. A point off its section is simulated up to there.
+        """
+        contents, states = contents_of(self), self._states(points, mode)
+        flat = states.reshape(-1, states.shape[-1])
+        if contents.basin:
+            inside = self._proved_starts.contains(flat, mode, parameters)
+        else:
+            inside = contents.in_core(flat, mode, parameters)
+        return inside.reshape(states.shape[:-1])
+
+    @cached_property
+    def _proved_starts(self) -> ProvedStarts:
+        return ProvedStarts(contents_of(self))
+
     def dual_metric(
         self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
     ) -> Array:
@@ -75,14 +96,19 @@ class Certificate(CertificateData):
         """The phase portrait. Options: `axes` (two states), `mode`, `at`, `parameters`, `size`.
 
         For a basin it is one slice of that, with `axes` and `at`, unless `kind` is "portrait".
+        If pushes come at any phase, `kind` may be "pushes", with the name of one as `push`.
         """
         from gridcert.report.basin import draw_basin
+        from gridcert.report.phases import draw_phases, has_phases
         from gridcert.report.portrait import draw_portrait
 
         contents = contents_of(self)
         kinds = ["basin", "portrait"] if contents.basin else ["portrait"]
+        kinds += ["pushes"] if has_phases(contents) else []
         if kind not in (None, *kinds):
             raise InputError(f"kind: {kind!r} is not an option here. Use {' or '.join(kinds)}.")
+        if kind == "pushes":
+            return draw_phases(contents, ax, **options)
         if contents.basin and kind != "portrait":
             return draw_basin(contents.problem, contents.basin, ax, **options)
         return draw_portrait(self, ax, **options)

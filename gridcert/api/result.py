@@ -26,7 +26,12 @@ class Shown(Findings):
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """The cycle in the plane of two states. Options: `axes` (their names), `mode`, `size`."""
         from gridcert.report.orbit import Motion, draw_motion
+        from gridcert.report.requirements import draw_requirement
 
+        if (kind := options.pop("kind", None)) == "requirements":
+            return draw_requirement(cycle_of(self), self._labels, ax, **options)
+        if kind is not None:
+            raise InputError(f"kind: {kind!r} is not an option here. Use requirements, or none.")
         if (cycle := cycle_of(self)) is None:
             raise InputError("there is nothing to plot: no cycle was found.")
         return draw_motion(Motion(cycle, None, self._labels), ax, **options)
@@ -51,7 +56,7 @@ class Result(ResultData, Shown):
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """The phase portrait, as `Certificate.plot`; without a certificate, the cycle alone."""
-        if self.certificate:
+        if self.certificate and options.get("kind") != "requirements":
             return self.certificate.plot(ax, **options)
         return super().plot(ax, **options)
 

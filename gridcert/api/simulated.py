@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _FILES = [
     *(f"{stem}.{kind}" for stem in ("cycle", "trajectory") for kind in ("csv", "npz", "mat")),
-    *figure_files("cycle", "trajectory"),
+    *figure_files("cycle", "trajectory", "requirements"),
 ]
 
 
@@ -79,10 +79,13 @@ class Simulation(SimulationData, Shown):
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """The cycle, and any trajectory. Given a portrait's `ax`, it draws over that.
 
-        Options: `axes` (the names of two states), `mode` and `size`.
+        Options: `axes` (the names of two states), `mode` and `size`. With `kind="requirements"`
+        it draws one required `quantity` against its limits instead.
         """
         from gridcert.report.orbit import Motion, draw_motion
 
+        if "kind" in options:
+            return super().plot(ax, **options)
         motion = Motion(self._cycle, self._course, self._labels)
         if not motion.paths:
             raise InputError("there is nothing to plot: no cycle was found.")

@@ -20,6 +20,7 @@ from gridcert.proof.prover import Provers
 from gridcert.proof.statement.unproved import Unreached
 from gridcert.results import advice
 from gridcert.results.result import Failure
+from gridcert.results.section import Estimates
 from gridcert.support.budget import Budget, OutOfTime, available_cores
 from gridcert.support.errors import InputError
 from gridcert.support.limits import require_jobs
@@ -28,14 +29,14 @@ from gridcert.support.threads import one_thread_each
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Verified(Result):
-    """The verdict needs no simulation, so a basin's coverage waits until `section` is read."""
+    """The verdict needs no simulation, so a basin's estimates wait until `section` is read."""
 
     _jobs: int = 1
 
-    def _simulated_coverage(self) -> float | None:
-        from gridcert.measuring.coverage import coverage
+    def _simulated(self) -> Estimates | None:
+        from gridcert.measuring.estimates import estimates
 
-        return coverage(self.certificate, self._jobs)
+        return estimates(self.certificate, Budget(jobs=self._jobs))
 
 
 def verify(

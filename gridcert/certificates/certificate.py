@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
@@ -20,7 +20,6 @@ from gridcert.algebra.system import HybridSystem
 from gridcert.certificates import migration, stored
 from gridcert.certificates.coordinates import CoordinateMap, locate
 from gridcert.certificates.kinds import coordinate_map, store_region
-from gridcert.certificates.on_section import ProvedStarts
 from gridcert.certificates.stored_basin import StoredBasin
 from gridcert.model.config import read_problem
 from gridcert.model.problem import Problem
@@ -71,10 +70,6 @@ class Contents:
     @cached_property
     def maps(self) -> list[CoordinateMap]:
         return [coordinate_map(domain) for domain in self.domains]
-
-    @cached_property
-    def proved_starts(self) -> ProvedStarts | None:
-        return ProvedStarts(self.problem.system, self.basin) if self.basin else None
 
     def in_core(self, states: Array, mode: ModeName, parameters: Parameters = None) -> Array:
         """(N, n) -> (N,): whether each state is in the contracting region."""
@@ -149,23 +144,6 @@ class CertificateData:
             found += [each.states(each.draw(batch, fractions, rng)) for each in maps]
             drawn += batch
         return rng.permutation(np.concatenate(found))[:count]
-
-    def contains(
-        self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
-    ) -> Array:
-        """(N, n) -> (N,): whether each point is in the region, to within rounding.
-
-        A basin's cells and pushes count too. A point off its section is simulated up to there.
-        """
-        contents, states = self._contents, self._states(points, mode)
-        flat = states.reshape(-1, states.shape[-1])
-        name = name_of_mode(contents.problem.system, mode)
-        in_core = partial(contents.in_core, parameters=parameters)
-        if contents.proved_starts:
-            inside = contents.proved_starts.contains(flat, name, in_core)
-        else:
-            inside = in_core(flat, mode)
-        return inside.reshape(states.shape[:-1])
 
     def dual_metric(
         self, points: ArrayLike, mode: ModeName = None, parameters: Parameters = None
@@ -258,8 +236,9 @@ def decoded(text: str) -> CertificateData:
         if not metric.fits(dimension, region.metric_entries(size)):
             raise ValueError("a metric does not match its mode's states")
         added.append(np.array(points, dtype=float).reshape(len(points), dimension))
-    basin = None if data.basin is UNSET else data.basin.restored()
+    basin = None if data.basin is UNSET else data.basin.restored(problem.system)
     if basin:
+        basin = migration.with_fans(basin, data, problem.system)
         basin = migration.with_later_modes(basin, problem.system)
         basin.check_fit(problem.system, regions)
     if data.format == 1:

@@ -1,18 +1,23 @@
 """What the certificates of earlier releases need, beyond what reads and proves today's.
 
-Release 0.1's format, 1, is format 2 without the later keys, so the same reader opens both.
+Format 1 is format 2 without the later keys. Format 2 stores its pushes in another way than format
+3, and is otherwise the same. So one reader opens all three.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from msgspec import UNSET
 
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
+from gridcert.certificates.stored import StoredCertificate
 from gridcert.certificates.widening import SEEDS, SHARES, as_typed, bounds_of, widened
 from gridcert.proof.basin.claims import Basin
+from gridcert.proof.basin.fans import Fan
+from gridcert.proof.basin.tree import LEAF, NEVER, Numbered, Tree
 from gridcert.proof.check import Ruling, Statement, check
 from gridcert.proof.prover import Provers
 from gridcert.proof.statement.box import Box
@@ -35,6 +40,43 @@ def require_format_1(system: HybridSystem, regions: Sequence[Region]) -> None:
     )
     if has_later_tube or system.section or not system.is_as_typed:
         raise ValueError("format 1 has no section, switch, forcing or thin tube")
+
+
+def fan_from_ends(name: str, side: int, ends: Sequence[float]) -> Fan:
+    """A leaf for each piece. The last size is repeated until the leaves are a power of two."""
+    sizes = sorted(side * each + 0.0 for each in ends if side * each >= 0)
+    leaves = 1 << max(len(sizes) - 2, 0).bit_length()
+    tree = Tree.from_axes(1, np.repeat([0, LEAF], [leaves - 1, leaves]))
+    numbers = np.full(len(tree), NEVER, np.int16)
+    numbers[leaves - 1 :] = 0 if len(sizes) > 1 else NEVER
+    padded = (*sizes, *sizes[-1:] * (leaves + 1 - len(sizes)))
+    return Fan(name, 0, side, padded, Numbered(tree, numbers))
+
+
+def with_fans(basin: Basin, stored: StoredCertificate, system: HybridSystem) -> Basin:
+    """Format 2 has for each state the ends of its pieces, from down to up.
+
+    Raises ValueError if they do not fit, or if a file has the pushes of another format.
+    """
+    assert stored.basin is not UNSET
+    pushes = stored.basin.pushes
+    if stored.format != (3 if pushes is UNSET else 2) or (stored.format == 2 and basin.fans):
+        raise ValueError("the pushes are not those of its format")
+    if pushes is UNSET:
+        return basin
+    names = (
+        system.modes[basin.section.mode].states
+        if basin.section.mode in range(len(system.modes))
+        else ()
+    )
+    if len(pushes) != len(names):
+        raise ValueError("the pushes do not match the states")
+    if any(0 not in ends or list(ends) != sorted(set(ends)) for ends in pushes):
+        raise ValueError("the pieces of a push must rise, and pass through zero")
+    each = zip(names, pushes, strict=True)
+    return replace(
+        basin, fans=tuple(fan_from_ends(n, side, e) for n, e in each for side in (-1, 1))
+    )
 
 
 def with_later_modes(basin: Basin, system: HybridSystem) -> Basin:

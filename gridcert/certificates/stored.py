@@ -17,7 +17,7 @@ from gridcert.support.errors import InputError
 from gridcert.support.files import PathLike, as_path
 from gridcert.support.limits import MAX_CERTIFICATE_BYTES, require_at_most
 
-FORMAT = 2
+FORMAT = 3
 
 
 class StoredMetric(Stored):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gridcert.certificates.certificate import CertificateData, contents_of
-from gridcert.certificates.on_section import Returns, states_in
+from gridcert.certificates.on_section import states_in
+from gridcert.measuring.returns import Returns
 from gridcert.model.problem import Problem
 from gridcert.simulation.fates import FALLS
 from gridcert.support.budget import Budget, OutOfTime
@@ -33,7 +34,7 @@ def coverage(certificate: CertificateData | None, jobs: int) -> float | None:
     if not (basin and basin.window):
         return None
     section, window, seconds = basin.section, basin.window, seconds_to_simulate(problem)
-    returns = Returns(problem.system, section, basin.hints)
+    returns = Returns.to_section_of(problem.system, basin)
     budget = Budget(seconds, jobs=jobs)
     proved, converging, slow = 0, 0, []
     for first in range(0, _MOST_STARTS, _AT_ONCE):

@@ -16,6 +16,8 @@ from gridcert.model.layout import clock_of
 from gridcert.model.mistakes import Key, KeyedError, suggestion
 from gridcert.model.modes import ModeTable, jump_end, mode_tables
 from gridcert.model.problem import Find
+from gridcert.model.pushes import pushes_by_mode
+from gridcert.model.requirements import requirements
 from gridcert.model.scope import Scope
 from gridcert.support.arrays import Array
 
@@ -42,8 +44,8 @@ def _smooth(parts: Sequence[Expr], key: Key) -> None:
     if not all(each.smooth for each in parts):
         raise KeyedError(
             key,
-            "abs, min, max, sign and if can depend on a state or a range only in a flow or a jump. "
-            "Write this without them: -1 < x < 1 in place of abs(x) < 1.",
+            "abs, min, max, sign and if can depend on a state or a range only in a flow, a jump or "
+            "a requirement. Write this without them: -1 < x < 1 in place of abs(x) < 1.",
         )
 
 
@@ -52,7 +54,7 @@ class _Assembler:
         self.config, self.scope = config, scope
         self.modes = mode_tables(config)
         self.shared_region = config.get("region", {})
-        self.find = self._agreed_find()
+        self.find = self._agreed("find")
         self.has_bounds = self.find in (None, "largest")
         self.range_variables = [variable(each.name) for each in scope.ranges]
         ends = [(to_float(each.low), to_float(each.high)) for each in scope.ranges]
@@ -82,6 +84,9 @@ class _Assembler:
         ]
         name = self.config.get("name", UNNAMED)
         ranges, section = self.scope.ranges, self._section()
+        if section:
+            pushes = pushes_by_mode(self.config, self.modes, self.scope, section.at_any_phase)
+            phases = [replace(each, pushes=own) for each, own in zip(phases, pushes, strict=True)]
         return HybridSystem(name, tuple(phases), tuple(jumps), ranges, section, self.period)
 
     def _only_typed(self, bounds: Mapping[str, Any], key: Key, states: Sequence[str]) -> None:
@@ -95,11 +100,11 @@ class _Assembler:
             return mode.table["region"][name], (*mode.key, "region", name)
         return self.shared_region.get(name), ("region", name)
 
-    def _agreed_find(self) -> Any:
-        entries = [self._region_entry(mode, "find") for mode in self.modes]
-        if len({find for find, _ in entries}) > 1:
+    def _agreed(self, name: str) -> Any:
+        entries = [self._region_entry(mode, name) for mode in self.modes]
+        if len({value for value, _ in entries}) > 1:
             key = max((key for _, key in entries), key=len)
-            raise KeyedError(key, "the modes disagree. Give find once, under [region].")
+            raise KeyedError(key, f"the modes disagree. Give {name} once, under [region].")
         return entries[0][0]
 
     def _vector(
@@ -137,7 +142,9 @@ class _Assembler:
             start = self._start(start, (*mode.key, "region", "start"), mode.states)
         if self.period:
             flow, bounds = (*flow, ONE), bounds and (*bounds, (ZERO, self.period))
-        return Phase(mode.name, states, flow, bounds, where, start)
+        tables = {("system",): self.config.get("system", {}), mode.key: mode.table}
+        own = (requirements(table, key, states, self.scope) for key, table in tables.items())
+        return Phase(mode.name, states, flow, bounds, where, start, require=sum(own, ()))
 
     def _bounds(self, mode: ModeTable) -> tuple[tuple[Expr, Expr], ...]:
         bounds = self._given_bounds(mode)
@@ -179,12 +186,18 @@ class _Assembler:
         if "section" in self.shared_region:
             entries["region", "section"] = self.shared_region["section"], None
         if self.find not in _ON_SECTION:
+            self._refuse_pushes()
             for key in entries:
                 raise KeyedError(key, 'only find = "basin" and "pushes" have one. Remove it.')
             return None
         if len(entries) > 1:
             raise KeyedError(max(entries, key=len), "there is only one section. Give it once.")
         window = tuple(self._given_bounds(mode) + (None,) * len(self.clock) for mode in self.modes)
+        if not all(end.constant for bounds in window for each in bounds for end in each or ()):
+            problem = "a basin's window is the same for all values of a range. Use numbers."
+            raise KeyedError(("region", "bounds"), problem)
+        names, at_any_phase = tuple(self.config.get("pushes", ())), self._agreed("phase") == "any"
+        section = TypedSection(self.find == "basin", None, None, None, window, names, at_any_phase)
         for key, (table, own) in entries.items():
             if len(table) != 1:
                 raise KeyedError(key, "give one state and its value, as in { x = 0 }.")
@@ -192,8 +205,15 @@ class _Assembler:
             _only_states(table, key, [s for mode in modes for s in (*mode.states, *self.clock)])
             ((state, text),) = table.items()
             value = self.scope.constant(text, (*key, state))
-            return TypedSection(self.find == "basin", own, state, value, window)
-        return TypedSection(self.find == "basin", None, None, None, window)
+            return replace(section, mode=own, state=state, value=value)
+        return section
+
+    def _refuse_pushes(self) -> None:
+        keys = [key for value, key in (self._region_entry(m, "phase") for m in self.modes) if value]
+        for key in [("pushes",)] if "pushes" in self.config else keys:
+            raise KeyedError(
+                key, 'pushes need find = "pushes" or "basin". Set one, or remove this.'
+            )
 
     def _at_range_corners(self, outputs: Any) -> Array:
         return Function(outputs, self.range_variables)(self.range_corners)
@@ -248,12 +268,6 @@ class _Assembler:
                 raise KeyedError(
                     key, f'{finder} finds its own extent. Remove {name}, or use find = "{other}".'
                 )
-        if self.scope.ranges and self.find != "tube":
-            raise KeyedError(
-                ("parameters", self.scope.ranges[0].name),
-                "pushes start from one cycle, so they take no range. Sweep the parameter, or use "
-                'find = "tube".',
-            )
         if all(phase.start is None for phase in phases):
             raise KeyedError(
                 ("region", "start"), "missing. A tube needs a state that settles on the cycle."
@@ -276,9 +290,8 @@ class _Assembler:
             )
         reset = self._vector(jump.get("reset", after), (*key, "reset"), after, before)
         reset, number = (*reset, *map(variable, self.clock)), int(key[-1])
-        return Transition(
-            source, target, guard, when, reset, number, f"the guard of jumps.{number}"
-        )
+        name, require = f"the guard of jumps.{number}", requirements(jump, key, before, self.scope)
+        return Transition(source, target, guard, when, reset, number, name, require=require)
 
 
 def assemble(config: Mapping[str, Any], scope: Scope) -> tuple[HybridSystem, Find]:

@@ -138,7 +138,7 @@ def _problem(
     if replaced:
         from gridcert.model.function_checks import FunctionChecks  # loads JAX
 
-        checks = FunctionChecks(replaced, config, system)
+        checks = FunctionChecks(replaced, config, system, purpose == "simulate")
         check_functions = checks.require_agreement
         check_functions(config)
         # A simulation is of one value, however the config varies it.

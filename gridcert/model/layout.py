@@ -40,7 +40,7 @@ def own_names(config: Mapping[str, Any]) -> list[str]:
 
 def names_to_label(config: Mapping[str, Any]) -> list[str]:
     """Whatever can be on an axis. A sweep may vary a definition too."""
-    return list(dict.fromkeys([*own_names(config), CLOCK]))
+    return list(dict.fromkeys([*own_names(config), *config.get("pushes", ()), CLOCK]))
 
 
 def check_clock(config: Mapping[str, Any]) -> None:

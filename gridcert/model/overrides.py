@@ -35,7 +35,7 @@ def _keys_under(key: Key, value: Any, config: Mapping[str, Any]) -> Sequence[str
             return keys_of(Config)
         case ("system" | "region" | "search" as table,):
             return _TABLES[table]
-        case ("parameters" | "definitions" | "modes",):
+        case ("parameters" | "definitions" | "modes" | "pushes",):
             return list(value or ())
         case ("parameters", _):
             return RANGE_KEYS
@@ -45,7 +45,7 @@ def _keys_under(key: Key, value: Any, config: Mapping[str, Any]) -> Sequence[str
             return keys_of(Mode)
         case ("modes", _, "region"):
             return keys_of(Region)
-        case (*_, "region", "bounds" | "start" | "section"):
+        case (*_, "region", "bounds" | "start" | "section") | ("pushes", _):
             return all_states(config)
         case ("search", "degree"):
             return [*all_states(config), *config.get("parameters", ())]

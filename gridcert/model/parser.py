@@ -242,15 +242,16 @@ def parse(text: str, span: tuple[int, int] | None = None) -> tuple[Term, ...]:
         raise mistake_at(text, parser.position, str(error)) from None
 
 
-class Comparison(NamedTuple):
+class Link(NamedTuple):
     """One link of a chain such as `a < x < b`, as spans of its text."""
 
     left: tuple[int, int]
     right: tuple[int, int]
     left_is_larger: bool
+    is_strict: bool
 
 
-def comparisons(text: str) -> Iterator[Comparison]:
+def comparisons(text: str) -> Iterator[Link]:
     _refuse_doubts(text)
     signs, texts, depth = [], list[str](), 0
     for match in _COMPARISON_OR_BRACKET.finditer(text):
@@ -266,5 +267,5 @@ def comparisons(text: str) -> Iterator[Comparison]:
         raise InputError(f"{quoted(text)} is not an inequality. {remedy}")
     starts = [0, *(sign.end() for sign in signs)]
     ends = [*(sign.start() for sign in signs), len(text)]
-    for left, right in pairwise(zip(starts, ends, strict=True)):
-        yield Comparison(left, right, signs[0][0][0] == ">")
+    for (left, right), sign in zip(pairwise(zip(starts, ends, strict=True)), texts, strict=True):
+        yield Link(left, right, sign[0] == ">", "=" not in sign)

@@ -111,6 +111,17 @@ def by_state(entry: Reader = expression) -> Reader:
     return named(entry, limits.MAX_STATES * limits.MAX_MODES, "states")
 
 
+def direction(value: Any, key: Key) -> dict[str, str]:
+    if key[-1] == "phase" and not is_table(value):
+        raise InputError("it belongs under [region].")
+    table = by_state()(value, key) if is_table(value) else {}
+    if not table:
+        raise InputError(
+            'this push names no state. Give the change for one unit of it, as in { v = "1 / m" }.'
+        )
+    return dict(table)
+
+
 def interval(value: Any, key: Key) -> list[str]:
     if not is_list(value) or len(value) != 2:
         raise InputError("expected two values, [low, high]. Write decimals with a point.")

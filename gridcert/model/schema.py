@@ -61,11 +61,13 @@ class System(Struct, frozen=True, kw_only=True):
     """The names of the states and, if there is only one mode, their time derivatives.
 
     With the `period` of a forcing, expressions may use the time `t`, and functions `p["t"]`.
+    `require` must hold all along the motion, in every mode (a function: must be positive).
     """
 
     states: States
     flow: ForEachState | None = None
     period: Value | None = None
+    require: Inequalities | None = None
 
 
 class Region(Struct, frozen=True, kw_only=True):
@@ -74,7 +76,8 @@ class Region(Struct, frozen=True, kw_only=True):
     A function in `where` holds where it is positive. `start` is a state that settles on the
     cycle. `find` asks for the largest region inside the bounds, for a tube around the cycle, or
     for a tube with the pushes, or the basin, that reach it. Those lie on `section` (one state ->
-    its value), where `bounds` is the basin's window.
+    its value), where `bounds` is the basin's window. With `phase` "any", the pushes start from
+    every state of the cycle.
     """
 
     bounds: Annotated[Mapping[str, Sequence[Value]] | None, read.by_state(read.interval)] = None
@@ -85,21 +88,27 @@ class Region(Struct, frozen=True, kw_only=True):
     ] = None
     find: Literal["largest", "tube", "basin", "pushes"] | None = None
     section: Annotated[Mapping[str, Value] | None, read.by_state()] = None
+    phase: Literal["section", "any"] | None = None
 
 
 class Mode(Struct, frozen=True, kw_only=True):
-    """One of several flows. Its `states` and `region` override those of the config."""
+    """One of several flows. Its `states` and `region` override those of the config.
+
+    Its `require` holds as well as that of the system.
+    """
 
     flow: ForEachState
     states: States | None = None
     region: Region | None = None
+    require: Inequalities | None = None
 
 
 class Jump(Struct, frozen=True, kw_only=True):
     """Fires where `guard` rises through zero and `when` holds (a function: is positive).
 
     `reset` gives the states of mode `target` from those of mode `source`. By default each state
-    keeps its value. In TOML, `source` and `target` are `from` and `to`.
+    keeps its value. In TOML, `source` and `target` are `from` and `to`. `require` must hold of
+    the state at which it fires.
     """
 
     guard: Annotated[Value | Function, read.function_or(read.expression)]
@@ -107,6 +116,7 @@ class Jump(Struct, frozen=True, kw_only=True):
     reset: ForEachState | None = None
     source: ModeName | None = field(default=None, name="from")
     target: ModeName | None = field(default=None, name="to")
+    require: Inequalities | None = None
 
 
 class Search(Struct, frozen=True, kw_only=True):
@@ -145,6 +155,10 @@ Modes = Annotated[
     Mapping[str, Mode], read.named(reader_of(Mode), limits.MAX_MODES, "modes", read.mode_name)
 ]
 Jumps = Annotated[Sequence[Jump], read.list_of(reader_of(Jump), limits.MAX_JUMPS, "jumps")]
+Pushes = Annotated[
+    Mapping[str, Mapping[str, Value] | Function],
+    read.named(read.function_or(read.direction), limits.MAX_PUSHES, "pushes"),
+]
 Labels = Annotated[Mapping[str, str], read.named(read.label, limits.MAX_NAMES, "labels")]
 
 
@@ -152,7 +166,9 @@ class Config(Struct, frozen=True, kw_only=True):
     """A whole config. A parameter is a value, or a range `{"min": low, "max": high}`.
 
     `sweep` maps keys, as `--set` takes them, to lists or to `{"from": a, "to": b, "steps": n}`.
-    `labels` maps a state, a parameter or the time `t` to its axis label, which may hold TeX.
+    `labels` maps a state, a parameter, a push or the time `t` to its axis label, which may hold
+    TeX. `pushes` maps each name to the change in some states for one unit of that push, or to a
+    function that gives the change in all of them.
     """
 
     name: Annotated[str | None, read.single(as_title)] = None
@@ -161,6 +177,7 @@ class Config(Struct, frozen=True, kw_only=True):
     definitions: Definitions | None = None
     modes: Modes | None = None
     jumps: Jumps | None = None
+    pushes: Pushes | None = None
     region: Region | None = None
     search: Search | None = None
     sweep: Annotated[Mapping[str, Any] | None, normalise_sweep] = None

@@ -86,15 +86,17 @@ class Scope:
                 raise InputError(f"must be a constant, but depends on {name!r}. Use a number.")
             return _number(meaning.value)
 
+    def side(self, text: str, span: tuple[int, int], key: Key, states: Collection[str]) -> Value:
+        """The value of one side of an inequality."""
+        with at_key(key):
+            return self._restrict(self._evaluate(text, self._parse(text, span)), states)
+
     def inequalities(self, text: str, key: Key, states: Collection[str]) -> list[Inequality]:
         """One for each link of the chain."""
         found = []
         with at_key(key):
             for link in comparisons(text):
-                left, right = (
-                    _number(self._restrict(self._evaluate(text, self._parse(text, span)), states))
-                    for span in (link.left, link.right)
-                )
+                left, right = (_number(self.side(text, span, key, states)) for span in link[:2])
                 value = build("sub", *((left, right) if link.left_is_larger else (right, left)))
                 self._check_constants(value)
                 found.append(Inequality(value, text[link.left[0] : link.right[1]].strip()))

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from gridcert.algebra.expression import Expr, walk
-from gridcert.algebra.system import Inequality
 from gridcert.model.arrays import Value
 from gridcert.model.layout import all_states
 from gridcert.model.mistakes import Key, KeyedError, dotted, is_within
@@ -33,13 +32,13 @@ class RecordingScope(Scope):
         self.texts.append((key, text, False))
         return super().constant(text, key)
 
-    def inequalities(self, text: str, key: Key, states: Collection[str]) -> list[Inequality]:
+    def side(self, text: str, span: tuple[int, int], key: Key, states: Collection[str]) -> Value:
         self.texts.append((key, text, True))
-        return super().inequalities(text, key, states)
+        return super().side(text, span, key, states)
 
 
 def _is_in_claim(key: Key) -> bool:
-    """True for a flow, a jump, `bounds` and `where`. A start only guides the search."""
+    """True for a flow, a jump, a requirement, a push and the region, but not for its start."""
     within = key[2:] if key[0] == "modes" else key
     return key[0] not in ("parameters", "search", "sweep") and within[:2] != ("region", "start")
 
@@ -110,7 +109,7 @@ class Reading:
         return [
             KeyedError(
                 ("parameters", each.name),
-                "no flow, guard, when, reset, bounds or where reads this range, so a proof would "
+                "no flow, jump, requirement, push or region reads this range, so a proof would "
                 "say nothing about it. Use it, or give one value. A Python function must take "
                 f"(x, p) and read p[{each.name!r}].",
             )

@@ -22,6 +22,7 @@ REGULARITY = (
     conditions.defined,  # every expression is smooth on K
     conditions.moving,  # the flow never stops
     conditions.crossing,  # whether a jump fires is strictly decided, also across a reset
+    conditions.require,  # every state of K, and every jump from it, meets the requirements
 )
 INVARIANCE = (
     conditions.inflow,  # the flow enters K through every edge
@@ -79,6 +80,7 @@ def _ruling(statement: Statement, prove: Prover, cells: float) -> Ruling:
             if unreached := (
                 prove.beyond.core_cell(basin.home, basin.core)  # it lies in K
                 or prove.beyond.point(basin.section)  # so does the point that is pushed
+                or prove.beyond.cycle(basin)  # or else the cycle is enclosed, and that is pushed
                 or prove.beyond.pushes(basin)  # each reaches the core cell
                 or prove.beyond.cell_sets(basin)  # each cell reaches it, or cells of lower number
             ):

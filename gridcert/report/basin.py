@@ -13,8 +13,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
-from gridcert.certificates.on_section import Returns, coordinates_in, on_section
+from gridcert.certificates.on_section import coordinates_in, on_section, with_fractions
 from gridcert.measuring.coverage import seconds_to_simulate
+from gridcert.measuring.returns import Returns
 from gridcert.model.mistakes import suggestion
 from gridcert.model.problem import Problem
 from gridcert.proof.basin.claims import Basin
@@ -50,7 +51,11 @@ class BasinPicture:
         self._names = system.modes[section.mode].states
         self._labels = [label_of(problem.labels, name) for name in self._names]
         self._free = [k for k in range(len(self._names)) if k != section.axis]
-        self._returns = Returns(system, section, basin.hints)
+        self._returns = Returns.to_section_of(system, basin)
+        self._pushes, self._ranges = basin.pushes(system), len(system.ranges)
+        self._push_labels = [label_of(problem.labels, name) for name in self._pushes]
+        self._is_by_state = not (system.section and system.section.named_pushes)
+        self._at_any_phase = bool(system.section and system.section.at_any_phase)
         self._seconds = seconds_to_simulate(problem)
         self._point, self._at = np.array(section.point), np.array(section.point)
         for name, value in (at or {}).items():
@@ -133,13 +138,13 @@ class BasinPicture:
 
         fixed = [k for k in self._free if k not in plane]
         if (self._at[fixed] == self._point[fixed]).all():
-            centre, ends = self._point[list(plane)], [self._basin.pushes[k] for k in plane]
-            reach: dict[str, Any] = {
-                "xerr": [[-ends[0][0]], [ends[0][-1]]],
-                "yerr": [[-ends[1][0]], [ends[1][-1]]],
-            }
-            bars = ax.errorbar(*centre, **reach, color=_PUSH, lw=0.9, capsize=2.5, ls="none")
-            bars.lines[2][0].set_label("proved pushes")
+            centre = self._point[list(plane)]
+            if self._is_by_state:
+                ends = (self._pushes.get(self._names[k], (0.0, 0.0)) for k in plane)
+                across, up = np.abs(list(ends))[..., None]
+                reach: dict[str, Any] = {"xerr": across, "yerr": up}
+                bars = ax.errorbar(*centre, **reach, color=_PUSH, lw=0.9, capsize=2.5, ls="none")
+                bars.lines[2][0].set_label("proved pushes")
             ax.plot(*centre, "o", color=style.CYCLE, mec="w", ms=6, label="the cycle", zorder=4)
         ax.set(xlim=extent[:2], ylim=extent[2:])
         title = assignments({self._names[k]: self._at[k] for k in fixed})
@@ -156,8 +161,9 @@ class BasinPicture:
         for fate, colour in ((UNDECIDED, _UNDECIDED), (CONVERGES, _SIMULATED)):
             ax.fill_between(ticks, 0, 1, fates == fate, color=colour, **whole)
         ax.fill_between(ticks, 0, 1, self._proved(others), color=_PROVED, **whole)
+        starts = with_fractions(on_section(section, others), np.zeros(self._ranges))
         ends = self._returns.ensemble.to_section(
-            section.mode, on_section(section, others), Budget(jobs=available_cores())
+            section.mode, starts, Budget(jobs=available_cores())
         )
         ax.plot(limits, limits, ":", color="0.25", lw=0.8)
         ax.plot(ticks, ends[:, plane[0]], ".", color=style.LANDING, ms=1, mew=0, rasterized=True)
@@ -170,8 +176,8 @@ class BasinPicture:
         return fates
 
     def draw_pushes(self, ax: Axes) -> None:
-        """Each state has its own scale, so the ends are written out."""
-        for row, ends in enumerate(self._basin.pushes):
+        """Each push has its own scale, so the ends are written out."""
+        for row, ends in enumerate(self._pushes.values()):
             longest = max(-ends[0], ends[-1]) or 1.0
             ax.barh(row, (ends[-1] - ends[0]) / longest, 0.5, ends[0] / longest, color=_PROVED)
             for end, side, offset in ((ends[0], "right", -3), (ends[-1], "left", 3)):
@@ -185,14 +191,15 @@ class BasinPicture:
                     text, (end / longest, row), (offset, 0), fontsize=style.SMALL, **placing
                 )
         ax.axvline(0, color=style.CYCLE, lw=1.2)
-        names = [legible(label, 20) for label in self._labels]
+        names = [legible(label, 20) for label in self._push_labels]
         ax.set_yticks(range(len(names)), names, fontsize=style.SMALL)
         for tick, name in zip(ax.get_yticklabels(), names, strict=True):
             tick.set(**setting(name))
         ax.set(xlim=(-1.7, 1.7), ylim=(len(names) - 0.4, -0.6), xticks=[])
         ax.tick_params(length=0)
         ax.spines[:].set_visible(False)
-        ax.set_title("pushes off the cycle's point", fontsize=style.SMALL)
+        where = "at any phase" if self._at_any_phase else "off the cycle's point"
+        ax.set_title(f"pushes {where}", fontsize=style.SMALL)
 
 
 def basin_figure(
@@ -212,7 +219,13 @@ def basin_figure(
             picture.draw_slice(figure.add_subplot(rows, columns, index + 1), plane)
     picture.draw_pushes(figure.add_subplot(rows, columns, len(planes) + 1))
     where = assignments({system.modes[section.mode].states[section.axis]: section.value})
-    return style.finish(figure, system.name, f"proved on the section {where}", size)
+    assert system.section is not None
+    caption = (
+        "proved" if system.section.at_any_phase and not planes else f"proved on the section {where}"
+    )
+    if system.ranges:
+        caption += f", for every {' and '.join(each.name for each in system.ranges)} in its range"
+    return style.finish(figure, system.name, caption, size)
 
 
 def draw_basin(

@@ -14,7 +14,9 @@ from gridcert.report.drawing.style import FORMATS, rendered
 from gridcert.report.drawing.view import plan, split_fixed
 from gridcert.report.margin_map import margin_figure
 from gridcert.report.orbit import Motion, motion_figure
+from gridcert.report.phases import has_phases, phase_figure
 from gridcert.report.portrait import portrait_figure
+from gridcert.report.requirements import requirement_figure
 from gridcert.report.sizes import Size
 from gridcert.results.result import ResultData, cycle_of
 from gridcert.simulation.course import Start
@@ -32,13 +34,23 @@ def run_figures(
     if cycle is None:
         return {}
     motion = Motion(cycle, None, labels or {})
-    return rendered(motion_figure(motion, result.verdict, result.failures, size), "cycle")
+    files = rendered(motion_figure(motion, result.verdict, result.failures, size), "cycle")
+    return files | _requirements(cycle, motion.labels, size)
+
+
+def _requirements(
+    cycle: Cycle | None, labels: Labels, size: Size, formats: Sequence[str] = FORMATS
+) -> dict[str, bytes]:
+    if not (cycle and cycle.margins):
+        return {}
+    return rendered(requirement_figure(cycle, labels, size), "requirements", formats)
 
 
 def simulation_figures(motion: Motion, size: Size) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     if motion.cycle:
         files |= rendered(motion_figure(motion._replace(course=None), size=size), "cycle")
+        files |= _requirements(motion.cycle, motion.labels, size)
     if motion.course and motion.course.arcs:
         files |= rendered(motion_figure(motion, size=size), "trajectory")
     return files
@@ -55,7 +67,7 @@ def certificate_figures(
     size: Size = None,
     starts: Sequence[Start] = (),
 ) -> dict[str, bytes]:
-    """The phase portrait, the margin map, and any basin. `cycle` spares a simulation.
+    """The portrait, the margin map, and any basin or requirements. `cycle` spares a simulation.
 
     The portrait shows a trajectory from each of `starts`, in `mode`.
     """
@@ -68,6 +80,10 @@ def certificate_figures(
         portrait = portrait_figure(scene, planned, fixed or {}, size, courses)
         files = rendered(portrait, "portrait", formats)
         files |= rendered(margin_figure(scene, planned, size), "margins", formats)
+        if system.required:
+            files |= _requirements(scene.cycle, scene.contents.problem.labels, size, formats)
+        if has_phases(scene.contents):
+            files |= rendered(phase_figure(scene.contents, size), "pushes", formats)
         if basin:
             # What names a state outside the section is meant for the other figures alone.
             names = set(basin.section.others(np.array(system.modes[basin.section.mode].states)))

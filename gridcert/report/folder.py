@@ -13,7 +13,7 @@ from gridcert.support.output_folder import OutputFolder
 from gridcert.support.ownership import of_run
 
 _MADE_FROM_A_RUN = [
-    *figure_files("portrait", "margins", "basin", "cycle"),
+    *figure_files("portrait", "margins", "basin", "cycle", "pushes", "requirements"),
     *(f"{EXPORT}/{name}" for name in FILES.values()),
 ]
 

@@ -9,11 +9,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gridcert.certificates.certificate import contents_of
+from gridcert.proof.basin.fans import BY_PRECISION, BY_TIME
 from gridcert.results.advice import place
 from gridcert.results.result import Failure, cycle_of
+from gridcert.results.section import CAP, FALLS, SKIPS_GUARD, requirement
 from gridcert.support.rounding import away_from_zero, rate_text, towards_zero
 
 if TYPE_CHECKING:
+    from gridcert.algebra.system import HybridSystem
     from gridcert.results.result import ResultData, SimulationData
     from gridcert.simulation.cycle import Cycle
 
@@ -30,6 +33,13 @@ _WITH_PART_LEFT_OUT = {
 }
 _OF_REGION_FOUND = {
     "proved": "Every start in the region that was found converges to one limit cycle."
+}
+_FALLS = {FALLS: "falls", SKIPS_GUARD: "is carried past a guard"}
+_STOPS = {
+    BY_TIME: "the proof ran out of time",
+    BY_PRECISION: "the proof is not precise enough to go on",
+    CAP: "no larger push is sought, and none up to there fails (simulated)",
+    **dict.fromkeys(_FALLS, "it stops about where simulation does"),
 }
 _MULTIPLES = {2: "two", 3: "three", 4: "four"}
 Row = tuple[str, str]
@@ -60,6 +70,16 @@ def _cycle_rows(cycle: Cycle) -> list[Row]:
     values = [f"{m.real:.6g}" + (f"{m.imag:+.6g}i" if m.imag else "") for m in cycle.multipliers]
     multipliers = f"; multipliers {', '.join(values)}" if values else ""
     return [("cycle", f"period {cycle.period:.7g}{kind}{multipliers} (simulated{where})")]
+
+
+def _requirement_rows(cycle: Cycle) -> Iterable[Row]:
+    for index, each in enumerate(cycle.margins):
+        where = f"at the time {each.time:.4g}" if each.jump is None else f"at jumps.{each.jump}"
+        if len(cycle.system.names) > 1:
+            where += f" in mode {cycle.system.modes[each.mode].name}"
+        how = "least margin" if each.is_met else "BROKEN, with a margin of"
+        how = f"{how} {each.margin:.4g}" if math.isfinite(each.margin) else "UNDEFINED"
+        yield "" if index else "require", f"`{each.requirement.text}`: {how} {where} (simulated)"
 
 
 def _rate_row(result: ResultData) -> Row:
@@ -94,14 +114,49 @@ def _in_full(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")
 
 
-def _section_rows(section: Mapping[str, Any], several_modes: bool) -> Iterable[Row]:
-    yield "pushes", _pushes(section["push"], 3)
+def _end_text(simulated: float | None, cause: str | None, limit: str) -> str:
+    fall = ""
+    if simulated is not None and cause:
+        how = _FALLS.get(cause) or f"breaks `{cause.removeprefix(requirement(''))}`"
+        fall = f"at {simulated:+.3g} it {how} (simulated)"
+    if limit == cause:
+        return fall
+    stop = _STOPS.get(limit) or f"the proof cannot show `{limit.removeprefix(requirement(''))}`"
+    return f"{stop}; {fall}" if fall else stop
+
+
+def _limit_rows(section: Mapping[str, Any]) -> Iterable[Row]:
+    label = "limited by"
+    for name in section["push"]:
+        ends = zip(
+            *(section[key][name] for key in ("simulated", "fails_by", "limited_by")), strict=True
+        )
+        for side, end in zip(("down", "up"), ends, strict=True):
+            yield label, f"{name} {side}: {_end_text(*end)}"
+            label = ""
+
+
+def _section_rows(section: Mapping[str, Any], several_modes: bool, ranges: str) -> Iterable[Row]:
+    at_any_phase, each_value = section["phase"] == "any", ranges and f"each value of {ranges}"
+    pushes = _pushes(section["push"], 3) + (
+        ", from every state of the cycle" if at_any_phase else ""
+    )
+    yield "pushes", pushes + (each_value and f", for {each_value}")
+    yield from _limit_rows(section)
     state, point = section["state"], {k: _in_full(x) for k, x in section["point"].items()}
     text = f"{state} = {point.pop(state)}, {'rising' if section['direction'] > 0 else 'falling'}"
     if several_modes:
         text += f", in mode {section['mode']}"
     others = ", ".join(f"{name} = {value}" for name, value in point.items())
-    yield "section", f"{text}. The pushes start there, in the core, at {others}"
+    if not at_any_phase:
+        start = (
+            f"where the cycle for {each_value} passes it"
+            if ranges
+            else f"there, in the core, at {others}"
+        )
+        yield "section", f"{text}. The pushes start {start}"
+    elif section["window"]:
+        yield "section", text
     if section["window"]:
         ends = section["window"].items()
         spans = (f"{name} {_in_full(low)} to {_in_full(high)}" for name, (low, high) in ends)
@@ -174,8 +229,13 @@ def _failure_rows(failures: Iterable[Failure]) -> list[Row]:
     return [("failed", f"{failure.condition}: {failure.message}") for failure in failures]
 
 
+def _system_of(result: ResultData) -> HybridSystem:
+    assert result.certificate is not None
+    return contents_of(result.certificate).problem.system
+
+
 def _asks_for_section(result: ResultData) -> bool:
-    return bool(result.certificate and contents_of(result.certificate).problem.system.section)
+    return bool(result.certificate and _system_of(result).section)
 
 
 def _has_no_cycle(result: ResultData) -> bool:
@@ -199,17 +259,21 @@ def _meaning(result: ResultData) -> str:
 def summary(result: ResultData) -> str:
     rows, cycle = _failure_rows(result.failures), cycle_of(result)
     if result.section:
-        rows += _section_rows(result.section, len(result.region) > 1)
+        ranges = " and ".join(each.name for each in _system_of(result).ranges)
+        rows += _section_rows(result.section, len(result.region) > 1, ranges)
     if result.rate is not None:
         rows += [_rate_row(result), *_overshoot_rows(result)]
     if cycle:
-        rows += _cycle_rows(cycle)
+        rows += [*_cycle_rows(cycle), *_requirement_rows(cycle)]
     rows += _region_rows(result)
     rows += _left_out_rows(result.left_out, len(result.region) > 1)
     rows += _work_rows(result.statistics, result.verdict == "sampled")
     rows += [("note", note) for note in result.notes]
     headline = f"{result.verdict}: {printable(result.name)}"
-    return "\n".join([headline, f"  {_meaning(result)}", *table(rows)])
+    meaning = [f"  {_meaning(result)}"]
+    if result.verdict == "proved" and _system_of(result).required:
+        meaning.append("  On the way, and for all time, it meets every requirement.")
+    return "\n".join([headline, *meaning, *table(rows)])
 
 
 def simulation_summary(simulation: SimulationData) -> str:
@@ -222,7 +286,7 @@ def simulation_summary(simulation: SimulationData) -> str:
         mode = f" in mode {arc['mode']}" if len(cycle.system.names) > 1 else ""
         end = f" to jumps.{arc['jump'] - 1} at {place(arc['last'])}" if arc["jump"] else ""
         rows.append(("arc", f"{arc['duration']:.7g} long{mode}, from {place(arc['first'])}{end}"))
-    return "\n".join([f"stable cycle: {name}", *table(rows + notes)])
+    return "\n".join([f"stable cycle: {name}", *table([*rows, *_requirement_rows(cycle), *notes])])
 
 
 def _flattened(value: Any) -> str:

@@ -42,26 +42,37 @@ _NEEDS = {
     "bifurcation": "one key that varies, and a cycle. Release 0.1 stored none: run its sweep again",
 }
 # None of them stands for a verdict.
-_STATE_COLOURS = ("#0072B2", "#D55E00", "#56B4E9", "#000000", "#777777")
-_STATE_MARKERS = "os^Dv"
+_PUSH_COLOURS = ("#0072B2", "#D55E00", "#56B4E9", "#000000", "#777777")
+_PUSH_MARKERS = "os^Dv"
 _SCALE = ListedColormap(colormaps["Blues"](np.linspace(0.25, 1, 256)))  # white would look empty
 _MOST_COUNTED_CELLS = 150
 
 
 def _draw_pushes(ax: Axes, line: Line) -> None:
-    """Two curves for each state: down, and up."""
+    """Two curves for each push: down, and up. Dotted ones show where simulation fails."""
     rows, size = line.rows, line.marker_size
-    states = list(dict.fromkeys(state for row in rows for state in row.push or ()))
-    ends = np.array([[(row.push or {}).get(s, (np.nan,) * 2) for s in states] for row in rows])
+    names = list(dict.fromkeys(name for row in rows for name in row.push or ()))
+    proved, simulated = (
+        np.array(
+            [[(each or {}).get(name, (None, None)) for name in names] for each in tables], float
+        )
+        for tables in ([row.push for row in rows], [row.simulated for row in rows])
+    )
     ax.axhline(0, color="0.7", lw=0.8)
-    for index, state in enumerate(states):
-        turn, place = divmod(index, len(_STATE_COLOURS))
-        marker = _STATE_MARKERS[(place + turn) % len(_STATE_MARKERS)]
+    for index, name in enumerate(names):
+        turn, place = divmod(index, len(_PUSH_COLOURS))
+        marker, colour = _PUSH_MARKERS[(place + turn) % len(_PUSH_MARKERS)], _PUSH_COLOURS[place]
         look = f"{marker}-" if line.is_numeric else marker
-        down, _ = ax.plot(line.x, ends[:, index], look, color=_STATE_COLOURS[place], lw=1, ms=size)
-        legends.name_in_legend(down, label_of(line.sweep.labels, state))
+        down, _ = ax.plot(line.x, proved[:, index], look, color=colour, lw=1, ms=size)
+        legends.name_in_legend(down, label_of(line.sweep.labels, name))
+        if np.isfinite(simulated[:, index]).any():
+            ax.plot(
+                line.x, simulated[:, index], "_:" if line.is_numeric else "_", color=colour, lw=0.8
+            )
+    if np.isfinite(simulated).any():
+        ax.plot([], [], "_:", color="0.25", lw=0.8, label="fails in simulation")
     line.mark(ax)
-    line.label(ax, "proved push, in each state's unit")
+    line.label(ax, "proved push, each in its own unit")
 
 
 def _draw_curve(ax: Axes, line: Line, kind: str) -> None:

@@ -11,6 +11,7 @@ from gridcert.proof.statement.unproved import Unproved, Unreached
 from gridcert.results.poles import culprit
 from gridcert.results.result import Failure
 from gridcert.simulation.cycle import Cycle
+from gridcert.simulation.requirements import LeastMargin
 from gridcert.simulation.trajectory import Arc, NoCycle, SkipsGuard
 from gridcert.support.arrays import Array
 
@@ -19,6 +20,7 @@ _PROBLEMS = {
     "moving": "the flow stops: there is an equilibrium",
     "crossing": "{subject}",
     "skip": "{subject}",
+    "require": "`{subject}` does not hold",
     "metric": "W is not positive definite across the flow",
     "flow": "the flow does not contract fast enough in any metric found",
     "jump": "the jump at {subject} expands every metric found",
@@ -34,6 +36,7 @@ _PROBLEMS = {
 _WANTED = {
     "defined": "{subject} is defined and smooth",
     "moving": "the flow keeps moving",
+    "require": "`{subject}` holds with room to spare",
     "metric": "W is positive definite across the flow",
     "flow": "the flow contracts fast enough",
     "jump": "the jump at {subject} shrinks the metric",
@@ -55,6 +58,7 @@ _REMEDIES = {
     "moving": f"Cut it out of the region with `where`, {_AUTOMATIC}.",
     "crossing": f"Cut these states out of the region with `where`, {_AUTOMATIC}.",
     "skip": SkipsGuard.remedy,
+    "require": f"Cut these states out of the region with `where`, loosen the limit, {_AUTOMATIC}.",
     "metric": "Raise `search.degree`, or shrink the region.",
     "flow": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
     "jump": "Lower `search.rate`, raise `search.degree`, or shrink the region around the cycle.",
@@ -85,6 +89,7 @@ _REMEDIES_FOR_FOUND_REGIONS = {
 _UNREACHED = {
     "core_cell": "the core cell is not shown to lie in the core, around the cycle's point",
     "point": "the core is not shown to hold the section's point, passing in its direction,",
+    "cycle_box": "the cycle, from which the pushes start, is not shown to pass through its box",
     "push": "a push is not shown to reach the core",
     "return": "a cell is not shown to reach the core in the strides that it claims",
 }
@@ -123,6 +128,8 @@ def from_unproved(unproved: Unproved, searched: bool = True) -> Failure:
     remedy = _REMEDIES[condition] if is_given else _REMEDIES_FOR_FOUND_REGIONS[domain.kind]
     if condition in ("overshoot", "skip"):
         remedy = _REMEDIES[condition]
+    if condition == "require" and not is_given:
+        remedy = "`gridcert simulate` shows how near the cycle comes to that limit. Loosen it."
     if condition == "widening" or "cusp" in unproved.subject:
         remedy = _REMEDIES["widening"]
     if condition == "cut_off" and "cusp" in unproved.subject:
@@ -166,6 +173,18 @@ def beyond_floquet(cycle: Cycle, rate: float) -> Failure:
         f'so no metric contracts at {rate:.6g}. Lower `search.rate`, or set it to "max".'
     )
     return Failure("flow", mode.name, point, message)
+
+
+def broken_by_cycle(cycle: Cycle, least: LeastMargin) -> Failure:
+    mode = cycle.system.modes[least.mode]
+    point = dict(zip(mode.states, least.state.tolist(), strict=True)) | cycle.parameters
+    how = f"has a margin of {least.margin:.3g}" if np.isfinite(least.margin) else "is undefined"
+    where = "on the cycle" if least.jump is None else f"as the cycle fires jumps.{least.jump}"
+    message = (
+        f"`{least.requirement.text}` {how} {where}, at {place(point)} (simulated). No region "
+        "around this cycle meets it. Loosen the limit, or change the gait."
+    )
+    return Failure("require", mode.name, point, message)
 
 
 def not_smooth(system: HybridSystem, mode: int, state: Array) -> Failure:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from gridcert.certificates.certificate import CertificateData
+    from gridcert.results.section import Estimates
     from gridcert.simulation.cycle import Cycle
     from gridcert.support.arrays import Array
 
@@ -46,6 +47,12 @@ class Findings:
         """`-ln |largest multiplier| / period`, from simulation. No valid rate exceeds it."""
         return None if self._cycle is None else self._cycle.floquet_rate
 
+    @property
+    def requirements(self) -> list[dict[str, Any]]:
+        """For each `inequality`, its least `margin` on the simulated cycle, and where that is."""
+        cycle = self._cycle
+        return [each.describe(cycle.system) for each in cycle.margins] if cycle else []
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data."""
         cycle = self._cycle
@@ -55,6 +62,7 @@ class Findings:
             "period": self.period,
             "repeats": cycle and cycle.repeats,
             "multipliers": cycle and [[m.real, m.imag] for m in cycle.multipliers.tolist()],
+            "requirements": self.requirements,
             "failures": [asdict(failure) for failure in self.failures],
         }
 
@@ -90,7 +98,7 @@ class ResultData(Findings):
     statistics: dict[str, Any] = field(default_factory=dict)  # rounds, samples, cells, seconds...
     notes: tuple[str, ...] = ()
     _cycle: Cycle | None = None
-    _coverage: float | None = None  # of a basin's cells, from simulation
+    _estimates: Estimates | None = None
 
     @property
     def tightness(self) -> float | None:
@@ -116,17 +124,17 @@ class ResultData(Findings):
 
     @cached_property
     def section(self) -> dict[str, Any] | None:
-        """Of a basin: the cycle's `point`, each state's `push`, `volume`, `coverage`, `strides`."""
+        """Of a basin: the cycle's `point`, each `push` and its limits, `volume`, `coverage`..."""
         from gridcert.certificates.certificate import contents_of
         from gridcert.results.section import describe_section
 
         contents = self.certificate and contents_of(self.certificate)
         if contents and contents.basin and self.verdict == "proved":
-            return describe_section(contents.problem, contents.basin, self._simulated_coverage())
+            return describe_section(contents.problem, contents.basin, self._simulated())
         return None
 
-    def _simulated_coverage(self) -> float | None:
-        return self._coverage
+    def _simulated(self) -> Estimates | None:
+        return self._estimates
 
     @cached_property
     def left_out(self) -> list[dict[str, Any]]:

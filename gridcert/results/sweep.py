@@ -85,6 +85,8 @@ class Row(Struct, frozen=True):
     multiplier: float | None = None  # the largest modulus
     change: str | None = None  # since the row before. It depends on that, so it is stored apart
     orbit: Orbit | None = None
+    simulated: dict[str, tuple[float | None, float | None]] | None = None
+    limited_by: dict[str, tuple[str, str]] | None = None
 
     @property
     def has_no_cycle(self) -> bool:
@@ -107,17 +109,19 @@ class Edge(Struct, frozen=True):
 
 
 _OF_BASIN = ("coverage", "section_volume", "strides")
-_NO_COLUMN = ("values", "left_out", "push", "orbit", *_OF_BASIN)
+_OF_PUSHES = ("push", "simulated", "limited_by")
+_NO_COLUMN = ("values", "left_out", "orbit", *_OF_BASIN, *_OF_PUSHES)
 COLUMNS = tuple(name for name in Row.__struct_fields__ if name not in _NO_COLUMN)
 
 
-def basin_cells(row: Row) -> dict[str, float | None]:
+def basin_cells(row: Row) -> dict[str, Value | None]:
     """The columns that follow the others, in a sweep that proves pushes."""
     if row.push is None:
         return {}
     cells = {name: getattr(row, name) for name in _OF_BASIN}
-    for state, (down, up) in row.push.items():
-        cells |= {f"push_down.{state}": down, f"push_up.{state}": up}
+    for key in _OF_PUSHES:
+        for name, (down, up) in (getattr(row, key) or {}).items():
+            cells |= {f"{key}_down.{name}": down, f"{key}_up.{name}": up}
     return cells
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcert.certificates.certificate import contents_of
 from gridcert.certificates.widening import notes_on_padding
-from gridcert.measuring.coverage import coverage
+from gridcert.measuring.estimates import estimates
 from gridcert.model.config import ReadTooLate
 from gridcert.model.problem import Problem
 from gridcert.proof.kernel.machine import load_in_background
@@ -97,7 +97,7 @@ def certify_problem(
         failures = advice.with_solver(failures, solver.trouble, solver.always_failed)
     work = _statistics(steps, best) | {"cells": provers.cells, "seconds": budget.elapsed}
     result = _result(problem, reference, best, failures, work)
-    return replace(result, _coverage=coverage(result.certificate, budget.jobs))
+    return replace(result, _estimates=estimates(result.certificate, budget))
 
 
 def _finder_for(problem: Problem) -> Finder:
@@ -131,6 +131,9 @@ def _reasons_not_to_search(finder: Finder, reference: Reference) -> list[Failure
     cycle, wanted = reference.slowest, finder.problem.settings.rate
     if cycle and finder.needs_cycle and (arcs := cycle.simultaneous):
         return [advice.at_once(cycle.system, *arcs)]
+    broken = [(c, each) for _, c in reference.cycles for each in c.margins if not each.is_met]
+    if broken and (finder.needs_cycle or not reference.outside):
+        return [advice.broken_by_cycle(*broken[0])]
     if cycle and wanted and wanted >= cycle.floquet_rate and not reference.outside:
         return [advice.beyond_floquet(cycle, wanted)]
     return []

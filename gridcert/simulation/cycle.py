@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem
 from gridcert.simulation.events import Event, Flow
+from gridcert.simulation.requirements import LeastMargin, least_margins
 from gridcert.simulation.scales import period_of, scales_of
 from gridcert.simulation.simulator import Simulator
 from gridcert.simulation.trajectory import Arc
@@ -43,7 +45,11 @@ class Cycle:
             k for k in range(1, 1 + len(jumps)) if jumps[k:] + jumps[:k] == jumps
         )
 
-    @property
+    @cached_property
+    def margins(self) -> list[LeastMargin]:
+        return least_margins(self.system, self.arcs)
+
+    @cached_property
     def latches(self) -> list[int]:
         """The typed jumps that a proof must latch: a reset leaves the cycle on their guards, and
         these are rising, or at rest."""

@@ -10,6 +10,7 @@ import numpy as np
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.system import HybridSystem, Transition
+from gridcert.simulation.breaches import NO_BREACH
 from gridcert.simulation.events import Event
 from gridcert.simulation.explicit import Explicit
 from gridcert.simulation.simulator import Flock, Simulator, Waiting
@@ -32,6 +33,7 @@ class Orbits(NamedTuple):
     first: Array  # where those that get there first meet the section
     before: Array  # where each of their later strides starts,
     after: Array  # and where it ends
+    breaches: Array  # the requirement that each start breaks, or NO_BREACH
 
 
 class Finish(NamedTuple):
@@ -67,27 +69,34 @@ class Ensemble:
         self._holds = [Function(each.holds, each.variables) for each in system.modes]
         self._most_steps, ends, steps = np.inf, finish.point[None], 1.0
         for _ in range(4):  # a whole number of periods, for most cycles
-            ends, taken = self._to_section(mode, ends, Budget())
+            ends, taken, _ = self._to_section(mode, ends, Budget())
             steps = max(steps, taken[0])
         self._most_steps = _PATIENCE * (steps + _FEWEST_STEPS)
 
     def to_section(self, mode: int, states: Array, budget: Budget) -> Array:
-        """(N, n): where each start in a typed mode next meets the section. NaN if it does not."""
+        """(N, n): where each start in a typed mode next meets the section.
+
+        That is NaN if it does not, or if it breaks a requirement on the way.
+        """
+        return self._stride(mode, states, budget)[0]
+
+    def _stride(self, mode: int, states: Array, budget: Budget) -> tuple[Array, Array]:
         ends = np.empty((len(states), len(self.scales[self.mode])))
+        breaches = np.empty(len(states), int)
 
         def follow(part: slice) -> None:
-            ends[part] = self._to_section(mode, states[part], budget)[0]
+            ends[part], _, breaches[part] = self._to_section(mode, states[part], budget)
 
         in_parts(follow, len(states), _AT_ONCE, budget, "simulating")
-        return ends
+        return ends, breaches
 
     def orbits(
         self, mode: int, starts: Array, is_goal: Callable[[Array], Array], most: int, budget: Budget
     ) -> Orbits:
         """Follows starts in a mode for up to so many strides."""
         strides, pending = np.full(len(starts), -1), np.arange(len(starts))
-        first = states = self.to_section(mode, starts, budget)
-        seen = [(pending[:0], first[:0], first[:0])]
+        first, breaches = self._stride(mode, starts, budget)
+        states, seen = first, [(pending[:0], first[:0], first[:0])]
         for count in range(1, most + 1):
             arrived = is_goal(states)
             strides[pending[arrived]] = count
@@ -95,24 +104,24 @@ class Ensemble:
             if count == most or not going.any():
                 break
             pending, before = pending[going], states[going]
-            states = self.to_section(self.mode, before, budget)
+            states, breaches[pending] = self._stride(self.mode, before, budget)
             seen.append((pending, before, states))
         owners, before, after = map(np.concatenate, zip(*seen, strict=True))
         kept = strides[owners] > 0
-        return Orbits(strides, first[strides > 0], before[kept], after[kept])
+        return Orbits(strides, first[strides > 0], before[kept], after[kept], breaches)
 
     @np.errstate(all="ignore")
-    def _to_section(self, mode: int, states: Array, budget: Budget) -> tuple[Array, Array]:
+    def _to_section(self, mode: int, states: Array, budget: Budget) -> tuple[Array, Array, Array]:
         ends = np.full((len(states), len(self.scales[self.mode])), np.nan)
-        steps = np.zeros(len(states))
+        steps, breaches = np.zeros(len(states)), np.full(len(states), NO_BREACH)
 
         def is_going(_: int, flock: Flock) -> Array:
             in_time = flock.time < _PATIENCE * self.stride
             return np.asarray(in_time & (flock.steps < self._most_steps))
 
-        for arrived in self.arrivals(self.flocks(mode, states), is_going, budget):
+        for arrived in self.arrivals(self.flocks(mode, states), is_going, budget, breaches):
             ends[arrived.starts], steps[arrived.starts] = arrived.states, arrived.steps
-        return ends, steps
+        return ends, steps, breaches
 
     def flocks(self, mode: int, states: Array) -> Waiting:
         """Starts that lie beyond a switch of this mode go to the mode that holds them."""
@@ -123,14 +132,20 @@ class Ensemble:
         return found
 
     def arrivals(
-        self, waiting: Waiting, is_going: Callable[[int, Flock], Array], budget: Budget
+        self,
+        waiting: Waiting,
+        is_going: Callable[[int, Flock], Array],
+        budget: Budget,
+        breaches: Array | None = None,
     ) -> Iterator[Flock]:
         """The starts as they reach the section. `is_going` sees each flock after each step.
 
-        A start that blows up, leaves the flow's domain or is reset to NaN is dropped.
+        A start that blows up, leaves the flow's domain, is reset to NaN or breaks a requirement is
+        dropped.
         """
         section = self._section if self.finish.after_jump is None else None
-        for mode, event, flock in self._simulator.flown(waiting, self._tolerance, budget, section):
+        moves = self._simulator.flown(waiting, self._tolerance, budget, section, breaches)
+        for mode, event, flock in moves:
             if event is self._section:
                 yield flock
                 continue

@@ -2,7 +2,7 @@
 
 Time alone cannot tell them apart, as a ball may fly for a hundred periods. So a start has fallen
 only once it has blown up, run away, joined another cycle, or moved for many steps without any
-drift, either in its speeds or towards an event.
+drift, either in its speeds or towards an event or the cycle.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,8 @@ _MOVED, _REPEATING = 1e-4, 1e-7
 class _Drift:
     """The greatest and the least of each mode's signals, over each start's last spans of steps.
 
-    The signals are the speeds, and then the levels at whose zeros something happens.
+    The signals are the speeds, and then the levels at whose zeros something happens, or a state
+    is back at the cycle's.
     """
 
     def __init__(self, ensemble: Ensemble, count: int) -> None:
@@ -46,6 +47,8 @@ class _Drift:
         levels = [part for jump in jumps for part in (jump.guard, *jump.typed_when)]
         levels += [finish.level] if mode == finish.mode else []
         phase = system.modes[mode]
+        if phase.states == system.modes[finish.mode].states:
+            levels += [x - at for x, at in zip(phase.variables, finish.point.tolist(), strict=True)]
         return Function([*phase.flow, *dict.fromkeys(levels)], phase.variables)
 
     def restart(self, flock: Flock) -> None:
@@ -93,13 +96,15 @@ class _Drift:
 
 
 def fates(
-    ensemble: Ensemble, starts: Array, is_goal: Callable[[Array], Array], budget: Budget
+    ensemble: Ensemble, mode: int, starts: Array, is_goal: Callable[[Array], Array], budget: Budget
 ) -> Array:
-    """For (N, n) starts on the ensemble's section. Those still going at the end are UNDECIDED."""
+    """For (N, n) starts in a mode. Those still going at the end are UNDECIDED."""
     found, drift = np.full(len(starts), FALLS), _Drift(ensemble, len(starts))
-    marks, returns = starts.copy(), np.zeros(len(starts), int)
+    waiting, returns = ensemble.flocks(mode, starts), np.zeros(len(starts), int)
+    if mode != ensemble.mode:  # they have no place on the section to be compared with
+        starts = np.full((len(starts), len(ensemble.scales[ensemble.mode])), np.inf)
+    marks = starts.copy()
     is_ambiguous = any(jump.skips or jump.dead_end for jump in ensemble.system.jumps)
-    waiting = ensemble.flocks(ensemble.mode, starts)
 
     def is_going(mode: int, flock: Flock) -> Array:
         if is_ambiguous:  # such a jump resets the state to NaN

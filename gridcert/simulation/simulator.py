@@ -10,6 +10,7 @@ import numpy as np
 
 from gridcert.algebra.identities import orientation
 from gridcert.algebra.system import HybridSystem
+from gridcert.simulation.breaches import NO_BREACH, Breaches
 from gridcert.simulation.events import Event, Flow
 from gridcert.simulation.implicit import Implicit
 from gridcert.simulation.polynomials import StepBasis
@@ -80,6 +81,7 @@ class Simulator:
         self.flows = [Flow(mode) for mode in system.modes]
         self.events = [Event(j, system.modes[j.source], k) for k, j in enumerate(system.jumps)]
         self.method = cache(method or (lambda mode: Implicit(system.modes[mode])))
+        self._breaches = cache(self._breaches_of)
         self._watch = lru_cache(2 * len(system.modes))(self._watch_over)
 
     def _watch_over(self, mode: int, section: Event | None) -> tuple[GuardWatch, Array]:
@@ -145,19 +147,51 @@ class Simulator:
         landed = np.where(self.lands_rising(event, states), event.jump or 0, _NEW)
         return flock._replace(states=states, cut=np.ones(len(states)), landed=landed)
 
+    def _breaches_of(self, mode: int, event: Event | None) -> Breaches | None:
+        phase = self.system.modes[mode]
+        own = event.transition.require if event else phase.require
+        return Breaches(self.system, own, phase.variables) if own else None
+
+    def _broken(self, mode: int, before: Flock, tried: Advance) -> Array:
+        """What each start breaks in its step, or at the jump that ends the step."""
+        found, ends = np.full(len(before.starts), NO_BREACH), tried.flock.states[None]
+        if along := self._breaches(mode, None):
+            reached = (tried.flock.time - before.time) / tried.lengths
+            shares = np.append(self.method(mode).basis.shares, 0)[:, None]
+            points = np.concatenate([before.states[None], before.states + tried.moves, ends])
+            found = along(points, shares <= reached)
+        for index, event in enumerate(tried.events):
+            own = (tried.fired == index) & (found == NO_BREACH)
+            if own.any() and (at_jump := self._breaches(mode, event)):
+                found[own] = at_jump(ends[:, own])
+        return found
+
     def flown(
-        self, waiting: Waiting, tolerance: float, budget: Budget, section: Event | None = None
+        self,
+        waiting: Waiting,
+        tolerance: float,
+        budget: Budget,
+        section: Event | None = None,
+        breaches: Array | None = None,
     ) -> Iterator[tuple[int, Event | None, Flock]]:
         """The starts after each step, by their mode and event. The caller puts back into `waiting`
         those that are to go on. One that has stalled, at a blow-up or a domain's edge, is dropped.
+        So is one that breaks a requirement, which is noted at its place in `breaches`.
         """
+        is_limited = bool(self.system.required)
         while waiting:
             mode = next(iter(waiting))
             budget.check()
             flock = Flock(*map(np.concatenate, zip(*waiting.pop(mode), strict=True)))
             if not len(flock.starts):
                 continue
-            flock, _, fired, events, *_ = self.advance(mode, flock, tolerance, section)
+            before, tried = flock, self.advance(mode, flock, tolerance, section)
+            flock, fired, events = tried.flock, tried.fired, tried.events
+            if is_limited:
+                broken = self._broken(mode, before, tried)
+                if breaches is not None:
+                    breaches[flock.starts] = broken
+                flock, fired = flock.only(broken == NO_BREACH), fired[broken == NO_BREACH]
             is_flowing = (fired == NO_EVENT) & ~has_stalled(flock)
             yield mode, None, flock if is_flowing.all() else flock.only(is_flowing)
             for index in np.unique(fired[fired != NO_EVENT]):

@@ -99,9 +99,12 @@ class PointTask:
             left_out=max(cut_off.values(), default=None),
         )
         if section := plain["section"]:
-            push = {name: tuple(ends) for name, ends in section["push"].items()}
+            pushes = {
+                key: {name: tuple(ends) for name, ends in section[key].items()}
+                for key in ("push", "simulated", "limited_by")
+            }
             sizes = {"section_volume": section["volume"], "strides": section["strides"]}
-            row = replace(row, coverage=section["coverage"], push=push, **sizes)
+            row = replace(row, coverage=section["coverage"], **pushes, **sizes)
         if cycle := cycle_of(result):
             largest = max(map(abs, cycle.multipliers.tolist()), default=None)
             row = replace(row, multiplier=largest, orbit=orbit_of(cycle))

@@ -27,7 +27,7 @@ def signed(value: Expr, sign: int) -> Expr:
     return value if sign > 0 else -value
 
 
-def _next_switch(roots: Sequence[Expr]) -> Expr | None:
+def next_switch(roots: Sequence[Expr]) -> Expr | None:
     """One with a smooth level, that stands in no branch of another."""
     waiting, seen = [each for each in reversed(roots) if not each.smooth], set[Expr]()
     while waiting:
@@ -70,7 +70,7 @@ class Surfaces:
         return found
 
     def _below(self, sides: Sides, roots: Sequence[Expr]) -> Iterator[Case]:
-        switch = _next_switch(roots)
+        switch = next_switch(roots)
         if switch is None:
             yield Case(sides, tuple(roots))
             return

@@ -48,10 +48,13 @@ class _Derivation:
         self.index: dict[tuple[int, Regime], int] = {}
         for k, mode in enumerate(self._modes):
             for regime in mode.regimes(with_sliding=mode.typed.bounds is None):
-                self.index[k, regime] = len(self.index)
-            limits.require_at_most(len(self.index), limits.MAX_DERIVED_MODES, limits.DERIVED_MODES)
+                self._add(k, regime)
         self._barred: list[list[Barred]] = [[] for _ in typed.modes]
         self._smooth_jumps = [case for jump in typed.jumps for case in self._cases_of(jump)]
+
+    def _add(self, k: int, regime: Regime) -> None:
+        self.index.setdefault((k, regime), len(self.index))
+        limits.require_at_most(len(self.index), limits.MAX_DERIVED_MODES, limits.DERIVED_MODES)
 
     def _cases_of(self, jump: Transition) -> Iterator[Transition]:
         """A guard with a step could pass zero without rising through it, so the step is barred."""
@@ -88,6 +91,7 @@ class _Derivation:
             holds=(*holds, *([_TIME + period * _BEFORE_ZERO] if period else [])),
             sliding=None if regime.below is None else regime.surface,
             barred=(*mode.barred(regime), *self._barred[k]),
+            is_plain=regime.surface is None,
         )
 
     def _is_latched(self, jump: Transition, regime: Regime) -> bool:
@@ -193,7 +197,7 @@ class _Derivation:
                 yield regime.leaves_guard, _also(jump, [-ONE] if tangent else [])
             for arrival in tangent:
                 if isinstance(arrival.regime, Regime):
-                    self.index.setdefault((event.jump.target, arrival.regime), len(self.index))
+                    self._add(event.jump.target, arrival.regime)
                 yield from ((True, each) for each in self._landed(source, event, arrival))
 
 

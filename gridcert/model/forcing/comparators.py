@@ -13,7 +13,7 @@ from gridcert.algebra.derived.system import derived
 from gridcert.algebra.expression import Expr, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.floats.ranges import parameters_at, with_fixed_ranges
-from gridcert.algebra.system import HybridSystem, Phase
+from gridcert.algebra.system import HybridSystem, Phase, Transition
 from gridcert.model.forcing.pulses import held_after_the_end, smooth_steps
 from gridcert.model.forcing.signals import TIME, Samples, Signals, times_in
 from gridcert.model.render import abridged
@@ -32,6 +32,8 @@ def _comparisons(system: HybridSystem, index: int, samples: Samples) -> Iterator
     jumps = [each for each in system.jumps if each.source == index]
     triggers = [e for j in jumps for e in (j.guard, *(each.value for each in j.when))]
     roots = [*system.modes[index].flow, *triggers, *(e for j in jumps for e in j.reset)]
+    owners: list[Phase | Transition] = [system.modes[index], *jumps]
+    roots += [each.margin for owner in owners for each in owner.require]
     signals = Signals(roots, samples)
     times = times_in(signals, set())
     levels = [each.args[0] for each in signals.nodes if each.op == "switch"]

@@ -95,9 +95,11 @@ class Signals:
 
 def formulas(system: HybridSystem) -> Iterator[Expr]:
     for mode in system.modes:
-        yield from mode.flow
+        yield from (*mode.flow, *(each.margin for each in mode.require))
+        yield from (change for push in mode.pushes for change in push.direction)
     for jump in system.jumps:
         yield from (jump.guard, *(each.value for each in jump.when), *jump.reset)
+        yield from (each.margin for each in jump.require)
 
 
 def times_in(signals: Signals, stored: set[Expr]) -> dict[Expr, set[Expr]]:

@@ -22,6 +22,8 @@ from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 from gridcert.support.threads import in_parts
 
+_LEAST_SHARE_OF_RANGE = 2.0**-7
+
 
 class Followed(NamedTuple):
     strides: Array  # within which each cell reaches the core cell, or NEVER
@@ -77,14 +79,18 @@ class Follower:
         self, legs: Sequence[tuple[CellSet, PatchEnclosures]], core: CoreCell, budget: Budget
     ) -> None:
         """The set itself, and then the stones; each with the enclosures of its patches."""
-        size, stones = len(legs[0][0].frame.origin), legs[-1][0].frame
-        self._space = space(size, choices.cell_order(size))
-        self._core = Numbered(Tree.whole(len(stones.origin)), np.zeros(1, np.int16))
+        (size, on_home), stones = (legs[k][1].space.dimension for k in (0, -1)), legs[-1][0].frame
+        self._space, self._ranges = (
+            space(size, choices.cell_order(size)),
+            on_home - len(stones.origin),
+        )
+        self.dimension = size  # of a cell with its axes for the ranges
+        self._core = Numbered(Tree.whole(on_home), np.zeros(1, np.int16))
         self._entry = Kernel(_rows(on_cells(size, self._space.order)))
-        y, self._hops = [variable(k) for k in range(len(stones.origin))], []
+        y, self._hops = [variable(k) for k in range(on_home)], []
         for cell_set, enclosures in legs:
             hop = _Hop(cell_set.patches, enclosures, self._space, budget)
-            in_core = enclose(list(core.frame.converted(y, stones)), y, hop.image)
+            in_core = enclose(core.frame.converted(y, stones), y, hop.image)
             kernel = Kernel([*_bounds(hop.image), *_bounds(in_core), *_rows(hop.image)])
             self._hops.append((hop.choose, kernel))
 
@@ -95,6 +101,8 @@ class Follower:
 
     def __call__(self, cells: Cells, most: Array, stones: Numbered) -> Followed:
         """Each cell may take its `most` strides, those that the stones claim included."""
+        if cells.radii.shape[1] < self.dimension:
+            return self._for_all_values(cells, most, stones)
         z, box = (
             self._entry(cells.rows),
             np.array([cells.centres - cells.radii, cells.centres + cells.radii]).mT,
@@ -110,7 +118,9 @@ class Follower:
             if not hopeful.any():
                 break
             bounds, z = np.split(hop(np.vstack([patches, z])[:, hopeful]), [4 * size])
-            (box, in_core), pending = bounds.reshape(2, 2, size, -1), pending[hopeful]
+            bounds, ranges = bounds.reshape(2, 2, size, -1), slice(size - self._ranges, size)
+            bounds[:, :, ranges] = bounds[:, :, ranges].clip(-1, 1)  # no true value lies beyond
+            (box, in_core), pending = bounds, pending[hopeful]
             stretch[pending] += choices.stretch(
                 z.reshape(size, -1, len(pending)), self._space.dimension
             )
@@ -121,6 +131,25 @@ class Follower:
             arrived = needed <= left
             strides[pending[arrived]] = needed[arrived] + count
             z, box, pending = z[:, ~arrived], box[..., ~arrived], pending[~arrived]
+        return Followed(strides, stretch)
+
+    def _for_all_values(self, cells: Cells, most: Array, stones: Numbered) -> Followed:
+        """Cells with no axes for the ranges. Those are halved for as long as a part fails."""
+        size, wider = cells.radii.shape[1], [(0, 0), (0, self._ranges)]
+        parts = Cells(np.pad(cells.centres, wider), np.pad(cells.radii, wider, constant_values=1))
+        owners, strides = np.arange(len(cells)), np.zeros(len(cells), np.int16)
+        stretch = np.zeros(cells.radii.shape)
+        while len(owners):
+            found = self(parts, most[owners], stones)
+            missed = ~(found.strides <= most[owners])
+            np.maximum.at(strides, owners[~missed], found.strides[~missed])
+            stretch[owners[missed]] = found.stretch[missed, :size]
+            is_last = parts.radii[:, size:].max(axis=1) <= _LEAST_SHARE_OF_RANGE
+            is_last |= choices.is_fine_enough(parts.radii, size)
+            strides[owners[missed & is_last]] = NEVER
+            again = missed & (strides[owners] < NEVER)
+            parts, owners = parts[again], np.repeat(owners[again], 2)
+            parts = parts.halved(size + parts.radii[:, size:].argmax(axis=1))
         return Followed(strides, stretch)
 
     def on_all_cores(self, cells: Cells, most: Array, stones: Numbered, budget: Budget) -> Followed:

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import pairwise
 
 import numpy as np
 
-from gridcert.algebra.expression import Expr, number, substitute, variable
+from gridcert.algebra.expression import ZERO, Expr, number, substitute, variable
 from gridcert.algebra.system import HybridSystem
 from gridcert.proof.basin.claims import Basin, CoreCell, Section
+from gridcert.proof.basin.cycle import CycleBounds, CycleEnclosure
+from gridcert.proof.basin.fans import Fan
 from gridcert.proof.basin.follower import Follower
-from gridcert.proof.basin.returns import PatchEnclosures, PushEnclosures, Route
+from gridcert.proof.basin.pushes import PushEnclosures
+from gridcert.proof.basin.returns import PatchEnclosures, Route
 from gridcert.proof.basin.steering import choices
-from gridcert.proof.basin.tree import NEVER, Numbered
+from gridcert.proof.basin.tree import Numbered
 from gridcert.proof.enclosure.cells import Cells, first_cells, settles_all
 from gridcert.proof.enclosure.evaluation import Enclosure
 from gridcert.proof.statement.domain import Domain
 from gridcert.proof.statement.unproved import Unreached
+from gridcert.proof.steering.splits import benefit
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
@@ -33,12 +36,22 @@ class BasinProver:
     """Each hypothesis returns None if it holds. Enclosures are kept, so none is proved twice."""
 
     def __init__(self, system: HybridSystem, domains: Sequence[Domain], budget: Budget) -> None:
-        self._domains, self.budget, self.cells = domains, budget, 0
+        self._system, self._domains, self.budget, self.cells = system, domains, budget, 0
+        self.cycle_enclosure = lru_cache(1)(partial(CycleEnclosure, system))
         self._patches = lru_cache(2)(partial(PatchEnclosures, system))
         self._pushes = lru_cache(1)(partial(PushEnclosures, system))
 
     def push_enclosures(self, basin: Basin) -> PushEnclosures:
-        return self._pushes(Route(basin.section, basin.home, basin.core.frame, basin.hints))
+        """Raises ValueError if they start on the cycle, and that cannot be enclosed."""
+        route = Route(basin.section, basin.home, basin.core.frame, basin.hints)
+        if (bounds := self._bounds(basin)) is None and basin.cycle:
+            raise ValueError("the cycle is not enclosed")
+        return self._pushes(route, bounds)
+
+    def _bounds(self, basin: Basin) -> CycleBounds | None:
+        if basin.cycle is None:
+            return None
+        return self.cycle_enclosure(basin.section, basin.hints)(basin.cycle, self.budget).bounds
 
     def patch_enclosures(self, basin: Basin) -> list[PatchEnclosures]:
         """The window's, and the stones'."""
@@ -56,18 +69,21 @@ class BasinProver:
         return [Follower(each, basin.core, self.budget) for each in (legs, legs[1:])]
 
     def core_cell(self, section: Section, core: CoreCell) -> Unreached | None:
-        y = [variable(k) for k in range(len(core.frame.origin))]
-        states = list(core.frame.states(y))
+        y = [variable(k) for k in range(len(core.frame.origin) + len(self._system.ranges))]
+        states = core.frame.states(y)
         states.insert(section.axis, number(section.value))
         if self._lie_in_core(states, y, self._domains[core.region], core.near):
             return None
         return Unreached("core_cell", section.mode, np.array(section.point))
 
     def point(self, section: Section) -> Unreached | None:
-        """It lies in K and in its mode, and the flow passes it in the section's direction."""
-        y, states = variable(0), list(map(number, section.point))
+        """It lies in K and in its mode, and the flow passes it in the section's direction.
+
+        Each range is at its middle.
+        """
+        y, states = variable(0), [*map(number, section.point), *[ZERO] * len(self._system.ranges)]
         states[section.axis] += y * section.thickness
-        mode = self._domains[0].system.modes[section.mode]
+        mode = self._system.with_ranges_as_states().modes[section.mode]
         values = dict(zip(mode.variables, states, strict=True))
         speed = substitute([mode.flow[section.axis] * section.direction, *mode.holds], values)
         for domain in (each for each in self._domains if each.region.mode == section.mode):
@@ -101,22 +117,41 @@ class BasinProver:
 
         return settles_all(first_cells(len(y)), 1024, classify, is_affordable)
 
+    def cycle(self, basin: Basin) -> Unreached | None:
+        """The box lies in K, so its starts tend to the cycle. They keep coming back to the box."""
+        if basin.cycle and (
+            self.core_cell(basin.section, basin.cycle.box) or not self._bounds(basin)
+        ):
+            return Unreached("cycle_box", basin.section.mode, np.array(basin.section.point))
+        return None
+
     def pushes(self, basin: Basin) -> Unreached | None:
-        section, follow = basin.section, self.push_enclosures(basin)
-        rows = [(k, *piece) for k, ends in enumerate(basin.pushes) for piece in pairwise(ends)]
-        pieces = np.array(rows).reshape(-1, 3)
+        follow = self.push_enclosures(basin)
+        left: list[tuple[Fan, Cells]] = [
+            (f, f.pieces.tree.cells[f.pieces.claimed]) for f in basin.fans
+        ]
         for halvings in range(_HALVINGS + 1):
-            self.cells += len(pieces)
-            pieces = pieces[follow(pieces, basin.push_strides, self.budget) == NEVER]
-            if not len(pieces):
+            pieces = [fan.pieces_at(cells) for fan, cells in left]
+            self.cells += sum(map(len, pieces))
+            follow.all_the_way(
+                [each for own in pieces for each in own], basin.push_strides, self.budget
+            )
+            masks = [
+                [not follow.arrives(each, basin.push_strides) for each in own] for own in pieces
+            ]
+            missed = [(f, c[np.array(m)]) for (f, c), m in zip(left, masks, strict=True) if any(m)]
+            if not missed:
                 return None
-            if halvings < _HALVINGS and len(pieces) < _MOST_RETRIES:
-                state, low, high = pieces.T
-                middle = np.clip(low / 2 + high / 2, low, high)
-                pieces = np.hstack([[state, low, middle], [state, middle, high]]).T
-        state, low, high = pieces[0]
-        pushed = section.point + np.eye(len(section.point))[int(state)] * (low / 2 + high / 2)
-        return Unreached("push", section.mode, pushed)
+            if halvings == _HALVINGS or sum(len(cells) for _, cells in missed) > _MOST_RETRIES:
+                break
+            left = []
+            for fan, cells in missed:
+                blame = np.array([follow.setbacks[each].blame for each in fan.pieces_at(cells)])
+                if not cells.at_limit(gain := benefit(cells, blame)).any():
+                    cells = cells.halved(gain.argmax(axis=1))
+                left.append((fan, cells))
+        fan, cells = missed[0]
+        return Unreached("push", *follow.middle_of(fan.pieces_at(cells[:1])[0], self.budget))
 
     def cell_sets(self, basin: Basin) -> Unreached | None:
         """A cell leans only on stones with lower numbers, so one pass in any order will do."""
@@ -126,7 +161,10 @@ class BasinProver:
         for follower, (each, section) in zip(self.followers(basin), sets, strict=True):
             missed = self._missed(follower, each.cells, basin.stones.cells)
             if len(missed):
-                others = each.frame.origin + np.array(each.frame.matrix) @ missed.centres[0]
+                others = (
+                    each.frame.origin
+                    + np.array(each.frame.matrix) @ missed.centres[0, : len(each.frame.origin)]
+                )
                 return Unreached(
                     "return", section.mode, np.insert(others, section.axis, section.value)
                 )

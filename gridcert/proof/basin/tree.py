@@ -48,6 +48,10 @@ class Tree:
     def __len__(self) -> int:
         return len(self.axes)
 
+    @property
+    def dimension(self) -> int:
+        return int(self.cells.radii.shape[1])
+
     def split(self, leaves: Array, along: Array) -> Tree:
         """A copy in which these distinct leaves have children, which come after all other nodes."""
         new = len(self) + np.arange(2 * len(leaves))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gridcert.algebra.derivative import jacobian
 from gridcert.algebra.expression import Expr
-from gridcert.algebra.system import HybridSystem, Transition
+from gridcert.algebra.system import HybridSystem, Requirement, Transition
 from gridcert.proof.enclosure.evaluation import enclose
 from gridcert.proof.enclosure.taylor import Taylor, lower_bound, upper_bound
 from gridcert.proof.flow.sets import Matrix, are_defined
@@ -30,12 +30,27 @@ class Surface:
         return [self.rate, *(each.value for each in (self.jump.when if self.jump else ()))]
 
 
-class Equations:
+class Coordinates:
+    """Encloses expressions of these variables."""
+
+    def __init__(self, states: Sequence[Expr]) -> None:
+        self.states, self.size = list(states), len(states)
+
+    def at(self, outputs: Sequence[Expr], states: Sequence[Taylor]) -> list[Taylor]:
+        return enclose(outputs, self.states, states)
+
+    def slopes(self, outputs: Sequence[Expr], states: Sequence[Taylor]) -> Matrix:
+        entries = self.at(list(jacobian(outputs, self.states).flat), states)
+        return [entries[k : k + self.size] for k in range(0, len(entries), self.size)]
+
+
+class Equations(Coordinates):
     """One mode's equations. `surfaces` has its guards, and then the section if that lies in it."""
 
     def __init__(self, system: HybridSystem, mode: int, section: Expr | None) -> None:
-        self.states, self.flow = system.modes[mode].variables, system.modes[mode].flow
-        self.size, self._barred = len(self.states), system.modes[mode].barred
+        super().__init__(system.modes[mode].variables)
+        self.flow, self._barred = system.modes[mode].flow, system.modes[mode].barred
+        self.require = system.modes[mode].require
         self.guards = [
             self._surface(j.guard, j, k) for k, j in enumerate(system.jumps) if j.source == mode
         ]
@@ -46,13 +61,6 @@ class Equations:
     def _surface(self, level: Expr, jump: Transition | None, number: int | None) -> Surface:
         gradient = jacobian([level], self.states)[0]
         return Surface(level, tuple(gradient), gradient @ self.flow, jump, number)
-
-    def at(self, outputs: Sequence[Expr], states: Sequence[Taylor]) -> list[Taylor]:
-        return enclose(outputs, self.states, states)
-
-    def slopes(self, outputs: Sequence[Expr], states: Sequence[Taylor]) -> Matrix:
-        entries = self.at(list(jacobian(outputs, self.states).flat), states)
-        return [entries[k : k + self.size] for k in range(0, len(entries), self.size)]
 
     def smooth(self, states: Sequence[Taylor]) -> Rows:
         """Whether the flow and all that decides a jump are smooth here, and no state is barred."""
@@ -72,16 +80,16 @@ class Equations:
         ]
         return product([as_rows(1), *tests])
 
-    def crosses_no_guard(self, before: Sequence[Taylor], after: Sequence[Taylor]) -> Rows:
-        """Whether a push leaves below zero each typed guard that was, or fails one `when` of it."""
-        tests = [as_rows(1)]
-        for jump in (each.jump for each in self.guards if each.jump):
-            if jump.number is not None:
-                (level,) = self.at([jump.guard], before)
-                pushed = self.at([jump.guard, *(each.value for each in jump.when)], after)
-                negative = (upper_bound(each) < 0 for each in pushed)
-                tests.append(any_of([upper_bound(level) > 0, *negative]))
-        return product(tests)
+    def meets(self, requirements: Sequence[Requirement], states: Sequence[Taylor]) -> list[Rows]:
+        """For each requirement, whether all these states meet it."""
+        clauses = [clause for each in requirements for clause in each.clauses]
+        parts = list({part: None for each in clauses for part in (each.value, *each.unless)})
+        models = self.at(parts, states) if parts else []
+        holds = {part: lower_bound(model) > 0 for part, model in zip(parts, models, strict=True)}
+        return [
+            product(any_of(holds[part] for part in (c.value, *c.unless)) for c in each.clauses)
+            for each in requirements
+        ]
 
     def silent(self, guard: Surface, states: Sequence[Taylor]) -> Rows:
         """Whether its jump fires at none of these states."""

@@ -11,13 +11,15 @@ import numpy as np
 
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.system import HybridSystem
-from gridcert.proof.flow.equations import Equations
+from gridcert.proof.flow.equations import Equations, Surface
 from gridcert.proof.flow.maps import image, slide
 from gridcert.proof.flow.sets import Form, Sets
-from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Homing, Log, Pacer
+from gridcert.proof.flow.steering.pace import NO_SURFACE, Hints, Homing, Log, Pacer, Shares
 from gridcert.proof.flow.step import FlowStep
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
+
+_MOST_HALVINGS = 40  # of a time, so that what is left of it stays exact
 
 
 class Destination(NamedTuple):
@@ -35,7 +37,12 @@ class _Batch(NamedTuple):
         return _Batch(self.starts[which], self.sets[which])
 
 
-_Moved = list[tuple[int | None, _Batch]]  # each in its mode, or with None on the section
+class _Journey(NamedTuple):
+    log: Log  # it only steers
+    short: Array  # (jumps, starts): known not to be beyond that guard, and has not moved since
+
+
+_Landings = list[tuple[Surface, _Batch]]  # on the section, or after the jump
 
 
 class _Mode:
@@ -58,7 +65,7 @@ class Integrator:
         self._system, self._homing, self._form, self._hints = system, homing, form, hints
         self.equations = Equations(system, target.mode, target.level)
         self._modes = {target.mode: _Mode(self.equations, target.mode, form, hints)}
-        self._recording = threading.Lock()
+        self._recording, self._end = threading.Lock(), target.mode
 
     def _mode(self, index: int) -> _Mode:
         with self._recording:
@@ -67,52 +74,105 @@ class Integrator:
                 self._modes[index] = _Mode(equations, index, self._form, self._hints)
             return self._modes[index]
 
-    def stride(self, mode: int, starts: Sets, budget: Budget) -> tuple[Sets, Log]:
+    def _journey(self, mode: int, starts: Sets, short: Array | None) -> tuple[_Journey, _Batch]:
+        none = np.zeros((len(self._system.jumps), len(starts)), bool)
+        log = Log(starts, self._hints, mode, self._homing)
+        batch = _Batch(np.arange(len(starts)), starts).only(starts.known)
+        return _Journey(log, none if short is None else short.copy()), batch
+
+    def _unknown(self, mode: int, count: int) -> Sets:
+        size = len(self._system.modes[mode].states)
+        return Sets(self._form, size, np.full((self._form.height(size), count), np.nan))
+
+    def stride(
+        self, mode: int, starts: Sets, budget: Budget, short: Array | None = None
+    ) -> tuple[Sets, Log]:
         """For each start in a mode, a state on the section whose trajectory joins the start's.
 
-        A set that could not be followed is not `known`.
+        Up to there it meets every requirement. A set that could not be followed is not `known`.
+        `short` is a (jumps, sets) mask: only the starts that are not beyond that guard count.
         """
-        size, count = self.equations.size, len(starts)
-        ends = np.full((self._form.height(size), count), np.nan)
-        log, waiting = Log(starts, self._hints, mode, self._homing), dict[int, list[_Batch]]()
-        moved: _Moved = [(mode, _Batch(np.arange(count), starts).only(starts.known))]
-        while True:
-            for target, batch in moved:
-                if target is None:
-                    ends[:, batch.starts] = batch.sets.rows
-                elif len(batch.starts):
-                    waiting.setdefault(target, []).append(batch)
-            if not waiting:
-                return Sets(self._form, size, ends), log
+        (journey, first), ends = (
+            self._journey(mode, starts, short),
+            self._unknown(self._end, len(starts)),
+        )
+        waiting = {mode: [first]}
+        while waiting:
             budget.check()
             mode = next(iter(waiting))
-            moved = self._advance(self._mode(mode), _joined(waiting.pop(mode)), log)
+            if not len((batch := _joined(waiting.pop(mode))).starts):
+                continue
+            flowing, landings = self._advance(self._mode(mode), batch, journey)
+            waiting[mode] = [flowing]
+            for surface, landed in landings:
+                if surface.jump:
+                    waiting.setdefault(surface.jump.target, []).append(landed)
+                else:
+                    ends.rows[:, landed.starts] = landed.sets.rows
+        return ends, journey.log
 
-    def _advance(self, mode: _Mode, batch: _Batch, log: Log) -> _Moved:
-        """One step."""
-        plan = mode.pace.plan(batch.sets, log, batch.starts)
+    def arc(self, mode: int, starts: Sets, jump: int | None, budget: Budget) -> Sets:
+        """Each start just after this jump, or with None on the section, if that comes first."""
+        journey, batch = self._journey(mode, starts, None)
+        target = self._end if jump is None else self._system.jumps[jump].target
+        ends = self._unknown(target, len(starts))
+        while len(batch.starts):
+            budget.check()
+            batch, landings = self._advance(self._mode(mode), batch, journey)
+            for landed in (each for surface, each in landings if surface.number == jump):
+                ends.rows[:, landed.starts] = landed.sets.rows
+        return ends
+
+    def flown(self, mode: int, starts: Sets, durations: Array, budget: Budget) -> Sets:
+        """Each start after its own time in a mode's flow, as if that had no jumps."""
+        sets, shares = replace(starts, rows=starts.rows.copy()), Shares(len(starts))
+        left = starts.known.astype(float)  # of the time. Its parts are powers of two, and so exact
+        while len(which := np.flatnonzero(left)):
+            budget.check()
+            halvings = np.clip(shares.halvings[which].astype(int), 0, _MOST_HALVINGS)
+            share = np.minimum(np.ldexp(1.0, -halvings), np.ldexp(0.5, np.frexp(left[which])[1]))
+            stepped = self._mode(mode).step(sets[which], durations[:, which] * share)
+            kept, is_lost = shares.judge(which, share, stepped.sets, stepped.blame)
+            kept = np.logical_and(kept, stepped.sets.known)
+            sets.rows[:, which[kept]] = stepped.sets.rows[:, kept]
+            left[which[kept]] -= share[kept]
+            lost = which[np.logical_and(is_lost, ~kept)]
+            sets.rows[:, lost], left[lost] = np.nan, 0
+        return sets
+
+    def _advance(self, mode: _Mode, batch: _Batch, journey: _Journey) -> tuple[_Batch, _Landings]:
+        """One step. Gives the sets that flow on in this mode, and those that have landed."""
+        log, numbers = journey.log, [each.number for each in mode.equations.guards]
+        short = journey.short[np.array(numbers, int)[:, None], batch.starts]
+        plan = mode.pace.plan(batch.sets, log, batch.starts, short.copy())
         stepped = mode.step(batch.sets, plan.durations)
         # The guard that a step aims at may be passed, once. The slide then goes back to it.
         aimed = np.arange(len(stepped.silent))[:, None] == plan.surface
-        sound = stepped.sets.known & np.where(aimed, stepped.rising, stepped.silent).all(axis=0)
+        is_met_once = stepped.rising & (stepped.short | short)
+        sound = stepped.sets.known & np.where(aimed, is_met_once, stepped.silent).all(axis=0)
+        sound &= stepped.met.all(axis=0)
         kept = np.logical_and(sound, log.is_accurate(batch.starts, stepped.blame))
-        after = _Batch(batch.starts, stepped.sets)
 
-        done = kept & (plan.surface == NO_SURFACE)
-        moved: _Moved = [(mode.index, after.only(done))]
+        flowing = kept & (plan.surface == NO_SURFACE)
+        done, landings = flowing.copy(), _Landings()
         for index, surface in enumerate(mode.equations.surfaces):
             chosen = np.flatnonzero(kept & (plan.surface == index))
             if len(chosen):
                 sets = mode.slides[index](stepped.sets[chosen].rows)
                 sets = mode.resets[index](sets.rows) if surface.jump else sets
                 done[chosen] = sets.known
-                landed = _Batch(batch.starts[chosen], sets).only(sets.known)
-                log.landed(landed.starts, surface)
-                moved.append((surface.jump.target if surface.jump else None, landed))
+                landings.append((surface, _Batch(batch.starts[chosen], sets).only(sets.known)))
+                log.landed(landings[-1][1].starts, surface)
+        journey.short[:, batch.starts[done]] = False
+        log.note_unmet(batch.starts, mode.equations.require, stepped.met, stepped.sets.known)
         worth_more = log.record(batch.starts, plan, stepped.blame, sound, done)
-        return [*moved, (mode.index, batch.only(~done & worth_more))]
+        after = _Batch(batch.starts, stepped.sets).only(flowing)
+        return _joined([after, batch.only(~done & worth_more)]), landings
 
 
 def _joined(batches: Sequence[_Batch]) -> _Batch:
+    batches = [each for each in batches if len(each.starts)] or batches[:1]
+    if len(batches) == 1:
+        return batches[0]
     sets = replace(batches[0].sets, rows=np.hstack([each.sets.rows for each in batches]))
     return _Batch(np.concatenate([each.starts for each in batches]), sets)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from gridcert.algebra.expression import Expr, build
-from gridcert.proof.enclosure.taylor import lower_bound
-from gridcert.proof.flow.equations import Equations, Surface
+from gridcert.proof.enclosure.taylor import Taylor, lower_bound
+from gridcert.proof.flow.equations import Coordinates, Equations, Surface
 from gridcert.proof.flow.sets import (
     Form,
     SetModels,
@@ -16,7 +16,7 @@ from gridcert.proof.flow.sets import (
     weighted,
 )
 from gridcert.proof.kernel.kernel import Kernel
-from gridcert.proof.kernel.rows import Operand, product
+from gridcert.proof.kernel.rows import Operand, Rows, as_rows, product
 from gridcert.support.arrays import Array
 
 _ROOM = 2.0  # how much farther a slide may go than it seems to need
@@ -32,7 +32,13 @@ class SetMap:
         return reframed(self._kernel(rows), self._form, self._scales)
 
 
-def image(equations: Equations, outputs: Sequence[Expr], form: Form, scales: Array) -> SetMap:
+def sets_of(states: Sequence[Taylor], valid: Rows, form: Form, scales: Array) -> SetMap:
+    """From the inputs of these models, the sets that hold them where `valid` does."""
+    none = [[form.space.constant(0.0)]] * len(states)
+    return SetMap(carried(states, none, [as_rows(0)], valid, form), form, scales)
+
+
+def image(equations: Coordinates, outputs: Sequence[Expr], form: Form, scales: Array) -> SetMap:
     """From `Sets.rows`, the sets of these outputs, by the mean value theorem."""
     sets = SetModels(form, equations.size)
     near = sets.around(sets.errors)
@@ -47,8 +53,9 @@ def image(equations: Equations, outputs: Sequence[Expr], form: Form, scales: Arr
 def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> SetMap:
     """From `Sets.rows`, the sets in which their flow meets a surface nearby, forward or back.
 
-    On the way the level c rises, the surface's `when` holds, and no other jump fires. With c for
-    time, the flow is w = f / ċ. So a state x meets the surface at x - c(x) times a mean of w.
+    On the way the level c rises, the surface's `when` holds, no other jump fires, and the
+    requirements are met. With c for time, the flow is w = f / ċ. So a state x meets the surface at
+    x - c(x) times a mean of w.
     """
     sets = SetModels(form, equations.size)
     w = [build("div", each, surface.rate) for each in equations.flow]
@@ -69,6 +76,8 @@ def slide(equations: Equations, surface: Surface, form: Form, scales: Array) -> 
     tests += [lower_bound(each) > 0 for each in equations.at(surface.conditions, near)]
     tests += [equations.silent(each, near) for each in equations.guards if each is not surface]
     tests.append(equations.skips_nothing(surface, near))
+    tests += equations.meets(equations.require, near)
+    tests += equations.meets(surface.jump.require if surface.jump else (), near)
 
     values = [x - speed * level for x, speed in zip(sets.polynomials, speeds, strict=True)]
     slopes = [

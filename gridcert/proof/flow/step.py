@@ -5,7 +5,6 @@ That time may be negative: where no jump fires, all states of a trajectory share
 docs/basin_proof.md derives the bounds, in the same letters.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,9 @@ from gridcert.support.arrays import Array
 class Stepped(NamedTuple):
     sets: Sets  # where the starts are after the step, if no jump stops them
     silent: Array  # (guards, N): its jump does not fire during the step
-    rising: Array  # (guards, N): the step goes forward, and the level rises from below zero
+    rising: Array  # (guards, N): the level rises all through the step
+    short: Array  # (guards, N): the level is below zero at the step's start
+    met: Array  # (requirements, N): it holds all through the step
     blame: Array  # (variables + 1, N): the error that is due to each, time last. It only steers
 
 
@@ -90,27 +91,23 @@ class FlowStep:
             for row, speed in zip(identity, turning, strict=True)
         ]
         frame = matrix_product(V, sets.frame_in(V[0][0].space))
+        levels, rates = [g.level for g in equations.guards], [g.rate for g in equations.guards]
+        first = sets.around(sets.errors)
         self._kernel = Kernel(
             [
                 *(equations.silent(guard, near) for guard in equations.guards),
-                *(each & (lower_bound(duration) > 0) for each in self._rising(sets, near)),
+                *(lower_bound(rate) > 0 for rate in equations.at(rates, near)),
+                *(upper_bound(level) < 0 for level in equations.at(levels, first)),
+                *equations.meets(equations.require, near),
                 paths.blame(speeds, [x.remainder for x in ends], scales),
                 *carried(ends, frame, sets.radii, product(tests), form),
             ]
         )
 
-    def _rising(self, sets: SetModels, near: Sequence[Taylor]) -> list[Rows]:
-        equations, guards = self._equations, self._equations.guards
-        levels = equations.at([each.level for each in guards], sets.around(sets.errors))
-        rates = equations.at([each.rate for each in guards], near)
-        pairs = zip(levels, rates, strict=True)
-        return [(upper_bound(level) < 0) & (lower_bound(rate) > 0) for level, rate in pairs]
-
     def __call__(self, sets: Sets, durations: Array) -> Stepped:
         """`durations` has the coefficients of each set's h(ξ)."""
-        guards = len(self._equations.guards)
-        ends = np.cumsum([guards, guards, self._form.space.dimension + 1])
-        silent, rising, blame, rest = np.split(
-            self._kernel(np.vstack([sets.rows, durations])), ends
-        )
-        return Stepped(reframed(rest, self._form, self._scales), silent == 1, rising == 1, blame)
+        counts = [*[len(self._equations.guards)] * 3, len(self._equations.require)]
+        ends = np.cumsum([*counts, self._form.space.dimension + 1])
+        *truths, blame, rest = np.split(self._kernel(np.vstack([sets.rows, durations])), ends)
+        silent, rising, short, met = (each == 1 for each in truths)
+        return Stepped(reframed(rest, self._form, self._scales), silent, rising, short, met, blame)

@@ -9,7 +9,8 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
 
-from gridcert.algebra.expression import as_expr, build
+from gridcert.algebra.expression import Expr, as_expr, build
+from gridcert.algebra.system import Requirement
 from gridcert.proof.statement.claim import Claim, on_firing_guard, on_region
 from gridcert.proof.statement.contraction import (
     flow_matrix,
@@ -60,6 +61,27 @@ def crossing(domain: Domain) -> Iterator[Claim]:
             excuses = [*guard.silent, *((-each,) for each in short)]
             subject = transition.skipping(skip)
             yield on_region("skip", subject, domain, [guard.level.value], excuses)
+
+
+def require(domain: Domain) -> Iterator[Claim]:
+    yield from _meeting(domain.mode.require, on_region("require", "", domain))
+    for number, transition in domain.jumps.items():
+        if transition.require:
+            guard = domain.guard(number)
+            firing = on_region("require", "", domain, [guard.level.value], guard.silent)
+            yield from _meeting(transition.require, firing)
+
+
+def _meeting(requirements: Sequence[Requirement], where: Claim) -> Iterator[Claim]:
+    """Clauses with the same excuses share one claim, as they mostly share their terms."""
+    goals: dict[tuple[Expr, ...], list[Goal]] = {}
+    for each in requirements:
+        for clause in each.clauses:
+            (value,) = where.domain.express([clause.value])
+            goals.setdefault(clause.unless, []).append(positive("require", each.text, value))
+    for unless, own in goals.items():
+        excuses = (*where.excuses, *((each,) for each in where.domain.express(unless)))
+        yield replace(where, subject=own[0].subject, excuses=excuses, options=(tuple(own),))
 
 
 def jump(domain: Domain, metrics: Sequence[Metric]) -> Iterator[Claim]:

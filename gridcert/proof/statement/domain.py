@@ -142,7 +142,7 @@ class Domain(ABC):
         self.coordinates = [variable(k) for k in range(self.size + len(system.ranges))]
         self.dimension = len(self.coordinates)
         self.parameters = {
-            variable(each.name): (each.low + each.high) / 2 + (each.high - each.low) / 2 * y
+            variable(each.name): each.at(y)
             for each, y in zip(system.ranges, self.coordinates[self.size :], strict=True)
         }
         self.chart = self._make_chart()
@@ -216,7 +216,8 @@ class Domain(ABC):
     def margins_of(self, states: Sequence[Expr], near: float) -> tuple[list[Expr], list[Expr]]:
         """These states are in K where all of the first are positive, and one of the second.
 
-        Their first coordinate is about `near`. A kind that no basin is built on shows nothing.
+        The coordinates of the ranges follow them, and their first coordinate is about `near`.
+        A kind that no basin is built on shows nothing.
         """
         return [ZERO], [ZERO]
 

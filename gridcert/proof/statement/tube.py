@@ -148,8 +148,9 @@ class SegmentDomain(Domain):
 
     def margins_of(self, states: Sequence[Expr], near: float) -> tuple[list[Expr], list[Expr]]:
         whole = node("preimage", list(states), Preimage(self.region.chart, near))
-        values = {y: node("item", [whole], k) for k, y in enumerate(self.coordinates)}
-        values.update(zip(self.chart.states, states, strict=True))
+        found = [*items(whole, self.size), *states[self.size :]]
+        values = dict(zip(self.coordinates, found, strict=True))
+        values.update(zip(self.chart.states, states[: self.size], strict=True))
         along, (exit,) = self.coordinates[0], self.exits
         inside = [along + 1, 1 - along, *(edge.value for edge in self.edges)]
         return substitute(inside, values), substitute([-each for each in exit.guard.passed], values)

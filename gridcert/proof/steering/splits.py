@@ -37,7 +37,7 @@ def blame_of_edges(widths: Array, chosen: Array) -> Array:
 
 def taylor_order(claim: Claim) -> int:
     """Higher orders pay where margins are small differences of large terms, as with a spline."""
-    if not claim.options or claim.condition == "defined":
+    if not claim.options or claim.condition in ("defined", "require"):
         return 2
     if claim.axes:
         return 5

@@ -44,9 +44,11 @@ class Landings:
 
     def need(self, leaves: Array, cells: Cells) -> Array:
         """The proved set grows outwards only where cells are small against their distance."""
-        offsets = (np.abs(cells.centres - each) + cells.radii / 2 for each in self._passes)
+        size = self._passes.shape[1]  # the cycle is there for every value of the ranges
+        centres, (radii, of_ranges) = cells.centres[:, :size], np.split(cells.radii, [size], axis=1)
+        offsets = (np.abs(centres - each) + radii / 2 for each in self._passes)
         distance = np.min([np.linalg.norm(each, axis=1) for each in offsets], axis=0)
-        nearness = (cells.radii / (distance + self._least)[:, None]).prod(axis=1)
+        nearness = (radii / (distance + self._least)[:, None]).prod(axis=1) * of_ranges.prod(axis=1)
         return np.asarray(nearness ** (1 - _BY_MASS) * self._mass[leaves] ** _BY_MASS)
 
 

@@ -6,9 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from gridcert.certificates.on_section import coordinates_in
-from gridcert.proof.basin.claims import Basin, CellSet, Frame
-from gridcert.proof.basin.follower import Follower
+from gridcert.certificates.on_section import coordinates_in, frame_of, with_fractions
+from gridcert.measuring.returns import spread_over
+from gridcert.proof.basin.claims import Basin, CellSet
+from gridcert.proof.basin.follower import Followed, Follower
+from gridcert.proof.basin.frames import Frame
 from gridcert.proof.basin.prover import BasinProver
 from gridcert.proof.basin.tree import NEVER
 from gridcert.proof.enclosure.cells import Cells
@@ -20,7 +22,7 @@ from gridcert.support.budget import Budget, OutOfTime
 
 
 def _distances(points: Array, passes: Array) -> Array:
-    return np.min([np.abs(points - each).max(axis=1) for each in passes], axis=0)
+    return np.min([np.abs(points[:, : len(each)] - each).max(axis=1) for each in passes], axis=0)
 
 
 # Renumbering and the last check take about so many times as long as the cells first did.
@@ -49,19 +51,20 @@ class Growth:
     ) -> None:
         """`passes` are the cycle's states on the home section."""
         scales = bare.home.others(bare.hints.scales_of(bare.home.mode))
-        home = frame_around(
-            np.vstack(
-                [samples.first, samples.after[:: 1 + len(samples.after) // len(samples.first)]]
-            ),
-            scales,
-        )
+        size, drift = len(scales), bare.core.frame.drift
+        later = samples.after[:: 1 + len(samples.after) // len(samples.first)]
+        moving = frame_of(np.zeros(size), np.eye(size), drift)
+        landings = coordinates_in(moving, np.vstack([samples.first, later]))[:, :size]
+        home = replace(frame_around(landings, scales), drift=drift)
+        self._ranges = samples.first.shape[1] - size
         self._bare, self._prover, self._frames = bare, prover, (window, home)
         self.is_finished = False  # whether it ended before its time did
         starts = coordinates_in(window, samples.starts)
         first, before, after = (coordinates_in(home, each) for each in samples[1:])
-        cycle = coordinates_in(home, bare.home.others(passes))
+        cycle = coordinates_in(home, bare.home.others(passes))[:, :size]
         core = 1 / np.abs(np.linalg.solve(bare.core.frame.matrix, home.matrix)).sum(axis=1).max()
-        self._cells = GrowingCells(starts), GrowingCells(first, Landings(before, cycle, core))
+        stones = GrowingCells(first, Landings(before, cycle, core))
+        self._cells = GrowingCells(starts[:, : len(window.origin)]), stones
         empty = (
             CellSet(f, c.cells, c.cells) for f, c in zip(self._frames, self._cells, strict=True)
         )
@@ -142,5 +145,18 @@ class Growth:
 
     def _follow(self, follower: Follower, budget: Budget, cells: Cells) -> tuple[Array, Array]:
         self._prover.cells += len(cells)
-        most = np.full(len(cells), NEVER - 1)
-        return follower.on_all_cores(cells, most, self._cells[1].cells, budget)
+
+        def followed(chosen: Cells) -> Followed:
+            most = np.full(len(chosen), NEVER - 1)
+            return follower.on_all_cores(chosen, most, self._cells[1].cells, budget)
+
+        if not self._ranges or follower.dimension == cells.radii.shape[1]:
+            return followed(cells)
+        # A cell of the window is dear to refute for all values, so its centre tries a few first.
+        strides, stretch = np.zeros(len(cells), np.int16), cells.radii.copy()
+        for fractions in spread_over(self._ranges):
+            centres = with_fractions(cells.centres, fractions)
+            strides = np.maximum(strides, followed(Cells(centres, 0 * centres)).strides)
+        hopeful = (strides < NEVER) & cells.radii.any(axis=1)
+        strides[hopeful], stretch[hopeful] = followed(cells[hopeful])
+        return strides, stretch

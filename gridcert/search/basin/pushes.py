@@ -1,223 +1,273 @@
-"""How far each state can be pushed: first in simulation, and then in pieces that are proved."""
+"""Cutting the pushes into pieces that can be proved, outwards from the cycle.
+
+Each round takes the nearest pieces one stride further. A piece that fails is halved.
+"""
+
+from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gridcert.certificates.on_section import Returns
-from gridcert.proof.basin.claims import Section
-from gridcert.proof.basin.returns import PushEnclosures
-from gridcert.proof.basin.tree import NEVER
-from gridcert.search.tube.builder import FEW_STATES
+from gridcert.measuring.survey import Survey
+from gridcert.proof.basin.fans import BY_PRECISION, BY_TIME, Fan, Piece
+from gridcert.proof.basin.pushes import PushEnclosures, Setback
+from gridcert.proof.basin.steering.choices import PIECES_AT_ONCE
+from gridcert.proof.basin.tree import NEVER, Numbered, Tree
+from gridcert.proof.enclosure.cells import Cells
+from gridcert.proof.steering.splits import benefit
+from gridcert.support import limits
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 from gridcert.support.native.lanes import LANES
 
-_UNTRIED, _PROMISING = 0, -1  # in place of a piece's strides
+# The aim is this share of the least simulated fall: for one line of starts, and for a sheet.
+_AIM_ON_LINE, _AIM_ON_SHEET = 0.995, 0.97
+# A piece is not halved below this share of its size, over the share of the aim that would be lost.
+_SHORTEST_PIECE = 5e-5
+# A push ends where so many pieces, times that share, have failed within this share of the aim.
+_MOST_FAILURES, _NEARBY = 1000, 0.02
+_LEAST_RADII = 2.0**-38, 2.0**-12  # along the size, and along the phase or a range
+# Beyond the aim, pieces only show in the figure. They stay this coarse, and this far from a fall.
+_COARSE_PIECE, _COARSE_RADIUS, _COARSE_AIM = 1 / 24, 2.0**-7, 0.95
+# They get as much time as the aim took, or so many seconds, but end at this share of all the time.
+_COARSE_SECONDS, _COARSE_END = 10.0, 0.6
+_E_FOLDS = 10  # from a push to the core, until a piece has arrived
+_AT_STAKE = 0.3  # the share of the time left that the pieces under way may need. They may be lost
 
 
-class Pushes(NamedTuple):
-    ends: tuple[tuple[float, ...], ...]  # as `Basin.pushes`
-    strides: int
-    unfinished: list[int]  # the states whose pushes were still growing when time ran out
+class _End:
+    """One direction of one push, on all its legs."""
+
+    def __init__(self, aim: float) -> None:
+        self.aim = self.reachable = aim  # the second falls where a piece is given up
+        self._failures: list[float] = []
+
+    def lost_at(self, size: float) -> float:
+        """The share of the aim that is lost if the push ends there."""
+        return max(1 - size / self.aim, _NEARBY)
+
+    def is_worth_more(self, size: float) -> bool:
+        """After a failure there. Towards the edge of a basin, ever more pieces gain ever less."""
+        insort(self._failures, size)
+        first = bisect_left(self._failures, size - _NEARBY * self.aim)
+        return bisect_right(self._failures, size) - first < _MOST_FAILURES * self.lost_at(size)
 
 
-# No push is sought beyond so many times a state's scale, its size, or the median scale.
-_LONGEST_PUSH = 8.0
-# A scan tries so many starts along a push, and ends at the first that fails.
-_PUSH_SAMPLES = 64
-# Each scan looks where the last one ended. There are more while even the nearest start fails.
-_PUSH_SCANS, _MOST_PUSH_SCANS = 2, 8
-# A start that comes within this share of the scales from the cycle counts, as the proof will tell.
-_PUSH_ARRIVAL = 0.02
-# The scans may take the first share of the pushes' time. Once they have used the second share of
-# that, they are not refined.
-_SCAN_SHARE, _SLOW_SCAN = 0.3, 0.1
-
-
-def simulated_pushes(returns: Returns, section: Section, scales: Array, budget: Budget) -> Array:
-    """(2 n,): each state's push down, and then each one's up. They err on the long side."""
-    point, size = np.array(section.point), len(scales)
-    longest = _LONGEST_PUSH * np.maximum(np.maximum(scales, np.abs(point)), np.median(scales))
-    directions = np.vstack([-np.eye(size), np.eye(size)])
-    low, high = np.zeros(2 * size), np.tile(longest, 2)
-    shares = np.linspace(0, 1, _PUSH_SAMPLES + 1)
-    roughly, scanning = returns.arriving_within(_PUSH_ARRIVAL), budget.part(_SCAN_SHARE)
-    with suppress(OutOfTime):
-        for scan in range(_MOST_PUSH_SCANS):
-            is_slow = scan > 0 and scanning.elapsed > _SLOW_SCAN * scanning.seconds
-            # The median scale may be in another state's units, and far too long for any start.
-            rows = np.flatnonzero((low == 0) | (scan < _PUSH_SCANS and not is_slow))
-            if not len(rows):
-                break
-            spread = np.where(low[rows, None] == 0, shares**3, shares)
-            lengths = low[rows, None] + (high - low)[rows, None] * spread
-            starts = (point + lengths[:, 1:, None] * directions[rows, None]).reshape(-1, size)
-            strides = roughly.orbits(section.mode, starts, scanning).strides
-            last = returns.unbroken(strides.reshape(len(rows), -1)).sum(axis=1)
-            ends = np.stack([last, np.minimum(last + 1, _PUSH_SAMPLES)], axis=1)
-            low[rows], high[rows] = np.take_along_axis(lengths, ends, axis=1).T
-    return np.asarray(high * directions.sum(axis=1))
-
-
-class _Cutting(NamedTuple):
-    """How a push is cut into pieces."""
-
-    first_pieces: tuple[float, ...]  # their ends, in shares of a push's simulated length
-    parts: int  # that a failed piece is cut into
-    trial_strides: int  # that a piece must survive, before it is followed all the way
-
-
-# In one round, the tried part of a push and the number of pieces may each grow by this factor.
-_PUSH_GROWTH = 4.0
-# After a success the next piece is so much longer: at first, and once a piece has failed.
-_BOLD_GROWTH, _PIECE_GROWTH = 2.0, 1.3
-# A push has few undecided pieces, as those beyond a start that fails are wasted. In all it has at
-# most the second number.
-_OPEN_PIECES, _MOST_PIECES = 48, 20_000
-# A piece below this share of its distance from the cycle is not worth its strides.
-_SHORTEST_PIECE = 1e-3
-# A piece may be shorter by this factor if proved ones lie beyond it, as they would be lost too.
-_IN_GAP = 0.03
-# On the cycle a state may be this small against its push, and need pieces of that size there.
-_NEAREST_GAP = 1e-12
-
-
-class _Push:
-    """One direction of one state, in shares of its simulated length.
-
-    `ends` run outwards, and `strides` has one for each piece.
-    """
-
-    def __init__(self, state: int, length: float, cutting: _Cutting) -> None:
-        self.state, self.length, self._parts = state, length, cutting.parts
-        self.ends = np.array([0.0, *cutting.first_pieces])
-        self.strides = np.full(len(cutting.first_pieces), _UNTRIED)
-        self._next_piece, self._farthest = self.ends[-1] - self.ends[-2], 1.0
-        self._growth = _BOLD_GROWTH
+@dataclass
+class _Leaf:
+    fan: _GrowingFan
+    node: int
+    piece: Piece
+    cell: Cells  # its own alone
+    survived: float = 0.0  # the most that simulation survives from its places
 
     @property
-    def proved(self) -> int:
-        """How many pieces are, from zero on."""
-        return int(np.logical_and.accumulate((self.strides > 0) & (self.strides < NEVER)).sum())
+    def rank(self) -> tuple[float, float]:
+        """The nearest first, so that all pushes reach the same share; and then the smallest.
+
+        A coarse one comes after those, by how much of the figure depends on it.
+        """
+        near, radii = abs(self.piece.near), self.cell.radii[0]
+        if self.is_coarse:
+            return 2, -radii[1] * self.fan.duration * (1 - near / max(self.survived, near, 1e-300))
+        return near / self.fan.end.aim, float(radii.prod())
 
     @property
-    def is_finished(self) -> bool:
-        return self.ends[self.proved] >= self._farthest or len(self.strides) >= _MOST_PIECES
-
-    def rows(self, pieces: Array) -> Array:
-        pairs = np.sort(self.length * np.array([self.ends[pieces], self.ends[pieces + 1]]), axis=0)
-        return np.vstack([np.full(len(pieces), self.state), pairs]).T
-
-    def undecided(self) -> Array:
-        """After adding some at the far end, as long as those that last succeeded there."""
-        room = _OPEN_PIECES - np.count_nonzero(self.strides <= _UNTRIED)
-        reach = min(_PUSH_GROWTH * self.ends[-1], self._farthest)
-        count = math.ceil((reach - self.ends[-1]) / self._next_piece)
-        if min(count, room) > 0 and self.strides.any() and len(self.strides) < _MOST_PIECES:
-            added = np.linspace(self.ends[-1], reach, count + 1)[1 : room + 1]
-            self.ends = np.append(self.ends, added)
-            self.strides = np.append(self.strides, np.full(len(added), _UNTRIED))
-        return np.flatnonzero(self.strides <= _UNTRIED)
-
-    def record(self, pieces: Array, strides: Array) -> None:
-        """A piece that failed is cut up. If it is too short for that, the push ends there."""
-        is_news = (self.strides[pieces] == _UNTRIED) | (strides == NEVER)
-        self.strides[pieces], lengths = strides, np.diff(self.ends)
-        outermost = np.flatnonzero(self.strides != _UNTRIED)[-1]
-        if outermost in pieces[is_news]:
-            has_failed = self.strides[outermost] == NEVER
-            self._growth = _PIECE_GROWTH if has_failed else self._growth
-            change = 1 / self._parts if has_failed else self._growth
-            self._next_piece = change * lengths[outermost]
-        is_good = (self.strides != _UNTRIED) & (self.strides < NEVER)
-        is_gap = np.logical_or.accumulate(is_good[::-1])[::-1]
-        nearest = np.where(is_gap, _NEAREST_GAP, _SHORTEST_PIECE)
-        distances = np.maximum(self.ends[1:], nearest)
-        is_short = lengths < _SHORTEST_PIECE * distances * np.where(is_gap, _IN_GAP, 1)
-        is_hopeless = (self.strides == NEVER) & (is_short | (len(lengths) >= _MOST_PIECES))
-        if is_hopeless.any():
-            kept = is_hopeless.argmax()
-            self.ends, self.strides = self.ends[: kept + 1], self.strides[:kept]
-            self._farthest = self.ends[-1]
-        failed = np.flatnonzero(self.strides == NEVER)
-        parts = np.linspace(self.ends[failed], self.ends[failed + 1], self._parts + 1)
-        places = np.repeat(failed + 1, self._parts - 1)
-        self.strides[failed] = _UNTRIED
-        self.ends = np.insert(self.ends, places, parts[1:-1].T.ravel())
-        self.strides = np.insert(self.strides, places, _UNTRIED)
+    def is_coarse(self) -> bool:
+        """Whether it can add nothing to the push that holds at every phase."""
+        return abs(self.piece.near) >= self.fan.end.reachable
 
 
-def _nearest(pushes: Sequence[_Push], count: int) -> list[Array]:
-    """So many undecided pieces, chosen so that every push reaches the same share of its length."""
-    undecided = [each.undecided()[:_OPEN_PIECES] for each in pushes]
-    shares = np.concatenate([each.ends[own] for each, own in zip(pushes, undecided, strict=True)])
-    is_chosen = np.argsort(shares, kind="stable").argsort() < count
-    return [own[part] for own, part in zip(undecided, _split(is_chosen, undecided), strict=True)]
+@dataclass
+class _GrowingFan:
+    fan: Fan  # with no piece claimed
+    end: _End
+    duration: float  # of its leg as a share of the period, or 0 if pushes come at one phase
+    places: Array  # of the survey's rays
+    safe: Array  # the size that each of those survives
+    splits: list[tuple[int, int]] = field(default_factory=list)  # each node with its axis
+    proved: list[int] = field(default_factory=list)
+    dead_ends: list[tuple[Piece, str]] = field(default_factory=list)
+
+    def leaves(self, first: int, cells: Cells) -> list[_Leaf]:
+        pieces = self.fan.pieces_at(cells)
+        return [_Leaf(self, first + k, each, cells[k : k + 1]) for k, each in enumerate(pieces)]
+
+    def halves(self, leaf: _Leaf, axis: int) -> list[_Leaf]:
+        self.splits.append((leaf.node, axis))
+        return self.leaves(2 * len(self.splits) - 1, leaf.cell.halved(np.array([axis])))
+
+    def survived(self, piece: Piece) -> Array:
+        """The sizes that simulation survives from its places, and from the nearest beside them."""
+        apart = (np.abs(self.places - piece.centres) - piece.radii).max(axis=1, initial=0)
+        return np.asarray(self.safe[apart <= 2 * apart.min() + 1e-9])
+
+    def is_cut_off(self, piece: Piece) -> bool:
+        """Whether a piece that could not be proved lies before it, at all its phases."""
+        return any(
+            abs(end.near) <= abs(piece.near)
+            and abs(end.centres[0] - piece.centres[0]) <= end.radii[0] - piece.radii[0]
+            for end, _ in self.dead_ends
+        )
+
+    def finished(self) -> Fan:
+        tree = self.fan.pieces.tree
+        for parents, axes in _generations(self.splits):
+            tree = tree.split(parents, axes)
+        numbers = np.full(len(tree), NEVER, np.int16)
+        numbers[self.proved] = 0
+        fan = replace(self.fan, pieces=Numbered(tree, numbers))
+        if not self.duration:  # pieces beyond a gap would only slow `verify`
+            is_beyond = fan.size_at((tree.cells.centres - tree.cells.radii)[:, 0]) >= fan.reach
+            fan = replace(fan, pieces=Numbered(tree, np.where(is_beyond, NEVER, numbers)))
+        stops = [why for end, why in self.dead_ends if abs(end.near) <= fan.reach]
+        is_short = fan.reach < self.end.reachable
+        return replace(fan, stopped_by=stops[0] if stops else BY_TIME if is_short else "")
 
 
-def _split(values: Array, like: Sequence[Array]) -> list[Array]:
-    return np.split(values, np.cumsum(list(map(len, like)))[:-1])
+def _generations(splits: Sequence[tuple[int, int]]) -> list[Array]:
+    """Runs of splits whose nodes all exist before the run, each as (2, N): nodes and axes."""
+    runs, nodes = list[list[tuple[int, int]]](), 0
+    for count, each in enumerate(splits):
+        if each[0] >= nodes:
+            runs.append([])
+            nodes = 1 + 2 * count
+        runs[-1].append(each)
+    return [np.array(run).T for run in runs]
 
 
-# With few states, a round takes as long for many pieces as for one.
-_WITH_FEW_STATES = _Cutting((1 / 512, 1 / 128, *(k / 32 for k in range(1, 9))), 3, 0)
-# With many, each piece takes dozens of dear strides. But if it fails, it nearly always fails early.
-_WITH_MANY_STATES = _Cutting((1 / 64, 1 / 24, 1 / 12), 2, 4)
+def _fans(survey: Survey) -> list[_GrowingFan]:
+    found = []
+    for name, legs in survey.legs.items():
+        for side in (-1, 1):
+            rays = survey.of(name, side)
+            axes = 1 + len(rays[0].place)
+            safe = np.array([ray.safe if ray.scans else ray.size for ray in rays])
+            aim = float(safe.min()) * (_AIM_ON_LINE if axes == 1 else _AIM_ON_SHEET)
+            end, none = _End(aim), Numbered(Tree.whole(axes), np.full(1, NEVER, np.int16))
+            for leg in legs:
+                own = np.array([ray.leg == leg for ray in rays])
+                longest = _COARSE_AIM * float(safe[own].max()) * survey.starts.at_any_phase
+                sizes = (0.0, *[aim][: aim > 0], *[longest][: longest > aim])
+                places = np.array([ray.place for ray in rays])[own]
+                duration = survey.durations[leg] if survey.starts.at_any_phase else 0.0
+                fan = Fan(name, leg, side, sizes, none)
+                found.append(_GrowingFan(fan, end, duration, places, safe[own]))
+    return found
 
 
 class _Search:
-    def __init__(self, follow: PushEnclosures, lengths: Array, budget: Budget) -> None:
-        size, self._follow, self._budget = len(lengths) // 2, follow, budget
-        self.cutting = _WITH_FEW_STATES if size <= FEW_STATES else _WITH_MANY_STATES
-        self.pushes = [
-            _Push(k % size, each, self.cutting) for k, each in enumerate(lengths.tolist())
-        ]
+    def __init__(self, follow: PushEnclosures, survey: Survey, budget: Budget) -> None:
+        self._follow, self._budget, self.fans = follow, budget, _fans(survey)
+        self._most, self._has_phases = survey.returns.most_strides, survey.starts.at_any_phase
+        self._expected, self.strides = 2 + _E_FOLDS / survey.returns.decay, 0
+        self._waiting: list[_Leaf] = []
+        self._nodes = 0
+        for each in self.fans:
+            if each.fan.sizes[-1]:
+                self._offer(each.leaves(0, each.fan.pieces.tree.cells))
 
-    def attempt(self, chosen: Sequence[Array], strides: int, is_trial: bool = False) -> None:
-        rows = np.vstack(list(map(_Push.rows, self.pushes, chosen)))
-        with suppress(OutOfTime):  # what has arrived by then counts
-            self._follow(rows, strides, self._budget)
-        found = self._follow.known(rows, strides)
-        if is_trial:
-            is_underway = [tuple(row) in self._follow.underway for row in rows.tolist()]
-            found[np.array(is_underway) & (found == NEVER)] = _PROMISING
-        for push, pieces, own in zip(self.pushes, chosen, _split(found, chosen), strict=True):
-            if len(pieces):
-                push.record(pieces, own)
+    def _offer(self, leaves: Sequence[_Leaf]) -> None:
+        """One that simulation fails in is halved at once, or dropped if it fails all over."""
+        for leaf in leaves:
+            (near, far), self._nodes = np.abs(leaf.piece[2:4]), self._nodes + 1
+            survived = _COARSE_AIM * leaf.fan.survived(leaf.piece)
+            if far <= leaf.fan.end.aim or far <= survived.min():
+                self._waiting.append(replace(leaf, survived=float(survived.max())))
+            elif near < leaf.fan.end.aim:
+                self._offer(leaf.fan.halves(leaf, 0))
+            elif near < survived.max():
+                by_phase = np.ptp(survived.clip(near, far)) > (far - near) / 2
+                self._halve(leaf, np.eye(leaf.cell.radii.size)[int(by_phase)])
 
-    def worth_following(self, count: int) -> list[Array]:
-        """The nearest pieces, once each has survived a trial, if trials are held."""
-        while True:
-            nearest = _nearest(self.pushes, count)
-            pairs = zip(self.pushes, nearest, strict=True)
-            untried = [own[push.strides[own] == _UNTRIED] for push, own in pairs]
-            if not (
-                self.cutting.trial_strides and any(map(len, untried)) and self._budget.remaining > 0
-            ):
-                return nearest
-            self.attempt(untried, self.cutting.trial_strides, is_trial=True)
+    def _halve(self, leaf: _Leaf, blame: Array) -> bool:
+        """Gives whether it was worth halving."""
+        (near, far), radii = np.abs(leaf.piece[2:4]), leaf.cell.radii[0]
+        if leaf.is_coarse:
+            can = np.append(far - near > _COARSE_PIECE * far, radii[1:] > _COARSE_RADIUS)
+        else:
+            lost = leaf.fan.end.lost_at(near)
+            is_long = (far - near) * lost > _SHORTEST_PIECE * far and radii[0] > _LEAST_RADII[0]
+            can = np.append(is_long, radii[1:] > _LEAST_RADII[1])
+        if not can.any() or self._nodes > limits.MAX_PUSH_NODES // 2:
+            return False
+        shares = np.nan_to_num(blame / (blame.sum() + 1e-300))
+        gains = np.where(can, benefit(leaf.cell, shares[None])[0], -1)
+        self._offer(leaf.fan.halves(leaf, int(gains.argmax())))
+        return True
+
+    def _set_back(self, leaf: _Leaf, setback: Setback) -> None:
+        has_hope = leaf.is_coarse or leaf.fan.end.is_worth_more(abs(leaf.piece.near))
+        if not (has_hope and self._halve(leaf, setback.blame)):
+            leaf.fan.dead_ends.append((leaf.piece, setback.unmet or BY_PRECISION))
+            leaf.fan.end.reachable = min(leaf.fan.end.reachable, abs(leaf.piece.near))
+
+    def _is_wanted(self, leaf: _Leaf, with_coarse: bool) -> bool:
+        if not leaf.is_coarse:
+            return True
+        return with_coarse and self._has_phases and not leaf.fan.is_cut_off(leaf.piece)
+
+    def run(self) -> None:
+        budget, follow, block = self._budget, self._follow, LANES * self._budget.jobs
+        count, coarse_until, quickest = block, math.inf, 0.0
+        with budget.bar("proving the pushes", total=100) as bar:
+            while True:
+                if coarse_until == math.inf and all(leaf.is_coarse for leaf in self._waiting):
+                    spent = budget.elapsed
+                    coarse_until = min(
+                        spent + max(spent, _COARSE_SECONDS), _COARSE_END * budget.seconds
+                    )
+                left = (
+                    budget.remaining if coarse_until == math.inf else coarse_until - budget.elapsed
+                )
+                self._waiting = [e for e in self._waiting if self._is_wanted(e, left > 0)]
+                in_time = [
+                    leaf
+                    for leaf in self._waiting
+                    if (self._expected - follow.age_of(leaf.piece)) * quickest < left
+                ]
+                ranked = sorted(in_time, key=lambda leaf: leaf.rank)
+                if not ranked:
+                    return
+                # Spare lanes of a block cost nothing.
+                fine = sum(not leaf.is_coarse for leaf in ranked)
+                chosen, began = (
+                    ranked[: min(count, -(-fine // block) * block or count)],
+                    budget.elapsed,
+                )
+                bar.update(max(int(100 * min(ranked[0].rank[0], 1)) - bar.n, 0))
+                follow.advance([leaf.piece for leaf in chosen], self._most, budget.quietly())
+                self._take_stock(chosen)
+                each_block = (budget.elapsed - began) / -(-len(chosen) // block)
+                if self.strides:  # the first rounds record kernels too
+                    quickest = min(quickest or each_block, each_block)
+                affordable = _AT_STAKE * left / (self._expected * each_block + 1e-9)
+                count = block * int(np.clip(affordable, 1, PIECES_AT_ONCE // LANES))
+
+    def _take_stock(self, chosen: Sequence[_Leaf]) -> None:
+        done = set()
+        for leaf in chosen:
+            if strides := self._follow.strides_of(leaf.piece):
+                leaf.fan.proved.append(leaf.node)
+                self._expected = self.strides = max(self.strides, strides)
+            elif leaf.piece in self._follow.setbacks:
+                self._set_back(leaf, self._follow.setbacks[leaf.piece])
+            else:
+                continue
+            done.add(id(leaf))
+        self._waiting = [leaf for leaf in self._waiting if id(leaf) not in done]
 
 
-def proved_pushes(follow: PushEnclosures, lengths: Array, most: int, budget: Budget) -> Pushes:
-    """As much of the simulated pushes as the time allows."""
-    search, size, block = _Search(follow, lengths, budget), len(lengths) // 2, LANES * budget.jobs
-    pushes, count = search.pushes, len(search.cutting.first_pieces) * len(lengths)
-    while budget.remaining > 0:
-        began = budget.elapsed
-        # Part of a block takes the kernel as long as all of it.
-        chosen = search.worth_following(max(round(count / block), 1) * block)
-        if not (followed := sum(map(len, chosen))):
-            break
-        search.attempt(chosen, most)
-        # The pieces that are under way at the time limit are lost, so a round may take only half.
-        affordable = budget.remaining / 2 / (budget.elapsed - began + 1e-9)
-        count = max(int(followed * min(affordable, _PUSH_GROWTH)), len(pushes))
-    ends = [(each.length * each.ends[: each.proved + 1] + 0.0).tolist() for each in pushes]
-    needed = max(each.strides[: each.proved].max(initial=0) for each in pushes)
-    pairs = zip(ends[:size], ends[size:], strict=True)
-    unfinished = sorted({each.state for each in pushes if not each.is_finished})
-    return Pushes(tuple((*down[:0:-1], *up) for down, up in pairs), int(needed), unfinished)
+def proved_pushes(
+    follow: PushEnclosures, survey: Survey, budget: Budget
+) -> tuple[tuple[Fan, ...], int]:
+    """As much of the simulated pushes as the time allows, and the strides that this needs."""
+    search = _Search(follow, survey, budget)
+    with suppress(OutOfTime):
+        search.run()
+    return tuple(each.finished() for each in search.fans), search.strides

@@ -7,21 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcert.algebra.floats.function import Function, to_float
+from gridcert.algebra.floats.ranges import with_fixed_ranges
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.on_section import (
-    Returns,
     coordinates_in,
     frame_of,
     on_section,
     states_in,
+    with_fractions,
 )
-from gridcert.proof.basin.claims import Basin, Frame
+from gridcert.measuring.returns import Returns
+from gridcert.proof.basin.claims import Basin
+from gridcert.proof.basin.frames import Frame
 from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget, OutOfTime
 
 
 class Samples(NamedTuple):
-    """Converging starts, each in the other states of its section."""
+    """Converging starts, each in the other states of its section, and then the ranges."""
 
     starts: Array  # spread about evenly over the part of the window that converges
     first: Array  # where they meet the home section
@@ -79,7 +82,7 @@ class Sampler:
         assert system.section is not None
         self._section = section = basin.section
         self._returns, self._rng = returns, np.random.default_rng(0)
-        phase = system.modes[section.mode]
+        phase, self._ranges = with_fixed_ranges(system).modes[section.mode], len(system.ranges)
         self._rate = Function(phase.flow[section.axis] * section.direction, phase.variables)
         self._typed = [
             b for k, b in enumerate(system.section.window[section.mode]) if k != section.axis
@@ -119,7 +122,8 @@ class Sampler:
         """From all over the window. If few of those converge, more are sought near them."""
         section, home, count = self._section, self._returns.section, _SAMPLES
         point = home.others(self._returns.point)[None]
-        parts, even = [Samples(self._point[None], point, point, point)], known[:0]
+        own, size = with_fractions(self._point[None], np.zeros(self._ranges)), len(self._point)
+        parts, even = [Samples(own, point, point, point)], known[:0]
         with suppress(OutOfTime):
             for index in range(_SAMPLE_ROUNDS):
                 is_thin = index > 1 and len(even) < _THIN_BASIN * count * index
@@ -128,9 +132,14 @@ class Sampler:
                     tried = _moved(np.vstack([even, known[-len(even) - 100 :]]), count, self._rng)
                     tried = tried[(np.abs(coordinates_in(window, tried)) <= 1).all(axis=1)]
                 allowed = budget if index else budget.endless()
+                if self._ranges:  # a start must converge for all values, and is followed for one
+                    tried = tried[self._returns.converge(section, tried, allowed)]
+                    tried = np.hstack([tried, self._rng.uniform(-1, 1, (len(tried), self._ranges))])
                 orbits = self._returns.orbits(section.mode, on_section(section, tried), allowed)
-                parts.append(Samples(tried[orbits.strides > 0], *map(home.others, orbits[1:])))
-                even = even if is_thin and index % 2 else np.vstack([even, parts[-1].starts])
+                parts.append(Samples(tried[orbits.strides > 0], *map(home.others, orbits[1:4])))
+                even = (
+                    even if is_thin and index % 2 else np.vstack([even, parts[-1].starts[:, :size]])
+                )
                 if sum(len(each.starts) for each in parts) > _SAMPLES:
                     break
         return Samples(*map(np.vstack, zip(*parts, strict=True)))

@@ -67,6 +67,12 @@ class SectionChooser:
                 "region.find: a section of one state is a single point, with no room for pushes "
                 'or cells. Use find = "largest" with bounds, or put the section in another mode.'
             )
+        for name in typed.named_pushes:
+            if not (mode := self._system.modes[own.mode]).push(name):
+                raise InputError(
+                    f"pushes.{name}: the section lies in mode {mode.name!r}, which lacks a state "
+                    "that this push moves or reads. Put the section in another mode."
+                )
         times = [
             p.time
             for p in passes
@@ -84,6 +90,12 @@ class SectionChooser:
     def _can_hold_section(self, index: int) -> bool:
         mode = self._system.modes[index]
         return not mode.sliding and len(mode.states) > 1
+
+    def _suits_pushes(self, index: int) -> bool:
+        mode, typed = self._system.modes[index], self._system.section
+        return self._can_hold_section(index) and all(
+            map(mode.push, typed.named_pushes if typed else ())
+        )
 
     def home(self, section: Section) -> Section:
         """The section to end each stride on: across where a jump lands, if the cycle has one.
@@ -199,7 +211,7 @@ class SectionChooser:
         """Mid-way along the longest arc, across the state that moves most steadily there."""
         index, arc = max(
             enumerate(self._cycle.arcs),
-            key=lambda each: each[1].duration * self._can_hold_section(each[1].mode),
+            key=lambda each: each[1].duration * self._suits_pushes(each[1].mode),
         )
         times = np.linspace(0, arc.duration, _LOOKS_IN_ARC)
         states, scale = arc.at(times), self.scales[arc.mode]

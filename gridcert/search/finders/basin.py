@@ -5,15 +5,18 @@ from dataclasses import replace
 
 from gridcert.algebra.system import HybridSystem
 from gridcert.certificates.certificate import CertificateData, as_saved, contents_of, statement_of
-from gridcert.certificates.on_section import Returns
+from gridcert.measuring.returns import Returns
+from gridcert.measuring.survey import survey_of
 from gridcert.model.problem import Problem
 from gridcert.proof.basin.claims import Basin, Section
+from gridcert.proof.basin.fans import BY_TIME
 from gridcert.proof.basin.prover import BasinProver
 from gridcert.proof.check import check
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.search.basin.core_cell import core_cell
+from gridcert.search.basin.cycle_path import cycle_path
 from gridcert.search.basin.growth import Growth
-from gridcert.search.basin.pushes import Pushes, proved_pushes, simulated_pushes
+from gridcert.search.basin.pushes import proved_pushes
 from gridcert.search.basin.samples import Sampler
 from gridcert.search.basin.section import SectionChooser
 from gridcert.search.finders.tube import TubeAroundCycle
@@ -24,6 +27,10 @@ from gridcert.support.limits import MAX_BASIN_STATES
 
 _QUICK = "A quick run samples the core alone. Pushes and basins need a full run."
 _NO_PUSHES = "No push was shown to reach the core."
+_CYCLE_NOT_ENCLOSED = (
+    "The cycle could not be enclosed thinly enough to start pushes from it. Narrow any ranges, or "
+    "put the section well inside an arc."
+)
 _PUSHES_CUT_SHORT = "Time ran out while the pushes of {} were still growing."
 _CELLS_CUT_SHORT = "Time ran out while the basin was still growing."
 _MORE_TIME = " A longer `search.time_limit` may prove more."
@@ -32,6 +39,7 @@ _NO_CELLS = "No cell of the window was shown to reach the core."
 
 # In a search for a basin, the pushes and then the samples get these shares of the time left.
 _PUSH_SHARE, _SAMPLE_SHARE = 0.18, 0.06
+_SURVEY_SHARE = 0.3  # of the pushes' time, for simulating them
 
 
 class BasinAroundTube(TubeAroundCycle):
@@ -41,13 +49,13 @@ class BasinAroundTube(TubeAroundCycle):
         self._typed = problem.system.section
 
     def steps(self, task: Task) -> Iterator[Step]:
-        assert task.reference.slowest is not None
-        chooser = SectionChooser(task.reference.slowest, task.budget)
+        _, middle = task.reference.cycles[0]
+        chooser, ranges = SectionChooser(middle, task.budget), len(task.problem.system.ranges)
         section, hints = chooser.choose(self._typed)
-        if self._typed.with_cells and len(section.point) > MAX_BASIN_STATES:
+        if self._typed.with_cells and (size := len(section.point) + ranges) > MAX_BASIN_STATES:
             raise InputError(
-                f'region.find: "basin" takes a mode with up to {MAX_BASIN_STATES} states, '
-                f'not {len(section.point)}. Use "pushes".'
+                f'region.find: "basin" takes a mode with up to {MAX_BASIN_STATES} '
+                f'{"states and ranges" if ranges else "states"}, not {size}. Use "pushes".'
             )
         core = Step()
         for core in super().steps(task):
@@ -62,25 +70,31 @@ class BasinAroundTube(TubeAroundCycle):
         self, task: Task, core: Step, section: Section, home: Section, hints: Hints
     ) -> Iterator[Step]:
         assert core.certificate is not None
-        system, contents = task.problem.system, contents_of(core.certificate)
-        prover = task.provers.of(contents.problem.system, contents.regions).beyond
-        budget = _search_budget(task)
+        contents = contents_of(core.certificate)
+        system, budget = contents.problem.system, _search_budget(task)
+        prover = task.provers.of(system, contents.regions).beyond
         with stage("proving the pushes"):
             cell = core_cell(contents, home, prover)
             if cell is None:
                 return
-            basin = Basin(section, home, cell, hints, ((0.0,),) * len(section.point), 0)
-            returns = Returns(system, home, hints, cell.frame)
+            basin = Basin(section, home, cell, hints)
+            if self._typed.at_any_phase or system.ranges:
+                path = cycle_path(contents, basin, task.reference.cycles[0][1], prover)
+                if path is None:
+                    yield replace(core, notes=[_CYCLE_NOT_ENCLOSED])
+                    return
+                basin = replace(basin, cycle=path)
             pushing = budget.part(_PUSH_SHARE if self._typed.with_cells else 1.0)
-            lengths = simulated_pushes(returns, section, hints.scales_of(section.mode), pushing)
-            follow = prover.push_enclosures(basin)
-            pushes = proved_pushes(follow, lengths, returns.most_strides, pushing)
-            basin = replace(basin, pushes=pushes.ends, push_strides=pushes.strides)
-        notes = [*_notes_on_pushes(system, section, pushes), *_unread_bounds(system, section)]
+            survey = survey_of(system, basin)
+            survey.complete(pushing.part(_SURVEY_SHARE))
+            fans, strides = proved_pushes(prover.push_enclosures(basin), survey, pushing)
+            basin = replace(basin, fans=fans, push_strides=strides)
+        notes = [*_notes_on_pushes(system, basin), *_unread_bounds(system, section)]
         no_cells = [_NO_CELLS] if self._typed.with_cells else []
         yield from _checked(task, replace(core, notes=notes + no_cells), basin, prover)
         if self._typed.with_cells:
             with stage("proving the basin"):
+                returns = Returns(system, home, hints, cell.frame)
                 sampler = Sampler(system, basin, returns)
                 window, known = sampler.window(budget)
                 samples = sampler.samples(window, known, budget.part(_SAMPLE_SHARE))
@@ -92,9 +106,9 @@ class BasinAroundTube(TubeAroundCycle):
             yield from _checked(task, replace(core, notes=notes), basin, prover)
 
 
-def _notes_on_pushes(system: HybridSystem, section: Section, pushes: Pushes) -> list[str]:
-    notes = [_NO_PUSHES] if all(len(ends) == 1 for ends in pushes.ends) else []
-    if names := [system.modes[section.mode].states[k] for k in pushes.unfinished]:
+def _notes_on_pushes(system: HybridSystem, basin: Basin) -> list[str]:
+    notes = [] if any(map(any, basin.pushes(system).values())) else [_NO_PUSHES]
+    if names := dict.fromkeys(fan.push for fan in basin.fans if fan.stopped_by == BY_TIME):
         notes.append(_PUSHES_CUT_SHORT.format(", ".join(names)) + _MORE_TIME)
     return notes
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcert.algebra.floats.function import Function
-from gridcert.algebra.floats.ranges import with_ranges_as_states
 from gridcert.search.largest.singular_points import SingularPoints
 from gridcert.simulation.explicit import Explicit
 from gridcert.simulation.simulator import Flock, Simulator
@@ -45,13 +44,12 @@ class _Drift:
 
 
 class _Box:
-    """One mode's box, seen from the simulator, whose last states are the parameters."""
+    """One mode's box, seen from the simulator, whose last states stand for the ranges."""
 
     def __init__(self, singular: SingularPoints, cycles: Array) -> None:
         self.singular, domain = singular, singular.domain
-        self.states = Function(
-            [*domain.chart.states, *domain.parameters.values()], domain.coordinates
-        )
+        y = domain.coordinates
+        self.states = Function([*domain.chart.states, *y[domain.size :]], y)
         self._centre, corner = self.states(np.outer([0, 1], np.ones(domain.dimension)))
         self.radii = np.where(corner != self._centre, corner - self._centre, 1)
         self._weights = np.where(np.arange(domain.dimension) < domain.size, 1, _PARAMETER_WEIGHT)
@@ -79,7 +77,7 @@ def clearances(
     whether it gets through the tightest place.
     """
     boxes, ends = list(map(_Box, singular, cycles)), np.cumsum([0, *map(len, starts)])
-    system = with_ranges_as_states(singular[0].domain.system)
+    system = singular[0].domain.system.with_ranges_as_states()
     simulator = Simulator(system, lambda k: Explicit(system.modes[k], boxes[k].radii))
     least, deadlines = np.full(ends[-1], np.inf), np.full(ends[-1], horizon)
     has_converged, waiting = np.zeros(ends[-1], bool), dict[int, list[Flock]]()

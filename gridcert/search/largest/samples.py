@@ -12,6 +12,7 @@ from gridcert.algebra.floats.function import Function
 from gridcert.measuring.grid import Grid
 from gridcert.measuring.kinds import sampling_of
 from gridcert.search.largest.singular_points import SingularPoints
+from gridcert.simulation.breaches import verdict_of
 from gridcert.support.arrays import Array
 from gridcert.support.guesses.sampling import lattice
 
@@ -55,6 +56,10 @@ class BarrierSamples:
         )
         self._guard_gradients = [
             Function(exit.guard.level.gradient, domain.coordinates) for exit in domain.exits
+        ]
+        self._jump_verdicts = [
+            Function(domain.express(list(map(verdict_of, jump.require))), domain.coordinates)
+            for jump in domain.jumps.values()
         ]
         count = count or min(sampling_of(domain).sample_count(domain), _MOST_STARTS)
         self._grid = grid = Grid(domain, count, cycle, sparse=True)
@@ -110,6 +115,7 @@ class BarrierSamples:
             points = guard.nearest(seeds[np.argsort(distance)[:count]])
             target = self._of_all_modes[exit.target.index]
             landed = target.singular_points.clearance(self.landings[index](points))
+            landed[~(self._jump_verdicts[index](points) > 0).all(axis=1)] = -1
             marked = Marked(points, np.minimum(self._clearance_here(points), landed))
             self.guards[index] += marked
             self.inner += marked

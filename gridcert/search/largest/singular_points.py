@@ -7,6 +7,7 @@ import numpy as np
 from gridcert.algebra.floats.function import Function
 from gridcert.measuring.numerics import TINY
 from gridcert.proof.statement.domain import Domain
+from gridcert.simulation.breaches import verdict_of
 from gridcert.support.arrays import Array
 
 # A state that has this share of the median speed is clear of equilibria.
@@ -25,7 +26,8 @@ class SingularPoints:
     def __init__(self, domain: Domain, cycle: Array) -> None:
         self.domain, y = domain, domain.coordinates
         self.field = Function(domain.field, y)
-        self._edges = Function([edge.value for edge in domain.edges], y)
+        verdicts = domain.express(list(map(verdict_of, domain.mode.require)))
+        self._edges = Function([*(edge.value for edge in domain.edges), *verdicts], y)
         self.guards = [Function(exit.guard.passed, y) for exit in domain.exits]
         points = domain.spread(_SAMPLES_FOR_MEDIANS)
         self._typical = [_typical(guard(points)) for guard in self.guards]
@@ -48,7 +50,7 @@ class SingularPoints:
         return np.column_stack([self._speed(points), doubt])
 
     def clearance(self, points: Array) -> Array:
-        """(N,). It is -1 outside the user's region, and where anything is undefined."""
+        """(N,). It is -1 outside the user's region or requirements, and where any is undefined."""
         in_cube = (np.abs(points) <= 1 + _BEYOND_FACE).all(axis=1)
         inside = in_cube & (self._edges(points) >= 0).all(axis=1)
         clearance = (self._distances(points) / self._limits).min(axis=1)

@@ -56,6 +56,14 @@ def _approach(values: Function, stretch: Stretch, states: Array, steps: Array) -
     return np.asarray(np.abs(later / now - 1).max(axis=1, initial=0) / (1e-6 * steps))
 
 
+def _leaving_limits(stretch: Stretch, first: Array, step: Array) -> float:
+    """One over the least time in which the overhang, running backwards, breaks a requirement."""
+    mode, nudge = stretch.simulator.system.modes[stretch.arc.mode], 1e-6 * step
+    margins = Function([each.margin for each in mode.require], mode.variables)
+    gains = margins(first + nudge * stretch.flow.field(first)) / margins(first) - 1
+    return float(np.nan_to_num(gains, posinf=0).max(initial=0) / nudge[0])
+
+
 def _pace(stretch: Stretch, times: Array) -> tuple[Array, bool]:
     """Radians in a unit of time; and whether the arc is stiff."""
     arc, states = stretch.arc, stretch.arc.at(times)
@@ -78,6 +86,7 @@ def _pace(stretch: Stretch, times: Array) -> tuple[Array, bool]:
     pace = np.fmax(np.maximum(pace, 1 / arc.duration), np.minimum(poles, 10 * pace + 10 / steps))
     pace[[0, -1]] = np.maximum(pace, poles)[[0, -1]]
     pace[-1] = max(pace[-1], _approach(stretch.event.when, stretch, states[-1:], steps[-1:])[0])
+    pace[0] = max(pace[0], _leaving_limits(stretch, states[:1], steps[:1]))
     if not np.isfinite(pace).all():
         raise np.linalg.LinAlgError("the motion along the cycle is not finite")
     return pace, is_stiff

@@ -3,6 +3,7 @@
 G is du/ds. The flow draws the unit ball inward at the least eigenvalue of `-sym(∂G/∂u)`.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from scipy.ndimage import minimum_filter1d
 from scipy.special import ndtri
 
 from gridcert.algebra.floats.function import Function
+from gridcert.algebra.system import Requirement
 from gridcert.measuring.small_matrices import least_eigenvalue
 from gridcert.proof.statement.contraction import pulled_across
 from gridcert.proof.statement.domain import Domain
@@ -40,6 +42,7 @@ class Margins(NamedTuple):
     landing: float  # the greatest |u| after it
     spreads: tuple[float, float]  # in s: of where the jump fires, and of where it lands
     doubts: Array  # (guards, places): where a guard may fire that must not
+    limits: dict[str, float]  # for each requirement, the greatest share of its margin that is used
 
 
 class Errors(NamedTuple):
@@ -67,6 +70,22 @@ def _least(matrices: Array) -> Array:
     return np.fmax(least_eigenvalue(flat), -np.inf).reshape(matrices.shape[:-2])
 
 
+class _Limits:
+    """The clauses of some requirements, in a domain's coordinates."""
+
+    def __init__(self, domain: Domain, requirements: Sequence[Requirement]) -> None:
+        self._clauses = [(each.text, clause) for each in requirements for clause in each.clauses]
+        parts = [part for _, each in self._clauses for part in (each.value, *each.unless)]
+        self._parts = Function(domain.express(parts), domain.coordinates)
+
+    def margins(self, points: Array) -> Iterator[tuple[str, Array]]:
+        """For each clause, the greatest of the values of which one must be positive."""
+        table = _on(self._parts, points) if self._clauses else points
+        for text, clause in self._clauses:
+            own, table = np.split(table, [1 + len(clause.unless)], axis=-1)
+            yield text, np.fmax.reduce(own, axis=-1)
+
+
 class Gauge:
     """One domain serves every width, since a narrower tube is the same chart at a smaller u."""
 
@@ -86,6 +105,15 @@ class Gauge:
             y,
         )
         self._barred = [(Function(guard.passed, y), bool(gate)) for guard, gate in domain.barred]
+        at_jump = (
+            domain.jumps[sections.stretch.arc.jump].require
+            if sections.stretch.arc.jump is not None
+            else ()
+        )
+        self._along, self._at_jump = (
+            _Limits(domain, each)
+            for each in (domain.mode.require, (*domain.mode.require, *at_jump))
+        )
         # The middle of the ranges comes first, and the other samples reach out to their ends.
         others = np.sin(np.pi / 2 * lattice(3 * ranges, ranges, 1)) if ranges else np.empty((0, 0))
         self._fractions = np.vstack(
@@ -198,6 +226,13 @@ class Gauge:
             if is_own:  # beyond the gate it must fire for certain
                 unsure = ((high[..., 0] >= 0) & (low[..., 1:] <= 0).any(axis=-1)).any(axis=0)
                 row[:] = np.where(self.places > self.domain.region.gate, unsure, row)  # type: ignore[attr-defined]
+        at_guard = points[:, :, :1].copy()
+        at_guard[..., 0, 0], in_arc = met, self.places < self.sections.s[self.sections.exit]
+        limits: dict[str, float] = {}
+        for own, where in ((self._along, points[:, :, in_arc]), (self._at_jump, at_guard)):
+            for text, values in own.margins(where):
+                used = np.where(values[:, 0] > 0, factor * reach(values) / values[:, 0], 0).max()
+                limits[text] = max(limits.get(text, 0), float(np.nan_to_num(used, nan=np.inf)))
         return Margins(
             np.fmax(contraction, -np.inf),
             np.fmax(inflow, -np.inf),
@@ -207,6 +242,7 @@ class Gauge:
             landing,
             (float(reach(met).max()), float(reach(landed[..., 0]).max())),
             doubts,
+            limits,
         )
 
 

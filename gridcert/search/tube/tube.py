@@ -132,6 +132,8 @@ class Tube:
             # A doubt that the centre line has too is the prover's to settle.
             is_new = own.doubts & ~linear.doubts
             note("a guard that would fire too soon", 2.0 * is_new.any())
+            for text, share in own.limits.items():
+                note(f"the requirement `{text}`", share / (1 - _KEPT))
         if any(gauge.domain.size > 1 for gauge in self.gauges):
             lost = self._linear_rate - Ledger(self.gauges, margins, brief.limit).best_rate()
             note(_RATE, lost / (self._linear_rate - self.rate))

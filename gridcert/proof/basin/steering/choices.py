@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridcert.algebra.floats.function import Function
-from gridcert.algebra.system import HybridSystem
+from gridcert.algebra.system import HybridSystem, Phase
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.basin.tree import NEVER, Numbered
 from gridcert.proof.enclosure.cells import Cells
@@ -18,8 +18,7 @@ from gridcert.support.arrays import Array
 PATCHES_AT_ONCE, PIECES_AT_ONCE, CELLS_AT_ONCE = 512, 128, 16_384
 MOST_HOPS = 24  # after so many, a cell's remainder has mostly outgrown it
 _LOOKS_IN_PIECE, _PLACES = 8, 4  # a tube may pass a state more than once
-# With a frame that is the same all along it, a piece could be only a tenth as long.
-_PUSH_DEPTH, _PUSH_FRAME_ORDER = 6, 3
+_PUSH_DEPTH = 6
 _FEW_AXES = 3  # of the core cell. With more it is thinner, and a higher order saves steps
 # For one step's error. A stride's steps add up, and a stiff controller magnifies them.
 _SHARE_OF_CORE, _LEAST_TOLERANCES = 2e-6, (1e-14, 1e-8)
@@ -33,17 +32,31 @@ def patch_form(variables: int) -> Form:
     return Form(space(variables, {1: 9, 2: 7, 3: 5}.get(variables, 4)))
 
 
-def push_form(core_axes: Array) -> Form:
+def push_form(core_axes: Array, variables: int) -> Form:
     """A push takes many strides, and its errors must stay well within the core cell.
 
-    Its axes are columns, in scaled states.
+    Its axes are columns, in scaled states. The variables are its size, its phase and the ranges.
     """
     thinnest = np.linalg.svd(core_axes, compute_uv=False).min(initial=1.0)
     least = float(np.clip(_SHARE_OF_CORE * thinnest, *_LEAST_TOLERANCES))
     hopeless = float(np.clip(_TIMES_CORE * thinnest, *_HOPELESS_ERRORS))
     pacing = Pacing(1e-10, least, hopeless, lag_mended=0.2, time_share=0.1)
-    order = 7 if len(core_axes) <= _FEW_AXES else 9
-    return Form(space(1, order), _PUSH_DEPTH, pacing, _PUSH_FRAME_ORDER)
+    # With a frame that is the same all along it, a piece could be only a tenth as long.
+    highest = 7 if len(core_axes) <= _FEW_AXES else 9
+    order, of_frame = {1: (highest, 3), 2: (highest - 1, 2), 3: (5, 1)}.get(variables, (4, 0))
+    return Form(space(variables, order), _PUSH_DEPTH, pacing, of_frame)
+
+
+def cycle_form(ranges: int) -> Form:
+    """For one very thin set, which should stay as thin as rounding allows."""
+    pacing = Pacing(0.0, 10 * _LEAST_TOLERANCES[0], lag_mended=0.2, time_share=0.1)
+    variables = max(ranges, 1)
+    return Form(space(variables, {1: 9, 2: 7, 3: 5}.get(variables, 4)), _PUSH_DEPTH, pacing)
+
+
+def is_fine_enough(radii: Array, size: int) -> Array:
+    """Whether the ranges' axes of each cell are as short as the `size` others."""
+    return np.asarray(radii[:, size:].max(axis=1) <= radii[:, :size].max(axis=1))
 
 
 def homing(system: HybridSystem, home: Section) -> Homing:
@@ -68,10 +81,16 @@ def places_near(domain: Domain, point: Sequence[float]) -> list[float]:
     return along[dips[np.argsort(distance[dips + 1])[:_PLACES]]].tolist()
 
 
-def may_fit_core(seen: Sets) -> Array:
+def pushed(mode: Phase, name: str, state: Array, size: float) -> Array:
+    push = mode.push(name)
+    assert push is not None
+    return state + size * Function(push.direction, mode.variables).at(state)
+
+
+def may_fit_core(seen: Sets, size: int) -> Array:
     """From sets in the core cell's coordinates: whether their errors leave any hope."""
-    distance = np.abs(seen.coefficients).sum(axis=1).max(axis=0)
-    return np.asarray(seen.errors.max(axis=0) < np.maximum(distance, 1))
+    distance = np.abs(seen.coefficients[:size]).sum(axis=1).max(axis=0)
+    return np.asarray(seen.errors[:size].max(axis=0) < np.maximum(distance, 1))
 
 
 def stretch(image: Array, variables: int) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcert.algebra.expression import ONE, build
+from gridcert.algebra.system import Requirement
 from gridcert.proof.enclosure.calculus import all_coefficients, polynomial, recast
 from gridcert.proof.enclosure.taylor import Taylor, combine, lower_bound, space, upper_bound
 from gridcert.proof.flow.equations import Equations, Surface
@@ -31,6 +32,7 @@ _REJECTED_CHANGE = 0.6  # a step that should have been this much shorter is done
 _MOST_LAG = 0.3  # that a step mends, of its length
 _APPROACH = 1.6  # steps before a surface, from which all starts head for it together
 _LAST_STEP = 1.1
+_TOUCHING = 0.01  # steps from a guard
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,9 @@ class Hints:
 
     def scales_of(self, mode: int) -> Array:
         return np.ldexp(1.0, self.scales[mode])
+
+    def with_states(self, exponents: Sequence[int]) -> Hints:
+        return Hints(tuple((*each, *exponents) for each in self.scales), self.stride)
 
 
 class Homing(NamedTuple):
@@ -76,6 +81,14 @@ class Log:
         self.tolerance = np.maximum(pacing.tolerance * size, pacing.least_tolerance)
         self._time_share = pacing.time_share
         self.error = np.zeros(count)  # of each set, as a share of the scales
+        self.unmet = np.full(count, "", object)  # the requirement that its last step did not show
+
+    def note_unmet(
+        self, which: Array, requirements: Sequence[Requirement], met: Array, known: Array
+    ) -> None:
+        if requirements:
+            texts = np.array([*(each.text for each in requirements), ""], object)
+            self.unmet[which] = texts[np.where(known & ~met.all(axis=0), met.argmin(axis=0), -1)]
 
     def landed(self, which: Array, surface: Surface) -> None:
         self.is_homing[which] = surface.number == self.after_jump
@@ -110,6 +123,23 @@ class Log:
             self._misses[which] <= _MOST_MISSES
         )
         return np.asarray(hopeful & ~plan.is_lost)
+
+
+class Shares:
+    """For starts that flow for a given time: how often to halve that time for the next step."""
+
+    def __init__(self, count: int) -> None:
+        self.halvings, self._steps = np.full(count, 2), np.zeros(count)
+
+    def judge(self, which: Array, shares: Array, sets: Sets, blame: Array) -> tuple[Array, Array]:
+        """Whether each step is accurate enough to keep; and whether to give its start up."""
+        pacing = sets.form.pacing
+        allowed = np.maximum(pacing.time_share * blame[:-1].mean(axis=0), pacing.least_tolerance)
+        is_kept = sets.known & ((blame[-1] < 4 * allowed) | (shares < 1 / _MOST_STEPS))
+        is_short = is_kept & (blame[-1] < allowed / 2**sets.form.space.order)
+        self.halvings[which] = 1 - np.frexp(shares)[1] + ~is_kept - is_short
+        self._steps[which] += 1
+        return is_kept, (self._steps[which] > _MOST_STEPS) | (shares < 1 / _MOST_STEPS)
 
 
 class _Outlook(NamedTuple):
@@ -159,7 +189,8 @@ class Pacer:
             ]
         return combine([1 / 6, 1 / 3, 1 / 3, 1 / 6], [stage[-1] for stage in stages])
 
-    def plan(self, sets: Sets, log: Log, which: Array) -> NextStep:
+    def plan(self, sets: Sets, log: Log, which: Array, short: Array) -> NextStep:
+        """A set may head for a guard that it touches, if its starts are `short` of that."""
         size, step = sets.size, log.step[which]
         field, outlooks = np.split(self._look(sets.rows), [size])
         durations, surface = self._abreast(sets, field, step), np.full(len(sets), NO_SURFACE)
@@ -171,7 +202,10 @@ class Pacer:
         for index, rows in enumerate(outlooks.reshape(-1, len(_Outlook._fields), len(sets))):
             seen, is_section = _Outlook(*rows), self._equations.surfaces[index].jump is None
             ahead = (seen.is_ahead == 1) & (seen.central < nearest)
-            near = ahead & (seen.soonest > 0) & (seen.soonest < _APPROACH * step)
+            touches = np.logical_and(
+                not is_section and short[index], seen.soonest < _TOUCHING * step
+            )
+            near = ahead & ((seen.soonest > 0) | touches) & (seen.soonest < _APPROACH * step)
             if is_section and log.after_jump is None:
                 near &= log.time[which] > 0
                 is_lost |= (
@@ -187,6 +221,7 @@ class Pacer:
                 times = self._arrivals[index](sets[near].rows)
                 longest = np.abs(times).sum(axis=0)
                 parts = np.ceil(longest / (_LAST_STEP * step[near])).clip(1, None)
+                parts[touches[near]] = 1
                 durations[:, near], nearest[near] = times / parts, seen.central[near]
                 lengths[near], surface[near] = (
                     longest / parts,
