@@ -11,9 +11,8 @@ from gridcert.algebra.expression import build, number, variable, walk
 from gridcert.algebra.floats.function import Function
 from gridcert.algebra.identities import is_zero, orientation, ratio, sign_of
 from gridcert.certificates.migration import with_later_modes
-from gridcert.certificates.on_section import ProvedStarts
 from gridcert.model.config import read_problem
-from gridcert.proof.basin.claims import Basin, Section
+from gridcert.proof.basin.claims import Basin
 from gridcert.proof.covering.judge import Judge
 from gridcert.proof.covering.subdivision import Cover
 from gridcert.proof.flow.steering.pace import Hints
@@ -286,25 +285,10 @@ def test_a_tangent_departure_is_not_the_mode_that_follows_sliding():
     assert tangent[: len(usual)] == usual
 
 
-def pushes_of_z(mode, scales):
-    section = Section(mode, 0, -1, (-0.01, -0.01, 0.1))
-    return Basin(section, section, None, Hints(scales, 1.0), ((0,), (0,), (-0.05, 0, 0.05)), 1)
-
-
 def test_a_basin_from_before_tangent_departures_gets_scales_for_them():
     system = knee("z - 0.25")
-    old = pushes_of_z(0, ((1, 2, 3),) * (len(system.modes) - 1))
+    old = Basin(None, None, None, Hints(((1, 2, 3),) * (len(system.modes) - 1), 1.0))
     assert with_later_modes(old, system).hints.scales == ((1, 2, 3),) * len(system.modes)
-
-
-def test_a_section_within_a_tangent_departure_holds_its_pushes():
-    system = knee("z - 0.25")
-    basin = pushes_of_z(len(system.modes) - 1, ((0, 0, 0),) * len(system.modes))
-    states = np.array([[-0.01, -0.01, z] for z in (0.06, 0.14, 0.16)])
-    found = ProvedStarts(system, basin).contains(
-        states, system.names[0], lambda points, _: np.zeros(len(points), bool)
-    )
-    assert found.tolist() == [True, True, False]
 
 
 def test_the_clock_returns_to_zero():

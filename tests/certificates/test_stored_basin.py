@@ -62,7 +62,7 @@ def test_verify_simulates_the_coverage_once_on_its_cores_and_only_if_asked(monke
         calls.append(jobs)
         return 0.5
 
-    monkeypatch.setattr("gridcert.measuring.coverage.coverage", estimate)
+    monkeypatch.setattr("gridcert.measuring.estimates.coverage", estimate)
     result = gridcert.verify(FIXTURES / "basin.json", jobs=1)
     assert (result.verdict, calls) == ("proved", [])
     assert result.section["coverage"] == result.to_dict()["section"]["coverage"] == 0.5
@@ -79,7 +79,11 @@ def test_core_without_its_basin_does_not_read_as_the_window(tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("format", 1, "format 1"),
+        ("format", 1, "not those of its format"),
+        ("format", 3, "not those of its format"),
+        ("basin.pushes", [[0.0]], "do not match"),
+        ("basin.pushes.1", [0.1, 0.2], "through zero"),
+        ("basin.pushes.1", [0.0, 9.0, 1.0], "must rise"),
         ("config.region.section.theta", 0.21, "section is not the one"),
         ("config.region.bounds.omega", [0, 5], "window is not the one"),
         ("basin.window.cells.axes", lambda text: text[:8], "cut short"),

@@ -11,6 +11,7 @@ from gridcert.algebra.monomials import up_to
 from gridcert.algebra.spline import Spline
 from gridcert.api.certificate import Certificate
 from gridcert.certificates.certificate import Contents
+from gridcert.certificates.migration import fan_from_ends
 from gridcert.model.config import read_problem
 from gridcert.proof.check import Statement, check
 from gridcert.proof.covering.judge import Judge
@@ -123,6 +124,7 @@ class Case:
                 *conditions.defined(domain),
                 *conditions.moving(domain),
                 *conditions.crossing(domain),
+                *conditions.require(domain),
                 *conditions.jump(domain, self.metrics),
                 *conditions.flow(domain, self.metrics, self.rate),
                 *conditions.inflow(domain),
@@ -139,6 +141,18 @@ class Case:
             found = prover.connected(), prover.behind_guards(), prover.widening()
             named |= {each.condition for each in found if each}
         return named
+
+
+def fans(**pushes):
+    """For each push, the ends of its pieces from down to up."""
+    return tuple(fan_from_ends(name, side, pushes[name]) for name in pushes for side in (-1, 1))
+
+
+def requiring(case, *inequalities, at_jump=()):
+    first, *others = case.config["jumps"]
+    system = case.config["system"] | {"require": list(inequalities)}
+    jumps = [first | {"require": list(at_jump)}, *others]
+    return replace(case, config=case.config | {"system": system, "jumps": jumps})
 
 
 def jump(guard, *when, reset=("0", "0")):

@@ -162,10 +162,8 @@ WHEEL_WINDOW = {
 
 
 def short_pushes():
-    """Long pushes, and their last thousandth, take most of a small basin's time."""
-    return mock.patch.multiple(
-        "gridcert.search.basin.pushes", _LONGEST_PUSH=1, _SHORTEST_PIECE=0.01
-    )
+    """Long pushes take most of a small basin's time."""
+    return mock.patch("gridcert.measuring.survey._LONGEST_PUSH", 1)
 
 
 @cache

@@ -16,12 +16,25 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hand_built import briskly, jump, ring, slab, straight_chart, strip, tube, two_modes
+from hand_built import (
+    briskly,
+    fans,
+    jump,
+    requiring,
+    ring,
+    slab,
+    straight_chart,
+    strip,
+    tube,
+    two_modes,
+)
+from shoved_strip import over_range, shoved
 
 import gridcert
 from gridcert.algebra.expression import Expr
 from gridcert.algebra.floats.function import Function
-from gridcert.proof.basin.claims import Basin, CellSet, CoreCell, Frame, Section
+from gridcert.proof.basin.claims import Basin, CellSet, CoreCell, Section
+from gridcert.proof.basin.frames import Frame
 from gridcert.proof.basin.tree import LEAF, NEVER, Numbered, Tree
 from gridcert.proof.check import check
 from gridcert.proof.enclosure.taylor import Taylor
@@ -75,7 +88,7 @@ def with_basin(case, **changes):
     """A stride from the section takes y to 0.3033 y, and the core cell reaches to 0.3."""
     sections = Section(0, 0, 1, (0.5, 0.0)), Section(0, 0, 1, (0.0, 0.0), 0)
     hints = Hints(((0, 0),) * len(case.regions), 1.0)
-    basin = Basin(*sections, CoreCell(line(0.3), 0, -0.8), hints, ((0.0,), (0.0,)), 1)
+    basin = Basin(*sections, CoreCell(line(0.3), 0, -0.8), hints, (), 1)
     case = replace(case, config=case.config | {"region": {"find": "basin", "start": [0, 0]}})
     return replace(case.statement, basin=replace(basin, **changes))
 
@@ -102,7 +115,14 @@ FALSE = {
     "widening": lambda: replace(strip(where=["y / 1000 <= 0.0005"]), loosening=2e-8).statement,
     "core_cell": lambda: with_basin(tube(), core=CoreCell(line(0.501), 0, -0.8)),
     "point": point_in_another_mode,
-    "push": lambda: with_basin(tube(), pushes=((0.0,), (0.0, 0.99))),
+    "push": lambda: with_basin(tube(), fans=fans(y=(0.0, 0.99))),
+    "require": lambda: requiring(strip(), "y < 0.999").statement,
+    "push beyond a limit": lambda: with_basin(
+        requiring(tube(), "y < 0.8"), fans=fans(y=(0.0, 0.801))
+    ),
+    "push at a phase": lambda: shoved({"y": "1 + x"}, 0.31, strides=1),
+    "push over a range": lambda: over_range(0.99, strides=1),
+    "return over a range": lambda: over_range(0.5, window=0.99, strides=1),
     "return": lambda: with_basin(
         tube(), window=cells(line(0.99), [1, 1]), stones=cells(line(1.0), [NEVER])
     ),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gridcert.certificates.on_section import Returns
+from gridcert.measuring.returns import Returns
 from gridcert.model.config import read_problem
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.flow.steering.pace import Hints

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hand_built import briskly, bump, jump, straight_chart, tube, two_modes
+from hand_built import briskly, bump, fans, jump, straight_chart, tube, two_modes
 
 from gridcert.model.config import read_problem
-from gridcert.proof.basin.claims import Basin, CellSet, CoreCell, Frame, Section
+from gridcert.proof.basin.claims import Basin, CellSet, CoreCell, Section
+from gridcert.proof.basin.frames import Frame
 from gridcert.proof.basin.steering import choices
 from gridcert.proof.basin.tree import LEAF, NEVER, Numbered, Tree
 from gridcert.proof.check import check
@@ -43,12 +44,12 @@ BASIN = Basin(
     Section(0, 0, 1, (0.0, 0.0), 0),
     CoreCell(line(0.3), 0, -0.8),
     Hints(((0, 0),), 1.0),
-    ((-0.4, 0.0, 0.4), (-2.0, 0.0, 2.0)),
+    fans(x=(-0.4, 0.0, 0.4), y=(-2.0, 0.0, 2.0)),
     2,
     cells(line(2.0), [2] * 8),
     cells(line(1.0), [1]),
 )
-NO_PUSHES = {"pushes": ((0.0,), (0.0,))}
+NO_PUSHES = {"fans": ()}
 
 
 @briskly()
@@ -82,11 +83,11 @@ DEFECTS = {
 
 @pytest.mark.parametrize("defect", DEFECTS)
 def test_planted_defect_stops_the_cells_and_the_pushes_that_meet_it(defect):
-    system, short = DEFECTS[defect], ((0.0,), (-2.0, 0.0, 0.5))
+    system, short = DEFECTS[defect], fans(y=(-2.0, 0.0, 0.5))
     clear = cells(line(2.0), [2, 2, 2, 2, 2, N, N, N])
-    assert failure(system, pushes=short, window=clear) is None
+    assert failure(system, fans=short, window=clear) is None
     assert failure(system, window=clear) == "push"
-    assert failure(system, pushes=short) == "return"
+    assert failure(system, fans=short) == "return"
 
 
 @pytest.mark.parametrize(
@@ -99,12 +100,12 @@ def test_planted_defect_stops_the_cells_and_the_pushes_that_meet_it(defect):
         ({"section": Section(0, 0, 1, (0.5, 0.499))} | NO_PUSHES, None),
         ({"section": Section(0, 0, 1, (0.5, 0.501))} | NO_PUSHES, "point"),
         ({"section": Section(0, 0, -1, (0.5, 0.0))}, "point"),
-        ({"pushes": ((0.0,), (-1.7e308, -1.6e308, 0.0))}, "push"),
+        ({"fans": fans(y=(-1.7e308, -1.6e308, 0.0))}, "push"),
         ({"push_strides": 1}, "push"),
-        ({"push_strides": 1, "pushes": ((0.0,), (-0.98, 0.0, 0.98))}, None),
-        ({"push_strides": 1, "pushes": ((0.0,), (-0.99, 0.0, 0.98))}, "push"),
-        ({"push_strides": 1, "pushes": ((0.0,), (-0.98, 0.0, 0.99))}, "push"),
-        ({"pushes": ((0.0, 0.501), (0.0,))}, "push"),  # beyond the guard, x grows for ever
+        ({"push_strides": 1, "fans": fans(y=(-0.98, 0.0, 0.98))}, None),
+        ({"push_strides": 1, "fans": fans(y=(-0.99, 0.0, 0.98))}, "push"),
+        ({"push_strides": 1, "fans": fans(y=(-0.98, 0.0, 0.99))}, "push"),
+        ({"fans": fans(x=(0.0, 0.501))}, "push"),  # beyond the guard, x grows for ever
         ({"window": cells(line(2.0), [2, 2, 2, 1, 1, 2, 2, 2])}, None),
         ({"window": cells(line(2.0), [2, 2, 2, 1, 1, 1, 2, 2])}, "return"),
         ({"window": cells(line(2.0), [2, 2, 1, 1, 1, 2, 2, 2])}, "return"),
@@ -152,9 +153,10 @@ def test_patch_error_counts(order, core, condition, monkeypatch):
         ({"section": {"x": "0.5 + (pi * 1e70 - 1e70 * pi)"}}, {}, "not the one"),
         ({"find": "pushes", "bounds": None}, {}, "asks for"),
         ({}, {"stones": None}, "asks for"),
-        ({}, {"pushes": ((0.0,),)}, "do not match"),
-        ({}, {"pushes": ((0.0,), (0.1, 0.2))}, "through zero"),
-        ({}, {"pushes": ((0.0,), (0.0, 9.0, 1.0))}, "must rise"),
+        ({}, {"hints": Hints(((0,),), 1.0)}, "do not match"),
+        ({}, {"fans": fans(z=(0.0, 1.0))}, "not one that the config gives"),
+        ({}, {"fans": fans(y=(0.0, 1.0)) * 2}, "twice"),
+        ({"phase": "any"}, {}, "asks for"),
         ({}, {"section": Section(0, 0, 0, (0.5, 0.0))}, "no direction"),
         ({}, {"home": Section(1, 0, 1, (0.0, 0.0))}, "does not match"),
         ({}, {"section": Section(0, 0, 1, (0.5, 0.0), 0)}, "follows a jump"),

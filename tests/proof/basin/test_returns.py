@@ -7,11 +7,15 @@ import pytest
 from hand_built import tube, two_modes
 from test_basin_conditions import BASIN, cells, line
 
+from gridcert.algebra.expression import ONE, ZERO
+from gridcert.algebra.system import Push, TypedSection
 from gridcert.model.config import read_problem
 from gridcert.proof.basin import follower
 from gridcert.proof.basin.claims import CoreCell, Section
+from gridcert.proof.basin.fans import Piece
 from gridcert.proof.basin.prover import BasinProver
-from gridcert.proof.basin.returns import PatchEnclosures, PushEnclosures, Route
+from gridcert.proof.basin.pushes import PushEnclosures
+from gridcert.proof.basin.returns import PatchEnclosures, Route
 from gridcert.proof.basin.steering import choices
 from gridcert.proof.basin.tree import NEVER
 from gridcert.proof.enclosure.cells import Cells
@@ -29,14 +33,22 @@ def route(core=0.3, **changes):
     return replace(Route(BASIN.section, BASIN.home, line(core), BASIN.hints), **changes)
 
 
+def pushes_of_y(system, route):
+    modes = (replace(mode, pushes=(Push("y", (ZERO, ONE)),)) for mode in system.modes)
+    typed = TypedSection(False, None, None, None, ())
+    return PushEnclosures(replace(system, modes=tuple(modes), section=typed), route, None)
+
+
 def strides(system, route, low, high, most=5):
-    return PushEnclosures(system, route)(np.array([[1, low, high]]), most, Budget()).item()
+    follow, piece = pushes_of_y(system, route), Piece("y", 0, low, high)
+    follow.all_the_way([piece], most, Budget())
+    return follow.strides_of(piece) or NEVER
 
 
 def test_starts_as_near_to_the_section_as_its_thickness_are_enclosed(monkeypatch):
     """From x = 0.5 ± 0.125, y = 1 lands at up to 0.3436, and from x = 0.5 at 0.3033."""
     monkeypatch.setattr(Section, "thickness", 0.125)
-    monkeypatch.setattr(choices, "push_form", lambda _: Form(space(1, 7)))
+    monkeypatch.setattr(choices, "push_form", lambda *_: Form(space(1, 7)))
     system, speck = tube().problem.system, Cells(np.ones((1, 1)), np.full((1, 1), 2.0**-20))
     assert strides(system, route(0.32), 0.999, 1, 1) == NEVER
     found = PatchEnclosures(system, route(1.0), line(1.0), 1.0)(speck, Budget())
@@ -45,7 +57,7 @@ def test_starts_as_near_to_the_section_as_its_thickness_are_enclosed(monkeypatch
 
 def test_a_push_is_in_the_core_only_with_its_errors(monkeypatch):
     """y = 0.75 lands at 0.2463. Without the cube, which order 2 leaves out, at less than 0.245."""
-    monkeypatch.setattr(choices, "push_form", lambda _: Form(space(1, 2)))
+    monkeypatch.setattr(choices, "push_form", lambda *_: Form(space(1, 2)))
     system = tube(reset=("0", "y / 2 + y^3 / 5")).problem.system
     wide = {"hints": Hints(((4, 4),), 1.0)}
     assert strides(system, route(0.3, **wide), -0.75, 0.75, 1) == 1
@@ -53,15 +65,18 @@ def test_a_push_is_in_the_core_only_with_its_errors(monkeypatch):
 
 
 def test_a_piece_that_is_remembered_keeps_its_strides():
-    follow, piece = PushEnclosures(tube().problem.system, route()), np.array([[1, 1.0, 2.0]])
-    assert [follow(piece, most, Budget()).item() for most in (3, 1)] == [2, NEVER]
+    follow, piece = pushes_of_y(tube().problem.system, route()), Piece("y", 0, 1.0, 2.0)
+    follow.all_the_way([piece], 3, Budget())
+    assert [follow.arrives(piece, most) for most in (3, 2, 1)] == [True, True, False]
 
 
 def test_a_piece_is_underway_only_if_it_has_neither_arrived_nor_been_lost():
-    follow = PushEnclosures(holding_below(3), route())
-    pieces = np.array([[1, 0.5, 0.6], [1, 1.0, 2.0], [1, 2.0, 4.0]])
-    assert follow(pieces, 1, Budget()).tolist() == [1, NEVER, NEVER]
-    assert follow.underway == {(1, 1.0, 2.0)}
+    follow = pushes_of_y(holding_below(3), route())
+    pieces = [Piece("y", 0, *ends) for ends in ((0.5, 0.6), (1.0, 2.0), (2.0, 4.0))]
+    follow.advance(pieces, 9, Budget())
+    assert list(map(follow.strides_of, pieces)) == [1, None, None]
+    assert list(map(follow.age_of, pieces)) == [0, 1, 0]
+    assert list(follow.setbacks) == pieces[2:]
 
 
 def holding_below(height):

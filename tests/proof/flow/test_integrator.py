@@ -127,8 +127,8 @@ def test_set_that_starts_beyond_a_guard_does_not_fire_it():
 def test_a_step_that_aims_at_a_guard_may_not_pass_it_on_the_way(monkeypatch):
     usual = Pacer.plan
 
-    def a_turn_too_far(pace, sets, log, which):
-        plan = usual(pace, sets, log, which)
+    def a_turn_too_far(pace, sets, log, *rest):
+        plan = usual(pace, sets, log, *rest)
         if not log.steps.any():
             plan.durations[0], plan.surface[:] = 2 * np.pi + 0.125, 0
         return plan

@@ -150,7 +150,7 @@ def test_no_step_passes_a_blow_up_or_an_undefined_expression(flow, jumps):
         ("x - 0.5", ["y > 0.2"], 1, True, True),
         ("x - 0.5", ["y > 0.1"], 1, False, True),  # only the set's error reaches it
         ("x - 0.05", [], 1, False, False),  # some starts are beyond it already
-        ("x - 2", [], -1, True, False),
+        ("x - 2", [], -1, True, True),
         ("x + 0.5", [], -1, False, False),
         ("1e-9 - (x - 0.5)^2", [], 1, False, False),  # it fires in mid-step
     ],
@@ -158,7 +158,7 @@ def test_no_step_passes_a_blow_up_or_an_undefined_expression(flow, jumps):
 def test_step_tells_what_a_guard_does(guard, when, duration, silent, rising):
     line, jump = space(1, 3), {"guard": guard} | ({"when": when} if when else {})
     result = stepped(["1", "0"], one_set(line, [[0], [0, 0.05]], 0.0625), line, [duration], jump)
-    assert (result.silent.item(), result.rising.item()) == (silent, rising)
+    assert (result.silent.item(), (result.rising & result.short).item()) == (silent, rising)
 
 
 def shifted(equations, start, duration, true_paths=paths.of_states):

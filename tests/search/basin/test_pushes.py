@@ -1,61 +1,82 @@
-"""The search for pushes, against a stand-in for the prover."""
+"""The search for pushes, against stand-ins for the prover and for simulation."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from gridcert.proof.basin.tree import NEVER
+from gridcert.proof.basin.pushes import Setback
 from gridcert.search.basin.pushes import proved_pushes
 from gridcert.support.budget import Budget, OutOfTime
 
-STRIDES = 8
+STRIDES = 3
 
 
 class Prover:
     """It proves the short pieces that lie within the edge, until it has proved so many."""
 
-    def __init__(self, edge, longest, most=np.inf):
-        self._edge, self._longest, self._most, self._proved = edge, longest, most, set()
-        self.underway, self.followed_in_vain = set(), 0
+    def __init__(self, edge, longest, most=np.inf, unmet=""):
+        self._edge, self._longest, self._most, self._unmet = edge, longest, most, unmet
+        self.ages, self.setbacks = {}, {}
 
-    def __call__(self, pieces, most, budget):
-        for state, low, high in sorted(pieces.tolist(), key=lambda each: abs(sum(each[1:]))):
-            if len(self._proved) >= self._most:
-                budget.seconds = 0
-                raise OutOfTime
-            if max(-low, high) < self._edge and high - low < self._longest:
-                (self._proved if most >= STRIDES else self.underway).add((state, low, high))
+    def strides_of(self, piece):
+        return STRIDES if self.age_of(piece) == STRIDES else None
+
+    def age_of(self, piece):
+        return self.ages.get(piece, 0)
+
+    def advance(self, pieces, most, budget):
+        if list(self.ages.values()).count(STRIDES) >= self._most:
+            raise OutOfTime
+        for piece in pieces:
+            ends = (
+                [piece.centres[0] + side * piece.radii[0] for side in (-1, 1)]
+                if piece.radii
+                else [0]
+            )
+            widths = np.array([abs(piece.far - piece.near), *piece.radii])
+            if abs(piece.far) < min(map(self._edge, ends)) and widths.max() < self._longest:
+                self.ages[piece] = self.age_of(piece) + 1
             else:
-                self.followed_in_vain += most >= STRIDES
-
-    def known(self, pieces, most):
-        proved = [tuple(each) in self._proved and most >= STRIDES for each in pieces.tolist()]
-        return np.where(proved, STRIDES, NEVER)
+                self.setbacks[piece] = Setback(widths, self._unmet)
 
 
-@pytest.mark.parametrize("states", [2, 6])
-@pytest.mark.parametrize("edge", [0.7, 1e-4])
-def test_each_push_ends_just_short_of_the_edge(states, edge):
-    found = proved_pushes(Prover(edge, 0.01), np.repeat([-1.0, 1.0], states), 9, Budget())
-    for ends in found.ends:
-        assert 0.97 * edge < min(-ends[0], ends[-1]) <= max(-ends[0], ends[-1]) < edge
-        assert 0 in ends and np.diff(ends).min() > 0 and np.diff(ends).max() < 0.01
-    assert found.strides == STRIDES
-
-
-@pytest.mark.parametrize("states", [2, 6])
-def test_a_round_that_is_cut_short_leaves_every_direction_something(states):
-    found = proved_pushes(
-        Prover(1, 0.1, most=2 * states), np.repeat([-1.0, 1.0], states), 9, Budget()
+def survey(fall=lambda _: 1.0, phases=()):
+    places = [np.array([each]) for each in phases] or [np.zeros(0)]
+    rays = [SimpleNamespace(leg=0, place=each, safe=fall(each.sum()), scans=1) for each in places]
+    return SimpleNamespace(
+        legs={"x": [0], "y": [0]},
+        of=lambda *_: rays,
+        durations=[1.0],
+        starts=SimpleNamespace(at_any_phase=len(phases) > 0),
+        returns=SimpleNamespace(most_strides=9, decay=5.0),
     )
-    assert all(ends[0] < 0 < ends[-1] for ends in found.ends)
 
 
-def test_with_many_states_a_piece_that_fails_its_trial_is_followed_no_further():
-    prover = Prover(0.7, 0.05)
-    found = proved_pushes(prover, np.repeat([-1.0, 1.0], 6), 9, Budget())
-    assert found.ends[0][-1] > 0.6 and prover.followed_in_vain == 0
+@pytest.mark.parametrize("edge", [0.7, 1e-4])
+@pytest.mark.parametrize(("unmet", "stop"), [("", "precision"), ("y < 1", "y < 1")])
+def test_each_push_ends_just_short_of_the_edge(edge, unmet, stop):
+    fans, strides = proved_pushes(Prover(lambda _: edge, 0.01, unmet=unmet), survey(), Budget())
+    assert len(fans) == 4 and strides == STRIDES
+    for fan in fans:
+        assert 0.99 * edge < fan.reach < edge and fan.stopped_by == stop
 
 
-def test_a_piece_that_only_survives_its_trial_is_not_claimed():
-    found = proved_pushes(Prover(0.7, 0.05), np.repeat([-1.0, 1.0], 6), STRIDES - 1, Budget())
-    assert found.ends == ((0.0,),) * 6
+def test_a_push_that_gets_to_its_fall_is_stopped_by_nothing_else():
+    fans, _ = proved_pushes(Prover(lambda _: 1, 0.1), survey(), Budget())
+    assert all(0.99 < fan.reach < 1 and not fan.stopped_by for fan in fans)
+
+
+def test_a_search_that_is_cut_short_leaves_every_direction_something():
+    fans, _ = proved_pushes(Prover(lambda _: 1, 0.01, most=100), survey(), Budget())
+    assert all(0 < fan.reach < 0.9 and fan.stopped_by == "time" for fan in fans)
+
+
+def test_beyond_the_weakest_phase_the_pieces_follow_the_fall():
+    def fall(phase):
+        return 2 + phase
+
+    fans, _ = proved_pushes(Prover(fall, 0.3), survey(fall, np.linspace(-1, 1, 21)), Budget())
+    for fan in fans:
+        claimed = fan.pieces_at(fan.pieces.tree.cells[fan.pieces.claimed])
+        assert 0.95 < fan.reach < 1 and max(abs(each.far) for each in claimed) > 2.5
