@@ -67,12 +67,14 @@ def errors(q):
 
 
 def constrained(mass, pushes, rows, forces, wanted):
-    """The a of `mass @ a = forces + pushes.T @ u`, for the u that makes `rows @ a = wanted`."""
+    """The a and u of `mass @ a = forces + pushes.T @ u`, such that `rows @ a = wanted`."""
     matrix = jnp.block([[mass, -pushes.T], [rows, jnp.zeros((len(rows), len(rows)))]])
-    return jnp.linalg.solve(matrix, jnp.concatenate([forces, wanted]))[: len(mass)]
+    return jnp.split(jnp.linalg.solve(matrix, jnp.concatenate([forces, wanted])), [len(mass)])
 
 
-def flow(x, p):
+@jax.jit  # so that the three functions below share one trace
+def motion(x, p):
+    """The accelerations, and the torques."""
     q, w = x[:5], x[5:]
     momentum = jax.grad(pinned, 1)
     mass = jax.jacfwd(momentum, 1)(q, w, p)
@@ -80,7 +82,25 @@ def flow(x, p):
     # The torques make each error a damped spring.
     rate, bend = jax.jvp(lambda q: jax.jvp(errors, (q,), (w,))[1], (q,), (w,))
     wanted = -p["kp"] * errors(q) - p["kd"] * rate - bend
-    return jnp.concatenate([w, constrained(mass, JOINTS, jax.jacfwd(errors)(q), forces, wanted)])
+    return constrained(mass, JOINTS, jax.jacfwd(errors)(q), forces, wanted)
+
+
+def flow(x, p):
+    return jnp.concatenate([x[5:], motion(x, dict(p))[0]])
+
+
+def torque_margin(x, p):
+    return p["most_torque"] - jnp.abs(motion(x, dict(p))[1])
+
+
+def friction_margin(x, p):
+    """The ground's force carries the weight, and changes the momentum."""
+
+    def momentum(x):
+        return MASSES @ jax.jvp(lambda q: place(CENTRES, q), (x[:5],), (x[5:],))[1]
+
+    forward, upward = jax.jvp(momentum, (x,), (flow(x, p),))[1]
+    return p["friction"] * (upward + p["g"] * MASSES.sum()) - jnp.abs(forward)
 
 
 def impact(x, p):
@@ -88,14 +108,18 @@ def impact(x, p):
     z, v = jnp.append(x[:5], np.zeros(2)), jnp.append(x[5:], np.zeros(2))
     mass = jax.hessian(lagrangian, 1)(z, v, p)
     contact = jax.jacfwd(lambda z: place(SWING_FOOT, z[:5], z[5:]))(z)
-    after = constrained(mass, contact, contact, mass @ v, jnp.zeros(2))
+    after, _ = constrained(mass, contact, contact, mass @ v, jnp.zeros(2))
     return jnp.concatenate([x[:5][::-1], after[:5][::-1]])
 
 
 config = gridcert.Config(
     name="Five-link walker",
-    system=gridcert.System(states=[f"{x}{k}" for x in "qw" for k in range(1, 6)], flow=flow),
-    parameters={"g": 9.81, "kp": 150, "kd": 25},
+    system=gridcert.System(
+        states=[f"{x}{k}" for x in "qw" for k in range(1, 6)],
+        flow=flow,
+        require=[torque_margin, friction_margin, "q1 > q2", "q5 > q4"],  # no knee bends backwards
+    ),
+    parameters={"g": 9.81, "kp": 150, "kd": 25, "most_torque": 150, "friction": 0.6},
     jumps=[
         gridcert.Jump(
             guard=lambda x: -place(SWING_FOOT, x[:5])[1],

@@ -9,7 +9,9 @@ import numpy as np
 from gridcert import Certificate
 from gridcert.algebra.floats.function import Function
 from gridcert.certificates.certificate import contents_of
-from gridcert.certificates.on_section import Returns, ensemble_to, on_section, states_in
+from gridcert.certificates.on_section import on_section, states_in
+from gridcert.measuring.push_starts import PushStarts
+from gridcert.measuring.returns import Returns, ensemble_to
 from gridcert.proof.basin.claims import Basin
 from gridcert.simulation.ensemble import FINE
 from gridcert.simulation.settling import find_cycle
@@ -30,7 +32,7 @@ def basin_of(certificate: Certificate) -> Basin:
 
 def _returns(certificate: Certificate, precisely: bool = False) -> Returns:
     system, basin = contents_of(certificate).problem.system, basin_of(certificate)
-    returns = Returns(system, basin.section, basin.hints)
+    returns = Returns.to_section_of(system, basin)
     if precisely:
         patient = replace(basin.hints, stride=_PATIENCE * basin.hints.stride)
         returns.ensemble = ensemble_to(system, basin.section, patient, FINE)
@@ -55,7 +57,8 @@ def next_on_section(certificate: Certificate, mode: int, start: Array) -> Array:
 def proved_starts(certificate: Certificate, count: int) -> Array:
     """A tenth are pushes. Of the rest, half are spread by volume, and half are cells' corners."""
     basin, rng = basin_of(certificate), np.random.default_rng(0)
-    size, ends = len(basin.pushes), np.array([[each[0], each[-1]] for each in basin.pushes])
+    ends = np.array(list(basin.pushes(contents_of(certificate).problem.system).values()))
+    size = len(ends)
     has_cells = basin.window and len(basin.window.cells.claimed)
     states = np.arange(count // 10 if has_cells else count) % size
     lengths = rng.uniform(*ends[states].T)
@@ -74,6 +77,31 @@ def proved_starts(certificate: Certificate, count: int) -> Array:
         ]
     )
     return np.vstack([pushed, on_section(basin.section, states_in(basin.window.frame, points))])
+
+
+def failing_pushes(certificate: Certificate, count: int) -> int:
+    """Of so many, of any kind, that fall or break a requirement. Half are at the ends of a push."""
+    system, basin = contents_of(certificate).problem.system, basin_of(certificate)
+    starts, rng, returns = (
+        PushStarts(system, basin),
+        np.random.default_rng(0),
+        _returns(certificate, True),
+    )
+    values = np.linspace(-1, 1, 9)  # of each range, as each has its own cycle to simulate
+    chosen = [(name, leg) for name, legs in basin.legs_by_push(system).items() for leg in legs]
+    each, failing, ends = -(-count // len(chosen)), 0, basin.pushes(system)
+    for name, leg in chosen:
+        phases = rng.uniform(-1.02, 1.02, (each, int(starts.at_any_phase))).clip(-1, 1)
+        before = starts.unpushed(
+            leg, np.hstack([phases, rng.choice(values, (each, len(system.ranges)))])
+        )
+        sizes = rng.uniform(*ends[name], each)
+        sizes[::2] = rng.choice(ends[name], len(sizes[::2]))
+        pushed = before + sizes[:, None] * starts.directions(leg, name, before)
+        with np.errstate(all="ignore"):
+            orbits = returns.orbits(starts.modes[leg], pushed, Budget(jobs=available_cores()))
+        failing += int((orbits.strides < 0).sum())
+    return failing
 
 
 def failing_starts(certificate: Certificate, count: int) -> int:

@@ -3,10 +3,11 @@
 import json
 import sys
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,13 @@ from experiments.timing import timed
 from gridcert.model.overrides import parse_overrides
 from gridcert.support.rounding import towards_zero
 
-STARTS = 100_000
+STARTS, PUSHED_STARTS = 100_000, 10_000
+_OF_AN_END = ("simulated", "limited_by")
+ABOUT_LIMITS = (
+    "*Simulated* is where simulation first fails, and the *least share of a push* is taken of "
+    f"that. *Starts that fail* is out of {PUSHED_STARTS:,} simulated starts from the proved "
+    "pushes, of which half are at their ends. A start fails if it falls or breaks a requirement."
+)
 ANGLE, RATE = 3, 10  # the caps of a true push
 
 
@@ -114,7 +121,67 @@ def _case(name: str, setup: Setup) -> Figures:
     return {"row": row, "pushes": pushes, "config": config}
 
 
-PARTS = {name: partial(_case, name) for name in CASES}
+def pushes_within_limits(
+    config: Any, overrides: Mapping[str, str], saved: Path | None = None
+) -> Figures:
+    result = gridcert.certify(config, overrides=overrides)
+    started, section = time.perf_counter(), result.section
+    verdict = gridcert.verify(result.certificate).verdict
+    seconds_to_verify = time.perf_counter() - started
+    pushes = [
+        {
+            "push": name,
+            "end": side,
+            **{key: section[key][name][k] for key in _OF_AN_END},
+            "proved": ends[k],
+        }
+        for name, ends in section["push"].items()
+        for k, side in enumerate(("down", "up"))
+    ]
+    row = {
+        "case": result.name,
+        "verify": verdict,
+        "least share of a push": min(
+            e["proved"] / e["simulated"] for e in pushes if e["simulated"]
+        ),
+        "starts that fail": basin_truth.failing_pushes(result.certificate, PUSHED_STARTS),
+        "certify, s": round(result.statistics["seconds"]),
+        "verify, s": round(seconds_to_verify),
+    }
+    if saved:
+        result.save(saved)
+    place = f"{section['state']} = {section['point'][section['state']]:.6g}"
+    return {"row": row, "pushes": pushes, "section": place}
+
+
+def limit_table(pushes: Sequence[Row]) -> list[Row]:
+    return [
+        {
+            "push": f"`{each['push']}`, {each['end']}",
+            "proved": f"{towards_zero(abs(each['proved']), 3):.3g}",
+            "simulated": f"{abs(each['simulated']):.3g}" if each["simulated"] else "no fall",
+            "limited by": f"`{each['limited_by']}`",
+        }
+        for each in pushes
+    ]
+
+
+def _shoved(setup: Setup) -> Figures:
+    path = CONFIGS / "compass_gait_shoved.toml"
+    with tempfile.TemporaryDirectory() as folder:
+        figures = pushes_within_limits(path, {}, Path(folder))
+        save_picture(setup.out, "compass_shoved", Path(folder, "pushes.png").read_bytes())
+    return {**figures, "config": config_of(path)}
+
+
+def _over_range(_: Setup) -> Figures:
+    path = CONFIGS / "compass_gait.toml"
+    changes = {"name": "Compass gait, with each leg's mass within ±2%", "m": "{min=4.9, max=5.1}"}
+    changes |= {"region.find": "pushes", "region.section": "{stance=0}"}
+    return {**pushes_within_limits(path, changes), "config": config_of(path, changes)}
+
+
+PARTS = {name: partial(_case, name) for name in CASES} | {"shoved": _shoved, "range": _over_range}
 
 
 def page(parts: Mapping[str, Figures]) -> Blocks:
@@ -123,7 +190,7 @@ def page(parts: Mapping[str, Figures]) -> Blocks:
         'Each row is `gridcert certify` with [`find = "basin"`](../basins.md) and default '
         "settings, and then `gridcert verify`, each timed as a whole process. Only the first case "
         "has its section given.",
-        [each["row"] for each in parts.values()],
+        [each["row"] for name, each in parts.items() if name in CASES],
         "- The *window* is a box on a Poincaré section. The *share of the window's basin* is "
         "`coverage`: the proved share of those starts of the window that converge in simulation. "
         "The true basin may reach beyond the window.\n"
@@ -143,5 +210,15 @@ def page(parts: Mapping[str, Figures]) -> Blocks:
             f"## {title}",
             picture(f"basin_{name}", f"{title}: the proved basin over the simulated one"),
             push_table(parts[name]["pushes"]),
+        ]
+    if pushed := [each for name, each in parts.items() if name not in CASES]:
+        blocks += [
+            "## At any phase, and over a range",
+            "The first row is `configs/compass_gait_shoved.toml`: a level impulse at the hip, "
+            "in N s, [at any phase](../basins.md#pushes-of-your-own). The second pushes each state at "
+            "`stance = 0`, for every mass in a range. " + ABOUT_LIMITS,
+            [each["row"] for each in pushed],
+            picture("compass_shoved", "The largest shove against the phase of the step"),
+            limit_table([end for each in pushed for end in each["pushes"]]),
         ]
     return blocks

@@ -2,7 +2,6 @@
 
 import io
 import runpy
-import time
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -11,9 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gridcert
-from experiments import basin_truth
 from experiments.families import filtered_oscillator
-from experiments.pages.basins import ANGLE, RATE, compared_pushes, push_table
+from experiments.pages.basins import ABOUT_LIMITS, limit_table, pushes_within_limits
 from experiments.record import (
     CONFIGS,
     Blocks,
@@ -28,7 +26,6 @@ from gridcert.certificates.certificate import contents_of
 
 STATES = (4, 5, 6, 7, 8, 10, 12, 14, 16)
 _PUSHES = {"region.find": "pushes"}
-_SCAN, _STARTS = np.geomspace(0.02, 1, 80), 1000
 
 
 def _tube(config: Any) -> Row:
@@ -62,34 +59,19 @@ def _five_link_tube(setup: Setup) -> Figures:
     return {"row": _tube(walker["config"])}
 
 
-def _pushes(config: Any) -> Figures:
-    result = gridcert.certify(config, overrides=_PUSHES)
-    started, section = time.perf_counter(), result.section
-    verdict = gridcert.verify(result.certificate).verdict
-    seconds_to_verify, angles = time.perf_counter() - started, len(section["push"]) // 2
-    caps = [ANGLE] * angles + [RATE] * angles
-    pushes, least = compared_pushes(result.certificate, section["push"], caps, _SCAN)
-    row = {
-        "walker": result.name,
-        "verify": verdict,
-        "least share of a push": least,
-        "starts that fail": basin_truth.failing_starts(result.certificate, _STARTS),
-        "certify, s": round(result.statistics["seconds"]),
-        "verify, s": round(seconds_to_verify),
-    }
-    place = f"{section['state']} = {section['point'][section['state']]:.6g}"
-    return {"row": row, "pushes": pushes, "section": place}
+def _five_link_pushes(_: Setup) -> Figures:
+    return pushes_within_limits(_five_link_walker()["config"], _PUSHES)
 
 
 def _three_link_pushes(_: Setup) -> Figures:
     path = CONFIGS / "published" / "three_link_walker.toml"
-    return {**_pushes(path), "config": config_of(path, _PUSHES)}
+    return {**pushes_within_limits(path, _PUSHES), "config": config_of(path, _PUSHES)}
 
 
 PARTS = {f"chain_{states}": partial(_chain, states) for states in STATES} | {
     "five_link_tube": _five_link_tube,
     "three_link_pushes": _three_link_pushes,
-    "five_link_pushes": lambda _: _pushes(_five_link_walker()["config"]),
+    "five_link_pushes": _five_link_pushes,
 }
 
 
@@ -115,13 +97,10 @@ def page(parts: Mapping[str, Figures]) -> Blocks:
         "## Pushes",
         'Each row is [`find = "pushes"`](../basins.md), on '
         "`configs/published/three_link_walker.toml` (six states) or on the five-link walker (ten). "
-        "A *true* push ends at the first simulated start that fails, in steps of 5%. The simulated "
-        f"pushes stop at {ANGLE} rad or {RATE} rad/s. A true push that gets so far is printed as "
-        f"≥ {ANGLE} or ≥ {RATE}, and the *least share of a push* takes that cap for its length. "
-        f"*Starts that fail* is out of {_STARTS:,} simulated starts from the proved pushes.",
+        "Both have limits on their torques and on friction. " + ABOUT_LIMITS,
         [each["row"] for each in pushed],
     ]
     for each in pushed:
         title = f"### {each['row']['walker']}, pushed at `{each['section']}`"
-        blocks += [title, push_table(each["pushes"])]
+        blocks += [title, limit_table(each["pushes"])]
     return blocks
