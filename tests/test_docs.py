@@ -72,6 +72,17 @@ def test_the_basin_example_from_start_to_end(scratch, capsys):
 
 
 @pytest.mark.slow
+def test_the_shoved_wheel_from_start_to_end(scratch, capsys):
+    (config,) = blocks("docs/pushes.md", "toml")
+    (scratch / "shoved.toml").write_text(config)
+    for arguments in commands_on("docs/pushes.md"):
+        assert run(arguments) == 0, arguments
+    assert "`normal > 0`: least margin" in capsys.readouterr().out
+    assert {"pushes.png", "requirements.png"} <= {e.name for e in scratch.glob("out/shoved/*")}
+    exec("\n".join(blocks("docs/pushes.md", "python")), {})
+
+
+@pytest.mark.slow
 def test_the_commands_that_draw_a_slice(scratch):
     for arguments in commands_on("docs/figures.md"):
         assert run(arguments) == 0, arguments

@@ -215,7 +215,7 @@ def page(parts: Mapping[str, Figures]) -> Blocks:
         blocks += [
             "## At any phase, and over a range",
             "The first row is `configs/compass_gait_shoved.toml`: a level impulse at the hip, "
-            "in N s, [at any phase](../basins.md#pushes-of-your-own). The second pushes each state at "
+            "in N s, [at any phase](../pushes.md#pushes). The second pushes each state at "
             "`stance = 0`, for every mass in a range. " + ABOUT_LIMITS,
             [each["row"] for each in pushed],
             picture("compass_shoved", "The largest shove against the phase of the step"),

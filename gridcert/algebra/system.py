@@ -188,6 +188,10 @@ class HybridSystem:
         modes, jumps, period = _substituted((self.modes, self.jumps, self.period), values)
         return replace(self, modes=modes, jumps=jumps, period=period, ranges=())
 
+    def without_requirements(self) -> HybridSystem:
+        modes = tuple(replace(mode, require=()) for mode in self.modes)
+        return replace(self, modes=modes, jumps=tuple(replace(j, require=()) for j in self.jumps))
+
     def with_states(self, rates: Mapping[str, Expr]) -> HybridSystem:
         """With more states at the end of every mode's, which no jump and no push changes."""
         still, kept = (ZERO,) * len(rates), tuple(map(variable, rates))

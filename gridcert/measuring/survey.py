@@ -60,6 +60,7 @@ class Survey:
     def __init__(self, system: HybridSystem, basin: Basin) -> None:
         self._basin, self._required = basin, system.required
         self.returns, self.starts = Returns.to_section_of(system, basin), PushStarts(system, basin)
+        self._unlimited = Returns.to_section_of(system.without_requirements(), basin)
         self._ranges, self.legs = len(system.ranges), basin.legs_by_push(system)
         self.rays: list[Ray] = []
         self._caps: dict[str, float] = {}
@@ -124,6 +125,7 @@ class Survey:
                     self._zooms += 1
                     self._zoom_in()
                 else:
+                    self._blame_falls(self.rays, budget)
                     self._is_complete = True
 
     def _settle(self, rays: Sequence[Ray], budget: Budget) -> None:
@@ -158,6 +160,7 @@ class Survey:
                 rays.append(replace(next(own), safe=fan.reach, size=_BEYOND_PROOF * fan.reach))
         with suppress(OutOfTime):
             self._settle(rays, budget)
+            self._blame_falls(rays, budget)
         self.rays += [replace(ray, is_swept=True) for ray in rays if ray.cause not in ("", CAP)]
         self._confirm_falls(budget)
 
@@ -193,12 +196,21 @@ class Survey:
                 near = (r for r in self._rays(ray.push, ray.leg, places) if r.side == ray.side)
                 self.rays += [replace(each, size=self._caps[ray.push]) for each in near]
 
+    def _blame_falls(self, rays: Sequence[Ray], budget: Budget) -> None:
+        """A start that would fall with no limits, too, only breaks one on its way down."""
+        causes = set(map(requirement, self._required))
+        for mode, own in self._by_mode([ray for ray in rays if ray.cause in causes]):
+            starts = np.array([ray.state + ray.size * ray.step for ray in own])
+            orbits = self._unlimited.arriving_within(_ARRIVAL).orbits(mode, starts, budget)
+            for ray, strides in zip(own, orbits.strides, strict=True):
+                ray.cause = ray.cause if strides > 0 else FALLS
+
     def _confirm_falls(self, budget: Budget) -> None:
         """A start that is slow to come back has not fallen. A scan cannot tell the two apart."""
         weakest = (self.weakest(name, side) for name in self.legs for side in (-1, 1))
         for mode, rays in self._by_mode([ray for ray in weakest if ray.cause == FALLS]):
             starts = np.array([ray.state + ray.size * ray.step for ray in rays])
-            found = self.returns.fates_from(
+            found = self._unlimited.fates_from(
                 mode, starts, Budget(min(_SECONDS_FOR_FATES, budget.remaining))
             )
             has_passes = len(self.returns.cycle_points) > 1  # it may have changed steps instead

@@ -147,6 +147,8 @@ class Tracer(Simulator):
         path = Path(np.hstack(begins), np.hstack(lengths), np.vstack(firsts), coefficients)
         if not goes_on and flock.time[0]:
             self._first_steps[mode] = min(steps[0][0], 1.5 * flock.time[0])
+        elif section and event is section:  # a step from far away might not get clear of it
+            self._first_steps[mode] = steps[-1][0]
         marks = np.arange(len(kept) * _STATES_IN_STEP + 1) / _STATES_IN_STEP
         times = np.interp(marks, range(len(kept) + 1), np.append(path.begins, flock.time))
         states = np.vstack([path(times[:-1]), flock.states])

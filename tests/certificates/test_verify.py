@@ -63,11 +63,11 @@ def test_saving_and_pickling_change_nothing(kind, tmp_path):
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "wide_bounds"])
-def test_format_1_is_saved_whole_as_format_2(kind, tmp_path):
+def test_format_1_is_saved_whole_in_the_newest_format(kind, tmp_path):
     path = FIXTURES / f"{kind}.json"
     saved = gridcert.Certificate.load(path).save(tmp_path / "copy.json")
     old, new = json.loads(path.read_bytes()), json.loads(saved.read_bytes())
-    assert new == old | {"format": 2, "made_by": f"gridcert {gridcert.__version__}"}
+    assert new == old | {"format": 3, "made_by": f"gridcert {gridcert.__version__}"}
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ DAMAGED = {
     "unknown key": (changed_certificate("given", "trusted", True), "trusted"),
     "config as a path": (changed_certificate("given", "config", "wheel.toml"), "config"),
     "code": (changed_certificate("given", "config.system.flow.0", "__import__('os')"), "flow"),
-    "newer": ('{"format": 3, "anything": []}', "Upgrade"),
+    "newer": ('{"format": 4, "anything": []}', "Upgrade"),
 }
 
 

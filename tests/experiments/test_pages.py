@@ -31,7 +31,7 @@ def test_every_picture_is_on_a_page():
 
 
 def test_every_shipped_config_is_on_a_page():
-    elsewhere = {"compass_gait_basin", "rimless_wheel_paper"}  # in basins.md and sos.md
+    elsewhere = {"compass_gait_basin", "compass_gait_shoved", "rimless_wheel_paper"}  # basins, sos
     assert {path.stem for path in CONFIGS.glob("*.toml")} == {*gallery.AS_TYPED, *elsewhere}
 
 

@@ -11,15 +11,16 @@ from gridcert.proof.flow.equations import Equations
 from gridcert.proof.flow.sets import Form, Sets, reframed
 
 
-def system_of(flow, *jumps):
+def system_of(flow, *jumps, **keys):
     states = list("xyz")[: len(flow)]
     region = {"bounds": {name: [-1, 1] for name in states}}
-    config = {"system": {"states": states, "flow": flow}, "jumps": list(jumps), "region": region}
+    system = {"states": states, "flow": flow, **keys}
+    config = {"system": system, "jumps": list(jumps), "region": region}
     return read_problem(config).system
 
 
-def equations_of(flow, *jumps):
-    return Equations(system_of(flow, *jumps), 0, None)
+def equations_of(flow, *jumps, **keys):
+    return Equations(system_of(flow, *jumps, **keys), 0, None)
 
 
 def one_set(space, polynomials, radii=0.0, frame=None):

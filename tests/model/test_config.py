@@ -183,7 +183,6 @@ TUBE = {"region": {"find": "tube", "start": [0, 1]}}
         (WHEEL, {"region.find": "tube"}, "Remove bounds"),
         (WHEEL, TUBE | {"region.where": "omega > 0"}, "Remove where"),
         (WHEEL, TUBE | {"region.start": None}, "start: missing"),
-        (WHEEL, TUBE | {"region.find": "pushes", "g": {"min": 9, "max": 10}}, "take no range"),
         (WHEEL, {"sweep.gama": [1]}, "Did you mean 'gamma'"),
         (WHEEL, {"sweep": {"g": [1], "parameters.g": [2]}}, "swept twice"),
         (WHEEL, {"sweep.g": []}, "nothing to sweep"),

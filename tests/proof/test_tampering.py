@@ -178,7 +178,7 @@ def regions_of(kind):
     [
         ("box", "rate", 0, "rate"),
         ("box", "rate", math.inf, "out of range"),
-        ("box", "format", 3, "Upgrade"),
+        ("box", "format", 4, "Upgrade"),
         ("box", "format", 0, "no format"),
         ("box", "regions.0.padding.1", -0.1, "negative"),
         ("box", "regions.0.slack.0", -0.1, "negative"),

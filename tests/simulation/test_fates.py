@@ -35,6 +35,8 @@ def fate(flow, reset, start, seconds=60, others=()):
         (["1 - y", "-y / (10 + y)"], "y", [300], CONVERGES),  # it first goes the wrong way
         ([1, 0], "y - tanh(5 * y) / 10", [30], CONVERGES),  # three hundred strides
         (["1 / (1 + y^2)", 0, "9 * b", "-9 * a"], "y / 2", [20, 1, 0], CONVERGES),  # and it spins
+        # For a long time it only drifts towards the cycle, at constant speeds.
+        (["1 - 5*tanh(y)^2 + a", "-tanh(4*y)", "9*b", "-9*a"], "y", [13, 0.1, 0], CONVERGES),
         (["1 - y^2", 0], "y / 2", [2], FALLS),  # runs away
         (["1 - y^2", "y * (y - 1)"], "y / 2", [2], FALLS),  # blows up
         (["1 - y^2", "y * tanh(y - 1)"], "y / 2", [2], FALLS),  # grows exponentially

@@ -90,6 +90,11 @@ def test_the_start_plays_no_part(seed):
     check(ring(1, [0.5, 0, far], "-z / 2"), 0.5)
 
 
+@pytest.mark.parametrize("far", [1e9, 1e10, 1e12, 1e15])
+def test_the_tiny_steps_of_a_distant_start_are_not_taken_for_rest(far):
+    check(ring(1, [far, 0]), 2)
+
+
 @pytest.mark.parametrize("start", [0, 0.5])
 @pytest.mark.parametrize(
     ("coefficient", "mean"),

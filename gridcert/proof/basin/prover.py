@@ -151,7 +151,8 @@ class BasinProver:
                     cells = cells.halved(gain.argmax(axis=1))
                 left.append((fan, cells))
         fan, cells = missed[0]
-        return Unreached("push", *follow.middle_of(fan.pieces_at(cells[:1])[0], self.budget))
+        mode, state = follow.middle_of(fan.pieces_at(cells[:1])[0], self.budget)
+        return Unreached("push", mode, state[: len(self._system.modes[mode].states)])
 
     def cell_sets(self, basin: Basin) -> Unreached | None:
         """A cell leans only on stones with lower numbers, so one pass in any order will do."""

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hand_built import bump, fans, jump, requiring, tube
+from hand_built import bump, fans, jump, requiring, strip, tube
 from shoved_strip import failure, fixed, grid, linear, over_range, shoved
 from test_basin_conditions import BASIN, cells, line
 
-from gridcert.proof.basin.claims import CoreCell, Leg
+from gridcert.proof.basin.claims import CoreCell, CyclePath, Leg, Section
+from gridcert.proof.basin.cycle import CycleEnclosure
 from gridcert.proof.basin.fans import Fan
 from gridcert.proof.basin.frames import Frame
 from gridcert.proof.basin.tree import NEVER
+from gridcert.proof.flow.steering.pace import Hints
+from gridcert.support.budget import Budget
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -80,11 +83,12 @@ def test_a_push_at_any_phase_reaches_only_as_far_as_on_its_worst_leg():
         assert statement.basin.pushes(statement.system) == {"shove": (0.0, reach)}
 
 
+@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(("size", "condition"), [(-0.01, None), (0.01, "push")])
-def test_a_push_towards_a_guard_skips_it_at_the_last_phase(size, condition):
+def test_a_push_towards_a_guard_skips_it_at_the_last_phase(size, condition, sign):
     """Beyond the first guard a second one would catch the start, so only the skip is at fault."""
     case = tube(other=jump("x - 1.2", reset=("0", "y / 2")))
-    assert failure(shoved({"x": 1}, size, case)) == condition
+    assert failure(shoved({"x": sign}, sign * size, case)) == condition
 
 
 def test_a_guess_that_is_too_short_leaves_out_no_phase():
@@ -128,6 +132,38 @@ def test_a_leg_must_end_at_the_event_that_it_names():
 def test_the_legs_must_join_up(legs, message):
     with pytest.raises(ValueError, match=message):
         failure(shoved({"y": 1}, 0.1, path={"legs": legs}))
+
+
+def test_the_basin_must_be_what_the_config_asks_for():
+    statement = shoved({"y": 1}, 0.1, legs=(0,))
+    flat = (replace(statement.basin.fans[0], pieces=grid(1)),)
+    for changes, message in (({"cycle": None}, "asks for"), ({"fans": flat}, "config gives")):
+        with pytest.raises(ValueError, match=message):
+            failure(replace(statement, basin=replace(statement.basin, **changes)))
+
+
+def bounds_of(case, path):
+    section, hints = Section(0, 0, 1, (0.5, 0.0)), Hints(((0, 0),), 1.0)
+    with np.errstate(all="ignore"):
+        return CycleEnclosure(case.problem.system, section, hints)(path, Budget()).bounds
+
+
+def test_a_cycle_of_several_laps_is_bounded_on_each():
+    """The cycle has y = 1 and y = -1 in turn, but the guess has one lap only."""
+    legs = Leg(0, fixed(0.5, 1.0), fixed(0.5)), Leg(None, fixed(0.0, -1.0), fixed(0.5))
+    path = CyclePath(legs, CoreCell(Frame((1.0,), ((1e-3,),)), 0, 0.0), 2, 0)
+    bounds = bounds_of(strip("0", reset=("0", "y * (y^2 - 3) / 2")), path)
+    assert [each.errors[1] for each in bounds] == pytest.approx([2, 2], rel=1e-3)
+
+
+def test_every_part_of_a_range_must_close_and_is_bounded():
+    """The cycle is y = p, or 1.5 + 0.5 q. The first guess is off by 0.1 (1 + q)."""
+    case, path = strip("p - y", reset=("0", "y"), span=(1, 2)), over_range(0.1).basin.cycle
+    off = replace(path.legs[0], start=linear([0.5, 1.6], [0, 0.6]))
+    bounds = bounds_of(case, replace(path, legs=(off, path.legs[1]), halvings=1))
+    assert bounds[0].errors[1] == pytest.approx(0.2, rel=1e-3)
+    astray = CoreCell(Frame((0.0,), ((0.15,),), linear([1.6], [0.6])), 0, 0.0)
+    assert bounds_of(case, replace(path, box=astray, halvings=1, laps=4)) is None
 
 
 @pytest.mark.parametrize(("size", "condition"), [(0.98, None), (0.99, "push")])

@@ -155,3 +155,24 @@ def test_a_jump_leads_to_its_own_mode():
         2,
     )
     assert after.coefficients[1, 0, 0] == pytest.approx(4)
+
+
+def integrator_of(system):
+    target = Destination(0, system.modes[0].variables[0] - 0.125)
+    return Integrator(system, target, Form(LINE), Hints(((0, 0),), 1), Homing())
+
+
+@pytest.mark.parametrize(("landing", "is_known"), [(0, True), (1.001, False)])
+def test_a_set_is_short_of_a_guard_only_until_it_moves(landing, is_known):
+    system = system_of(["1", "0"], {"guard": "x - 1", "reset": [f"{landing} * y", "0"]})
+    on_guard = one_set(LINE, [[0.999, 0.002], [1]])
+    with np.errstate(all="ignore"):
+        after, _ = integrator_of(system).stride(0, on_guard, Budget(), np.ones((1, 1), bool))
+    assert after.known.item() == is_known
+
+
+def test_a_set_is_flown_for_its_whole_time_or_is_lost():
+    integrator, start = integrator_of(system_of(["x^2", "0"])), one_set(LINE, [[1, 0.01], [0]])
+    with np.errstate(all="ignore"):
+        half, blown = (integrator.flown(0, start, np.eye(8, 1) * t, Budget()) for t in (0.5, 2))
+    assert half.coefficients[0, 0, 0] == pytest.approx(2) and not blown.known.any()

@@ -79,3 +79,11 @@ def test_slide_needs_a_clear_way_for_the_errors_too():
     before, jump = one_set(LINE, [[0], [0]], [0.1, 0]), {"guard": "x"}
     assert slid(["1", "1"], before, jump | {"when": "y < 0.5"}).known.all()
     assert not slid(["1", "1"], before, jump | {"when": "y < 0.05"}).known.any()
+
+
+@pytest.mark.parametrize(("limit", "is_known"), [(0.5, True), (0.05, False)])
+def test_slide_meets_the_requirements_on_its_way(limit, is_known):
+    sets = one_set(LINE, [[-0.1], [0]])
+    equations = equations_of(["1", "1"], {"guard": "x"}, require=f"y < {limit}")
+    after = slide(equations, equations.guards[0], sets.form, SCALES)(sets.rows)
+    assert after.known.item() == is_known

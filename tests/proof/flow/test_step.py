@@ -208,3 +208,10 @@ def test_no_step_passes_a_barred_state(x, y, is_known):
     sets = one_set(line, [[x], [y]])
     after = FlowStep(equations, sets.form, np.ones(2))(sets, np.eye(4, 1)).sets
     assert after.known.item() == is_known
+
+
+@pytest.mark.parametrize(("radius", "is_met"), [(0.01, True), (0.11, False)])
+def test_a_requirement_is_met_only_with_the_errors(radius, is_met):
+    line, sets = space(1, 2), one_set(space(1, 2), [[0], [0]], radius)
+    step = FlowStep(equations_of(["1", "0"], require="y < 0.1"), sets.form, np.ones(2))
+    assert step(sets, one_set(line, [[0.125]]).coefficients[0]).met.item() == is_met

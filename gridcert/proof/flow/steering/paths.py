@@ -16,6 +16,7 @@ from gridcert.support.arrays import Array
 _ROUNDS_FOR_REST = 12
 _SPARE = 1.05  # lets the iteration for ρ pass its fixed point
 _TINY = 1e-100
+_LEAST_ROOM = 1e-80  # well above that, or a state that stays exactly zero would have none
 
 
 def rough_order(timed: Space) -> int:
@@ -63,7 +64,7 @@ def of_errors(
     spread = reach
     for _ in range(3):
         spread = reach + stack(dot(row, spread) for row in gains)
-    return turn, list(spread * 2.0 + _TINY)
+    return turn, list(spread * 2.0 + _LEAST_ROOM)
 
 
 def of_rest(gains: Sequence[Sequence[Rows]], mismatch: Sequence[Rows]) -> list[Rows]:
