@@ -101,6 +101,6 @@ def page(parts: Mapping[str, Figures]) -> Blocks:
         [each["row"] for each in pushed],
     ]
     for each in pushed:
-        title = f"### {each['row']['walker']}, pushed at `{each['section']}`"
+        title = f"### {each['row']['case']}, pushed at `{each['section']}`"
         blocks += [title, limit_table(each["pushes"])]
     return blocks
