@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -61,6 +61,7 @@ class Survey:
         self._basin, self._required = basin, system.required
         self.returns, self.starts = Returns.to_section_of(system, basin), PushStarts(system, basin)
         self._unlimited = Returns.to_section_of(system.without_requirements(), basin)
+        self._system = system
         self._ranges, self.legs = len(system.ranges), basin.legs_by_push(system)
         self.rays: list[Ray] = []
         self._caps: dict[str, float] = {}
@@ -71,6 +72,17 @@ class Survey:
                 self._caps[name] = cap if cap < np.inf else 0.0  # it moves nothing on the cycle
                 self.rays += [replace(ray, size=self._caps[name]) for ray in own]
         self._zooms, self._is_complete = 0, False
+
+    @cached_property
+    def _has_steps(self) -> bool:
+        """Whether the cycle repeats after several steps, each with one pass of the section.
+
+        Otherwise a start may miss a pass, so that the count of its strides says nothing.
+        """
+        home, passes = self._basin.home, len(self.returns.cycle_points)
+        if passes == 1 or (home.after_jump is None and not self._system.period):
+            return False
+        return len(Returns(self._system, home, self._basin.hints).cycle_points) == passes
 
     @property
     def durations(self) -> Array:
@@ -150,6 +162,7 @@ class Survey:
         for fan in fans:
             if (
                 fan.stopped_by not in ("", BY_TIME)
+                and len(fan.gaps)
                 and 0 < fan.reach < self.weakest(fan.push, fan.side).safe
             ):
                 gaps = fan.gaps
@@ -173,9 +186,9 @@ class Survey:
         starts[skips] = before[skips]
         orbits = self.returns.arriving_within(_ARRIVAL).orbits(mode, starts, budget)
         strides = np.where(skips, -1, orbits.strides).reshape(sizes.shape)
-        for k, (ray, last) in enumerate(
-            zip(rays, self.returns.unbroken(strides).sum(1), strict=True)
-        ):
+        steps = strides if self._has_steps else np.sign(strides)
+        lasts = self.returns.unbroken(steps).sum(axis=1)
+        for k, (ray, last) in enumerate(zip(rays, lasts, strict=True)):
             ray.scans += 1
             ray.safe = float(sizes[k, last - 1]) if last else ray.safe * (ray.safe < sizes[k, 0])
             if last == count:
@@ -213,9 +226,8 @@ class Survey:
             found = self._unlimited.fates_from(
                 mode, starts, Budget(min(_SECONDS_FOR_FATES, budget.remaining))
             )
-            has_passes = len(self.returns.cycle_points) > 1  # it may have changed steps instead
-            for ray, fate in zip(rays, found, strict=True):
-                ray.cause = "" if fate != fates.FALLS and not has_passes else ray.cause
+            for ray, fate in zip(rays, found, strict=True):  # it may have changed steps instead
+                ray.cause = "" if fate != fates.FALLS and not self._has_steps else ray.cause
 
     def falls(self) -> Falls:
         def fall(name: str, side: int) -> Fall:

@@ -78,6 +78,12 @@ def test_a_pole_breaks_a_requirement_whichever_branch_is_taken(text):
     assert not hold(clauses, np.zeros((1, 2))).any()
 
 
+@pytest.mark.parametrize("text", ["heaviside(abs(x)) - 0.9", "1.5 - heaviside(x) - heaviside(-x)"])
+def test_a_step_with_no_agreed_value_at_zero_gets_no_benefit_of_the_doubt(text):
+    points = np.array([[0.0, 0.0], [0.5, 0.0], [-0.5, 0.0]])
+    assert hold(clauses_of(margin(text), True, []), points).tolist() == [False, True, True]
+
+
 def test_too_many_cases_are_refused():
     names = [f"u{k}" for k in range(16)]
     for form in ("abs({})", "-abs({})", "sign({})"):

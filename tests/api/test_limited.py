@@ -184,3 +184,17 @@ def test_an_edited_claim_is_not_proved(tmp_path, key, value, condition):
     path = tmp_path / "certificate.json"
     path.write_text(changed_certificate("shoved_over_a_range", key, value), encoding="utf-8")
     assert gridcert.verify(path, jobs=1).failures[0].condition == condition
+
+
+def test_a_section_that_is_passed_twice_is_no_reason_to_fall():
+    """Every start converges, but one that is pushed far misses a pass."""
+    config = {
+        "system": {"states": ["x", "y"], "flow": ["1", "4 * (g - y) + slope"], "require": "y < 2"},
+        "definitions": {"g": "x * sin(4*pi*x)", "slope": "sin(4*pi*x) + 4*pi*x * cos(4*pi*x)"},
+        "jumps": [{"guard": "x - 1", "reset": [0, "y"]}],
+        "pushes": {"kick": {"y": 1}},
+        "region": {"find": "pushes", "start": [0.3, 0], "section": {"y": 0.13}},
+    }
+    section = gridcert.certify(config, jobs=1).section
+    assert section["fails_by"]["kick"] == [None, "require: y < 2"]
+    assert section["push"]["kick"][0] < -10 and section["push"]["kick"][1] > 1

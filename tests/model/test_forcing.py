@@ -176,11 +176,24 @@ def test_a_jump_must_repeat_too(jump):
         forced("max(0, x * (t - 50))"),
         forced("heaviside(min(x, t - 50))"),
         forced("1", jumps=[{"guard": "max(x - 9, t - 50)", "reset": [0]}]),
+        forced("1", jumps=[{"guard": "x - 1", "reset": [0], "require": "t < 50"}]),
     ],
 )
 def test_an_event_that_the_time_never_comes_to_is_refused(config):
     with pytest.raises(InputError, match="changes sign only after the period's end"):
         read_problem(config)
+
+
+def requiring(inequality):
+    config = forced("sin(t) - x", "2 * pi")
+    return config | {"system": config["system"] | {"require": inequality}}
+
+
+@pytest.mark.parametrize("inequality", ["t < 50", "x < 5 - t / 10"])
+def test_a_requirement_that_time_would_break_later_is_refused(inequality):
+    with pytest.raises(InputError, match="only after the period's end"):
+        read_problem(requiring(inequality))
+    read_problem(requiring("x < 5 - min(t, 2 * pi) / 10"))
 
 
 @pytest.mark.parametrize("flow", ["max(0, x * (t - 0.5))", "sign(x * (1 - t))"])

@@ -61,10 +61,12 @@ def _cases(value: Expr, signs: _Signs) -> Iterator[tuple[Expr, _Signs]]:
         surface, turn = next(known, (level, 1))
         possible = signs.get(surface, _ANY_SIGN)
         groups = [{1}, {-1}, {0}]
-        if switch.data in (*KINKS, "heaviside"):  # at zero, either branch serves
+        if switch.data in KINKS:  # at zero, either branch serves
             groups = [{0, 1}, {0, -1}] if possible == _ANY_SIGN else [set(possible)]
+        elif switch.data == "heaviside":  # it has no agreed value at zero, so both must serve
+            groups = [{0, 1}, {0, -1}]
         for group in (each for each in groups if each & possible):
-            side = sum(group) * turn or int(switch.data == "heaviside")
+            side = sum(group) * turn
             taken.append((branch(switch, side), {**signs, surface: possible & group}))
     for chosen, more in taken:
         yield from _cases(substitute([value], {switch: keeping_poles(chosen, level)})[0], more)

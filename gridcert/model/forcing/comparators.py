@@ -31,9 +31,9 @@ def _comparisons(system: HybridSystem, index: int, samples: Samples) -> Iterator
     """The levels in one mode that hold a state and a ramp: as typed, and after the period's end."""
     jumps = [each for each in system.jumps if each.source == index]
     triggers = [e for j in jumps for e in (j.guard, *(each.value for each in j.when))]
-    roots = [*system.modes[index].flow, *triggers, *(e for j in jumps for e in j.reset)]
     owners: list[Phase | Transition] = [system.modes[index], *jumps]
-    roots += [each.margin for owner in owners for each in owner.require]
+    triggers += [each.margin for owner in owners for each in owner.require]
+    roots = [*system.modes[index].flow, *triggers, *(e for j in jumps for e in j.reset)]
     signals = Signals(roots, samples)
     times = times_in(signals, set())
     levels = [each.args[0] for each in signals.nodes if each.op == "switch"]

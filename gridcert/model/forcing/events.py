@@ -43,6 +43,8 @@ def _deciding_ramps(levels: Sequence[Expr], signals: Signals) -> list[Expr]:
 def _events(system: HybridSystem, signals: Signals, samples: Samples) -> Iterator[_Event]:
     """Only a kink, a jump, or a step down to 0 may come at the very end of the period."""
     levels = [e for j in system.jumps for e in (j.guard, *(each.value for each in j.when))]
+    levels += [each.margin for mode in system.modes for each in mode.require]
+    levels += [each.margin for jump in system.jumps for each in jump.require]
     switches = [each for each in signals.nodes if each.op == "switch"]
     levels += [each.args[0] for each in switches if not signals.is_plain_ramp(each.args[0])]
     yield from (_Event(each, True) for each in _deciding_ramps(levels, signals))

@@ -1,7 +1,8 @@
 """A thin enclosure of the true cycle, for each value of the ranges.
 
 If k laps take a box into itself, then by Brouwer's theorem one start in the box repeats after k
-laps. In the core, that can only be the cycle. So any k laps in a row from the box cover the cycle.
+laps. In the core, that can only be the cycle. So further laps cover the cycle once they have lasted
+as long. Their number does not tell, since a lap may end at any pass of the section.
 """
 
 import math
@@ -33,6 +34,7 @@ from gridcert.support.arrays import Array
 from gridcert.support.budget import Budget
 
 _TIMER = "(time in the leg)"  # which can be no name of the user's
+_ROUNDING = 1 + 2.0**-20  # covers that of two sums of fewer than 2^26 positive times
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,14 @@ class Closure(NamedTuple):
 
 class _LegKernels(NamedTuple):
     errors: Kernel  # at its start
-    times: Kernel  # at its end: the least time, and the greatest delay
+    times: Kernel  # at its end: the least and the greatest time, and the greatest delay
     restart: SetMap
+
+
+class _Lap(NamedTuple):
+    sets: Sets  # after it
+    times: Array  # (2, sets): the least and the greatest that it took
+    measures: list[Array]  # for each leg: the errors at its start, and then its delay
 
 
 class CycleEnclosure:
@@ -79,7 +87,7 @@ class CycleEnclosure:
         taken, delay = after.at([time, time - leg.duration.at(q)[0]], last.around(last.errors))
         return _LegKernels(
             Kernel(each.magnitude for each in errors),
-            Kernel([lower_bound(taken), upper_bound(delay)]),
+            Kernel([lower_bound(taken), upper_bound(taken), upper_bound(delay)]),
             image(after, [*after.states[:-1], ZERO], self._form, self._hints.scales_of(target)),
         )
 
@@ -113,18 +121,22 @@ class CycleEnclosure:
         )
         magnitudes = Kernel(each.magnitude for each in seen.around(seen.errors))
         sets, laps, reach = self._box(frame, path.halvings), 0, math.inf
-        has_closed = np.zeros(len(sets), bool)
+        has_closed, (period, covered) = np.zeros(len(sets), bool), np.zeros((2, len(sets)))
         while not has_closed.all():
             if laps == path.laps or not sets.known.all():
                 return Closure(None, reach)
-            sets, laps = self._lap(path, modes, sets, budget)[0], laps + 1
+            (sets, times, _), laps = self._lap(path, modes, sets, budget), laps + 1
+            period += np.where(has_closed, 0, times[1])
             reaches = magnitudes(in_frame(sets.rows).rows).max(axis=0)
             has_closed |= sets.known & (reaches < 1)
             reach = float(reaches.max())
         # The box has shrunk by now, so the next laps give thinner bounds than the first.
-        measures = []
-        for _ in range(laps):
-            sets, measured = self._lap(path, modes, sets, budget)
+        measures = list[list[Array]]()
+        while not (covered > period * _ROUNDING).all():
+            if len(measures) > 2 * laps or not sets.known.all():
+                return Closure(None, math.inf)
+            sets, times, measured = self._lap(path, modes, sets, budget)
+            covered += times[0]
             measures.append(measured)
         worst = [np.max(each, axis=0).tolist() for each in zip(*measures, strict=True)]
         if not (sets.known.all() and all(map(math.isfinite, chain(*worst)))):
@@ -133,18 +145,14 @@ class CycleEnclosure:
         bounds = (LegBounds(leg, mode, tuple(e[:-1]), max(e[-1], 0.0)) for leg, mode, e in parts)
         return Closure(tuple(bounds), reach)
 
-    def _lap(
-        self, path: CyclePath, modes: Sequence[int], sets: Sets, budget: Budget
-    ) -> tuple[Sets, list[Array]]:
-        """The sets after it; and for each leg, the errors at its start and then its delay."""
-        measured = []
+    def _lap(self, path: CyclePath, modes: Sequence[int], sets: Sets, budget: Budget) -> _Lap:
+        measures, times = [], np.zeros((2, len(sets)))
         for k, leg in enumerate(path.legs):
             kernels = self._kernels(leg, modes[k], modes[(k + 1) % len(modes)])
-            errors, sets = (
-                kernels.errors(sets.rows),
-                self._integrator.arc(modes[k], sets, leg.jump, budget),
-            )
-            least, delay = kernels.times(sets.rows)
-            measured.append(np.vstack([errors, delay]).max(axis=1))
+            errors = kernels.errors(sets.rows)
+            sets = self._integrator.arc(modes[k], sets, leg.jump, budget)
+            least, greatest, delay = kernels.times(sets.rows)
+            times += [least, greatest]
+            measures.append(np.vstack([errors, delay]).max(axis=1))
             sets = kernels.restart(np.where(least > 0, sets.rows, np.nan))
-        return sets, measured
+        return _Lap(sets, times, measures)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcert.algebra.derivative import jacobian
-from gridcert.algebra.expression import Expr, build, substitute, variable
+from gridcert.algebra.expression import ZERO, Expr, build, number, substitute, variable
 from gridcert.algebra.identities import is_zero, orientation
 from gridcert.algebra.matrices import dot, objects
 from gridcert.algebra.system import Transition
@@ -101,7 +101,9 @@ class _Shove:
         shared = [
             e for e in self._mode.holds if all(e in system.modes[k].holds for k in self.others)
         ]
-        jumps = [j for j in system.jumps if j.source == self._index and j.number is not None]
+        # A mode that leaves a latched guard lacks that jump, which the plain ones have.
+        sources = [self._index, *(() if self._mode.is_plain else self.others)]
+        jumps = [j for j in system.jumps if j.source in sources and j.number is not None]
         tests = [*map(self._still_holds, shared), *map(self._skips_not, jumps)]
         return product([are_defined(self._after(*self._mode.variables)), *tests])
 
@@ -156,9 +158,13 @@ class PushedStarts:
         states = enclose([*own.leg.start.at(q), *q], y, cell)
         for k, error in enumerate(own.errors):
             states[k] = states[k] + space.constant(0.0, error)
-        start = sets_of(states, as_rows(1), self._form, scales)
         if not self._at_any_phase:
-            return start, None
+            # The cycle may pass the section again. It is the point that tells which pass is meant.
+            gaps = own.leg.start.at([ZERO] * len(q)) - objects(list(map(number, section.point)))
+            for k, gap in enumerate(enclose(list(gaps), y, cell)):
+                states[k] = states[k] + space.constant(0.0, gap.magnitude)
+            return sets_of(states, as_rows(1), self._form, scales), None
+        start = sets_of(states, as_rows(1), self._form, scales)
         longest = own.leg.duration.at(q)[0] + own.delay
         whole, time = enclose([longest, longest * (y[1] + 1) / 2], y, cell)
         has_no_gap = time.remainder < lower_bound(whole) * (_OVERLAP / 4)

@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 
 from gridcert.algebra.constants import enclose_constant
 from gridcert.algebra.floats.function import Function, to_float
-from gridcert.algebra.system import TypedSection
+from gridcert.algebra.identities import is_zero
+from gridcert.algebra.system import Phase, TypedSection
 from gridcert.proof.basin.claims import Section
 from gridcert.proof.flow.steering.pace import Hints
 from gridcert.simulation.cycle import Cycle, given_start
@@ -43,6 +44,11 @@ _STEADY_FOR = 0.2
 _LEAST_SPREAD = 0.1
 
 
+def _is_moved(mode: Phase, name: str) -> bool:
+    push = mode.push(name)
+    return push is not None and not all(map(is_zero, push.direction))
+
+
 class SectionChooser:
     def __init__(self, cycle: Cycle, budget: Budget) -> None:
         self._cycle, self._system = cycle, cycle.system
@@ -68,10 +74,10 @@ class SectionChooser:
                 'or cells. Use find = "largest" with bounds, or put the section in another mode.'
             )
         for name in typed.named_pushes:
-            if not (mode := self._system.modes[own.mode]).push(name):
+            if not _is_moved(mode := self._system.modes[own.mode], name):
                 raise InputError(
-                    f"pushes.{name}: the section lies in mode {mode.name!r}, which lacks a state "
-                    "that this push moves or reads. Put the section in another mode."
+                    f"pushes.{name}: the section lies in mode {mode.name!r}, where this push moves "
+                    "nothing, or reads a missing state. Put the section in another mode."
                 )
         times = [
             p.time
@@ -94,7 +100,7 @@ class SectionChooser:
     def _suits_pushes(self, index: int) -> bool:
         mode, typed = self._system.modes[index], self._system.section
         return self._can_hold_section(index) and all(
-            map(mode.push, typed.named_pushes if typed else ())
+            _is_moved(mode, name) for name in (typed.named_pushes if typed else ())
         )
 
     def home(self, section: Section) -> Section:

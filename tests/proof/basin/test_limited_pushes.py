@@ -148,8 +148,19 @@ def bounds_of(case, path):
         return CycleEnclosure(case.problem.system, section, hints)(path, Budget()).bounds
 
 
-def test_a_cycle_of_several_laps_is_bounded_on_each():
+@pytest.mark.parametrize("steps_over_the_section", [False, True])
+def test_a_cycle_of_several_laps_is_bounded_on_each(steps_over_the_section, monkeypatch):
     """The cycle has y = 1 and y = -1 in turn, but the guess has one lap only."""
+    usual, skips = CycleEnclosure._lap, [True] * steps_over_the_section
+
+    def two_at_first(enclosure, path, modes, sets, budget):
+        lap = usual(enclosure, path, modes, sets, budget)
+        if not (skips and skips.pop()):
+            return lap
+        second = usual(enclosure, path, modes, lap.sets, budget)
+        return second._replace(times=lap.times + second.times)
+
+    monkeypatch.setattr(CycleEnclosure, "_lap", two_at_first)
     legs = Leg(0, fixed(0.5, 1.0), fixed(0.5)), Leg(None, fixed(0.0, -1.0), fixed(0.5))
     path = CyclePath(legs, CoreCell(Frame((1.0,), ((1e-3,),)), 0, 0.0), 2, 0)
     bounds = bounds_of(strip("0", reset=("0", "y * (y^2 - 3) / 2")), path)
@@ -175,6 +186,11 @@ def test_a_push_starts_from_each_value_s_own_cycle(size, condition):
 @pytest.mark.parametrize(("size", "condition"), [(0.79, None), (0.801, "push")])
 def test_a_limit_that_is_broken_at_one_end_of_a_range_stops_a_push(limit, size, condition):
     assert failure(over_range(size, limit)) == condition
+
+
+def test_a_push_over_a_range_starts_at_the_stated_point_too():
+    elsewhere = Section(0, 0, 1, (0.5, 1.7))
+    assert failure(over_range(0.79, "y < 2.8", section=elsewhere)) == "push"
 
 
 def test_a_guess_that_drifts_too_little_leaves_out_no_value():
