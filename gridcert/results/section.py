@@ -65,7 +65,7 @@ def _describe_pushes(system: HybridSystem, basin: Basin, falls: Falls) -> dict[s
             for key, value in (
                 ("push", within(end)),
                 ("limited_by", limit_of(fans, end, fall)),
-                ("simulated", side * fall.size if has_failed else None),
+                ("simulated", side * fall.size + 0.0 if has_failed else None),
                 ("fails_by", fall.cause if has_failed else None),
             ):
                 found[key].setdefault(name, []).append(value)

@@ -198,3 +198,13 @@ def test_a_section_that_is_passed_twice_is_no_reason_to_fall():
     section = gridcert.certify(config, jobs=1).section
     assert section["fails_by"]["kick"] == [None, "require: y < 2"]
     assert section["push"]["kick"][0] < -10 and section["push"]["kick"][1] > 1
+
+
+def test_a_push_that_skips_a_guard_at_any_size_is_stopped_by_that():
+    config = wheel(PUSHES | {"phase": "any"}, pushes={"lean": {"theta": 1}})
+    section = gridcert.certify(config, jobs=1).section
+    assert [section[key]["lean"][1] for key in ("push", "simulated", "limited_by")] == [
+        0,
+        0,
+        "guard",
+    ]

@@ -176,3 +176,11 @@ def test_a_set_is_flown_for_its_whole_time_or_is_lost():
     with np.errstate(all="ignore"):
         half, blown = (integrator.flown(0, start, np.eye(8, 1) * t, Budget()) for t in (0.5, 2))
     assert half.coefficients[0, 0, 0] == pytest.approx(2) and not blown.known.any()
+
+
+def test_a_set_that_a_step_leaves_astride_the_section_slides_onto_it():
+    """Its first step, a fortieth of the stride, ends at x = 0.125."""
+    after = stride(
+        system_of(["1", "0"]), one_set(LINE, [[0.1, 0.02], [1]]), lambda x, y: x - 0.125, 1
+    )
+    assert after.coefficients[0, :2, 0] == pytest.approx([0.125, 0])

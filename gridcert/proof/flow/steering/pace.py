@@ -207,13 +207,8 @@ class Pacer:
             )
             near = ahead & ((seen.soonest > 0) | touches) & (seen.soonest < _APPROACH * step)
             if is_section and log.after_jump is None:
-                near &= log.time[which] > 0
-                is_lost |= (
-                    (seen.is_ahead == 1)
-                    & (seen.soonest < 0)
-                    & (seen.latest > 0)
-                    & (log.time[which] > 0)
-                )
+                is_astride = ahead & (seen.soonest <= 0) & (seen.latest > 0)
+                near = (near | is_astride) & (log.time[which] > 0)
             elif is_section:
                 log.is_homing[which] &= (seen.is_ahead == 1) & (seen.central_rate > log.least_rate)
                 near = log.is_homing[which]
