@@ -114,6 +114,13 @@ def test_the_box_must_hold_the_cycle_of_the_core(box):
     assert failure(shoved({"y": 1}, 0.1, path={"box": box})) == "cycle_box"
 
 
+def test_the_box_must_hold_no_other_cycle():
+    case = tube(reset=("0", "y / 2 + 4 + 4 * tanh(10 * (y - 1.2))"))
+    other = 8 / (1 - 0.5 / np.e) / np.sqrt(np.e)
+    box = CoreCell(Frame((other,), ((1e-3,),)), 0, 0.0)
+    assert failure(shoved({"y": 1}, 0.1, case, path={"box": box})) == "cycle_box"
+
+
 def test_a_leg_must_end_at_the_event_that_it_names():
     case = tube(other=jump("x - 2"))
     wrong = Leg(1, fixed(0.5, 0.0), fixed(0.5)), Leg(None, fixed(0.0, 0.0), fixed(0.5))
@@ -173,7 +180,7 @@ def test_every_part_of_a_range_must_close_and_is_bounded():
     off = replace(path.legs[0], start=linear([0.5, 1.6], [0, 0.6]))
     bounds = bounds_of(case, replace(path, legs=(off, path.legs[1]), halvings=1))
     assert bounds[0].errors[1] == pytest.approx(0.2, rel=1e-3)
-    astray = CoreCell(Frame((0.0,), ((0.15,),), linear([1.6], [0.6])), 0, 0.0)
+    astray = CoreCell(Frame((0.0,), ((0.015,),), linear([1.51], [0.51])), 0, 0.0)
     assert bounds_of(case, replace(path, box=astray, halvings=1, laps=4)) is None
 
 

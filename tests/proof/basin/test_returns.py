@@ -79,6 +79,17 @@ def test_a_piece_is_underway_only_if_it_has_neither_arrived_nor_been_lost():
     assert list(follow.setbacks) == pieces[2:]
 
 
+@pytest.mark.parametrize("other", [(0.5, 0.6), (1.0, 2.0)])
+def test_a_piece_is_lost_with_any_one_of_its_tracks(other, monkeypatch):
+    """The other track arrives after one stride, or after two."""
+    follow, piece = pushes_of_y(tube().problem.system, route()), Piece("y", 0, *other)
+    ((_, (good,)),) = follow._starts.tracks([piece], Budget())
+    lost = good._replace(rows=good.rows * np.nan)
+    monkeypatch.setattr(follow._starts, "tracks", lambda new, _: [(e, [good, lost]) for e in new])
+    follow.all_the_way([piece], 5, Budget())
+    assert not follow.arrives(piece, 5)
+
+
 def holding_below(height):
     """The strip, as if a switch at this y ended its mode."""
     system = tube().problem.system

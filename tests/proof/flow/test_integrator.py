@@ -139,6 +139,19 @@ def test_a_step_that_aims_at_a_guard_may_not_pass_it_on_the_way(monkeypatch):
     assert after.coefficients[1, 0, 0] == pytest.approx(0, abs=1e-9)
 
 
+def test_a_step_may_not_aim_back_at_a_guard_that_it_starts_beyond(monkeypatch):
+    usual = Pacer.plan
+
+    def back(pace, sets, log, *rest):
+        plan = usual(pace, sets, log, *rest)
+        if not log.steps.any():
+            plan.durations[0], plan.surface[:] = -0.001, 0
+        return plan
+
+    monkeypatch.setattr(Pacer, "plan", back)
+    assert not clock(start=(1.001, 0.5)).known.any()
+
+
 def test_a_jump_leads_to_its_own_mode():
     config = {
         "system": {"states": ["x", "y"]},
