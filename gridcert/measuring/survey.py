@@ -28,7 +28,7 @@ _LONGEST_PUSH = 8.0
 # A scan tries about so many starts in all, and between these many along each ray.
 _STARTS, _ALONG_RAY = 1500, (12, 64)
 _RESOLUTION, _MOST_SCANS = 2e-3, 8  # a ray is scanned until its fall is known to this share
-_NO_PUSH = 1e-7  # of the cap. A smaller fall is one at any size, but for the simulator's errors
+_NO_PUSH = 1e-6  # of the scales. A smaller fall is one at any size, but for the simulator's errors
 _ALONG_WHOLE_RAY = 48  # starts up to the fall, which look for an earlier band of falls
 _BEYOND_PROOF = 1.05  # how far beyond the end of a proof to look for its cause
 _PHASES, _ZOOMS = 40, 2  # rays in a period; and rounds of further ones around the weakest
@@ -196,7 +196,7 @@ class Survey:
                 ray.cause = ray.cause or CAP
                 continue
             ray.size, first = float(sizes[k, last]), k * count + last
-            if ray.size < _NO_PUSH * self._caps[ray.push]:
+            if (np.abs(ray.size * ray.step) < _NO_PUSH * self.returns.ensemble.scales[mode]).all():
                 ray.size = ray.safe = 0.0
             ray.cause = SKIPS_GUARD if skips[first] else FALLS
             if (breach := orbits.breaches[first]) != NO_BREACH:

@@ -369,18 +369,16 @@ def test_the_time_limit_stops_work_that_has_no_budget_of_its_own(clock):
 def test_pushes_that_ran_out_of_time_say_so(clock):
     from gridcert.search.basin import pushes
 
-    config, attempt = (
-        clocked() | {"region": {"find": "pushes", "start": [0, 0]}},
-        pushes._Search.attempt,
-    )
+    config = clocked() | {"region": {"find": "pushes", "start": [0, 0]}}
+    take_stock = pushes._Search._take_stock
     with short_pushes():
         assert not gridcert.certify(config).notes
 
-    def slow_attempt(*arguments):
-        attempt(*arguments)
+    def slow_round(*arguments):
+        take_stock(*arguments)
         clock[0] += 300
 
-    with mock.patch.object(pushes._Search, "attempt", slow_attempt):
+    with mock.patch.object(pushes._Search, "_take_stock", slow_round):
         result = gridcert.certify(config)
     assert result.verdict == "proved"
     assert "Time ran out while the pushes of t, y were still growing" in result.notes[0]

@@ -88,7 +88,8 @@ def test_verify_gives_the_same_section_and_the_summary_leads_with_the_pushes(tmp
     assert (result.verdict, result.section) == ("proved", wheel_basin().section)
     lines = str(result).splitlines()
     assert lines[2].split()[0] == "pushes"
-    assert lines[3].endswith(f"omega = {result.section['point']['omega']!r}")
+    assert lines[3].startswith("  limited by")
+    assert lines[7].endswith(f"omega = {result.section['point']['omega']!r}")
 
 
 @pytest.mark.slow
