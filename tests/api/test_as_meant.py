@@ -381,4 +381,5 @@ def test_pushes_that_ran_out_of_time_say_so(clock):
     with mock.patch.object(pushes._Search, "_take_stock", slow_round):
         result = gridcert.certify(config)
     assert result.verdict == "proved"
-    assert "Time ran out while the pushes of t, y were still growing" in result.notes[0]
+    assert "Time ran out while the pushes of t were still growing" in result.notes[0]
+    assert "time" in result.section["limited_by"]["t"]
