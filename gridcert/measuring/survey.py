@@ -213,7 +213,7 @@ class Survey:
                 self.rays += [replace(each, size=self._caps[ray.push]) for each in near]
 
     def _blame_falls(self, rays: Sequence[Ray], budget: Budget) -> None:
-        """A start that would fall with no limits, too, only breaks one on its way down."""
+        """A start that misses its next steps even with no limits only breaks one as it falls."""
         causes = set(map(requirement, self._required))
         for mode, own in self._by_mode([ray for ray in rays if ray.cause in causes]):
             starts = np.array([ray.state + ray.size * ray.step for ray in own])
@@ -226,7 +226,7 @@ class Survey:
         weakest = (self.weakest(name, side) for name in self.legs for side in (-1, 1))
         for mode, rays in self._by_mode([ray for ray in weakest if ray.cause == FALLS]):
             starts = np.array([ray.state + ray.size * ray.step for ray in rays])
-            found = self._unlimited.fates_from(
+            found = self.returns.fates_from(
                 mode, starts, Budget(min(_SECONDS_FOR_FATES, budget.remaining))
             )
             for ray, fate in zip(rays, found, strict=True):  # it may have changed steps instead
