@@ -71,7 +71,7 @@ def _with_cell(proof: Certificate, start: Array) -> Certificate | None:
     contents = contents_of(proof)
     if not (contents.basin and (window := contents.basin.window)):
         return None
-    place = coordinates_in(window.frame, contents.basin.section.others(start))
+    (place,) = coordinates_in(window.frame, contents.basin.section.others(start[None]))
     if np.abs(place).max() > 1:
         return None
     tree, numbers = window.cells.tree, window.cells.numbers.copy()

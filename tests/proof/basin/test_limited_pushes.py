@@ -42,6 +42,7 @@ LIMITS = {
         1.7,
     ),
     "at the start": (requiring(tube(), "y < 1"), 0.99, 1.001),
+    "in one of two clauses": (requiring(tube(), "abs(y) < 1"), 0.99, 1.001),
     "where it is undefined": (requiring(tube(), "1 + 0 * sqrt(1 - y) > 0"), 0.9, 1.001),
 }
 

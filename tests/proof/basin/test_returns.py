@@ -105,6 +105,12 @@ def test_a_push_ends_at_a_guard_though_the_flow_comes_back_from_beyond_it(when, 
     assert [strides(system, route(1.0), 0.5, high) for high in (0.9, 1.1)] == [1, beyond]
 
 
+def test_no_patch_reaches_beyond_a_switch():
+    enclose = PatchEnclosures(holding_below(1), route(), line(2.0), 1.0)
+    patches = Cells(np.array([[0.25], [0.5]]), np.full((2, 1), 0.125))
+    assert np.isfinite(enclose(patches, Budget()).errors).ravel().tolist() == [True, False]
+
+
 def test_no_stride_starts_beyond_a_switch():
     assert [strides(holding_below(1), route(), 0.5, high) for high in (0.9, 1.1)] == [1, NEVER]
 
