@@ -61,7 +61,6 @@ class Survey:
     def __init__(self, system: HybridSystem, basin: Basin) -> None:
         self._basin, self._required = basin, system.required
         self.returns, self.starts = Returns.to_section_of(system, basin), PushStarts(system, basin)
-        self._unlimited = Returns.to_section_of(system.without_requirements(), basin)
         self._system = system
         self._ranges, self.legs = len(system.ranges), basin.legs_by_push(system)
         self.rays: list[Ray] = []
@@ -73,6 +72,11 @@ class Survey:
                 self._caps[name] = cap if cap < np.inf else 0.0  # it moves nothing on the cycle
                 self.rays += [replace(ray, size=self._caps[name]) for ray in own]
         self._zooms, self._is_complete = 0, False
+
+    @cached_property
+    def _unlimited(self) -> Returns:
+        unlimited = Returns.to_section_of(self._system.without_requirements(), self._basin)
+        return unlimited.arriving_within(_ARRIVAL)
 
     @cached_property
     def _has_steps(self) -> bool:
@@ -217,7 +221,7 @@ class Survey:
         causes = set(map(requirement, self._required))
         for mode, own in self._by_mode([ray for ray in rays if ray.cause in causes]):
             starts = np.array([ray.state + ray.size * ray.step for ray in own])
-            orbits = self._unlimited.arriving_within(_ARRIVAL).orbits(mode, starts, budget)
+            orbits = self._unlimited.orbits(mode, starts, budget)
             for ray, strides in zip(own, orbits.strides, strict=True):
                 ray.cause = ray.cause if strides > 0 else FALLS
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridcert.certificates.certificate import Contents
-from gridcert.measuring.coverage import seconds_to_simulate
+from gridcert.measuring.estimates import seconds_for_pushes
 from gridcert.measuring.survey import Ray, survey_of
 from gridcert.model.mistakes import suggestion
 from gridcert.proof.basin.fans import Fan
@@ -62,9 +62,7 @@ class PhasePicture:
             contents.problem.system,
         )
         self._survey, legs = survey_of(system, contents.basin), contents.basin.cycle.legs
-        self._survey.complete(
-            Budget(12 * seconds_to_simulate(self._problem), jobs=available_cores())
-        )
+        self._survey.complete(Budget(seconds_for_pushes(self._problem), jobs=available_cores()))
         self.pushes, self._shares = contents.basin.pushes(system), self._survey.durations
         ends = np.cumsum(self._shares)
         jumps = [system.jumps[leg.jump] if leg.jump is not None else None for leg in legs]

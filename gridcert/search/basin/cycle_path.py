@@ -10,7 +10,7 @@ from gridcert.measuring.push_starts import MOST_STEPS, tracer_at
 from gridcert.proof.basin.claims import Basin, CyclePath, Leg
 from gridcert.proof.basin.prover import BasinProver
 from gridcert.search.basin.core_cell import Crossing
-from gridcert.search.basin.over_ranges import fit, sampled
+from gridcert.search.basin.over_ranges import fit, polynomial_of, sampled
 from gridcert.simulation.cycle import Cycle
 from gridcert.simulation.shooting import Orbit
 from gridcert.simulation.trajectory import Arc, NoCycle
@@ -94,9 +94,7 @@ def cycle_path(
     if not legs:
         return None
     first, size = legs[0].start, len(section.point) - 1
-    drift = type(first)(
-        first.exponents, tuple(map(tuple, section.others(np.array(first.coefficients)).tolist()))
-    )
+    drift = polynomial_of(np.array(first.exponents), section.others(np.array(first.coefficients)))
     # A box needs some laps to turn back into itself, where an ellipsoid would need one.
     laps = min(
         2 + math.ceil(2 * math.log(2 * size) / (middle.floquet_rate * middle.period)), _MOST_LAPS
