@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -66,19 +65,7 @@ PASSING = {
 }
 
 
-@pytest.fixture(autouse=True)
-def ran(monkeypatch):
-    """The tasks, which run in this process."""
-    tasks = []
-
-    def submit(pool, task):
-        tasks.append(task)
-        future = Future()
-        future.set_result(task.run())
-        return future
-
-    monkeypatch.setattr("gridcert.sweeping.pool.LocalPool.submit", submit)
-    return tasks
+pytestmark = pytest.mark.usefixtures("ran")
 
 
 def simulated(config, over, **options):

@@ -1,6 +1,5 @@
 """A guide may save a point some time, and may never decide its verdict."""
 
-from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,21 +18,6 @@ WHEEL, LARGEST = CONFIGS / "rimless_wheel.toml", CONFIGS / "sweeps" / "wheel_slo
 SLOPES = {"gamma": [0.1, 0.1005, 0.101, 0.1015]}  # only the second is guided
 
 
-@pytest.fixture
-def tasks(monkeypatch):
-    """The tasks that were run, in this process."""
-    seen = []
-
-    def submit(pool, task):
-        seen.append(task)
-        future = Future()
-        future.set_result(task.run())
-        return future
-
-    monkeypatch.setattr("gridcert.sweeping.pool.LocalPool.submit", submit)
-    return seen
-
-
 def sweep(config, over, out, **options):
     return gridcert.sweep(config, over, out=out, jobs=1, figures=False, **options)
 
@@ -49,9 +33,9 @@ def test_each_point_is_a_guide_or_lies_between_two(count):
 
 
 @pytest.mark.parametrize("config", [WHEEL, LARGEST], ids=["given", "largest"])
-def test_a_guided_point_needs_no_search_and_verifies_alone(config, tasks, tmp_path, monkeypatch):
+def test_a_guided_point_needs_no_search_and_verifies_alone(config, ran, tmp_path, monkeypatch):
     row = sweep(config, SLOPES, tmp_path).rows[1]
-    (task,) = (each for each in tasks if each.guidance)
+    (task,) = (each for each in ran if each.guidance)
     alone = replace(task, guidance=None).run().row
     assert row.verdict == alone.verdict == "proved"
     assert row.rate > 0.995 * alone.rate and row.volume > 0.97 * alone.volume
@@ -61,7 +45,7 @@ def test_a_guided_point_needs_no_search_and_verifies_alone(config, tasks, tmp_pa
     assert task.run().row.rate == row.rate
 
 
-def test_a_resumed_point_is_guided_alike(tasks, tmp_path):
+def test_a_resumed_point_is_guided_alike(ran, tmp_path):
     first = sweep(WHEEL, SLOPES, tmp_path, quick=True).rows[1]
     certificate = (tmp_path / first.certificate).read_bytes()
     (tmp_path / first.certificate).unlink()
@@ -70,9 +54,9 @@ def test_a_resumed_point_is_guided_alike(tasks, tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["damaged", "other kind", "other start"])
-def test_wrong_guidance_changes_no_verdict(fault, tasks, tmp_path):
+def test_wrong_guidance_changes_no_verdict(fault, ran, tmp_path):
     sweep(WHEEL, SLOPES, tmp_path, quick=True)
-    (task,) = (each for each in tasks if each.guidance)
+    (task,) = (each for each in ran if each.guidance)
     if fault == "other start":
         wrong = task.guidance._replace(start=("main", {"x": 0.0}))
     elif fault == "damaged":
@@ -85,12 +69,12 @@ def test_wrong_guidance_changes_no_verdict(fault, tasks, tmp_path):
 
 
 @pytest.mark.parametrize("quick", [False, True])
-def test_a_leak_between_two_sound_guides_is_found(quick, tasks, tmp_path):
+def test_a_leak_between_two_sound_guides_is_found(quick, ran, tmp_path):
     """The edges y = ±1 leak only where p is near 1."""
     flow = ["1", "-y * (1 - 1.2 * exp(-9 * (p - 1)^2) * y^2)"]
     config = parts.config(flow, ["-1", "y"], start=[0, 0.1])
     config |= {"parameters": {"p": 0}, "search": {"rate": 0.05}}
     rows = sweep(config, {"p": [0, 1, 2, 3]}, tmp_path, quick=quick).rows
-    assert any(each.guidance for each in tasks)
+    assert any(each.guidance for each in ran)
     assert [row.certified for row in rows] == [True, False, True, True]
     assert rows[1].condition == "inflow"
